@@ -1,0 +1,1 @@
+"""Convolution, borders, kernels and colour: how a photo is formed."""

@@ -1,0 +1,56 @@
+"""Photos are not periodic, and FFTs are: a canvas puts an unobserved margin between the two."""
+
+from dataclasses import dataclass
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from .fft import Size, convolve_valid, fast_size, size_of
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """A periodic grid of a fast FFT `size`, with the observed `frame` in its middle."""
+
+    frame: Size
+    size: Size
+
+    @classmethod
+    def around(cls, image: Tensor, support: Size) -> "Canvas":
+        """The least canvas on which a kernel of this support cannot join opposite borders."""
+        height, width = frame = size_of(image)
+        return cls(frame, (fast_size(height + support[0]), fast_size(width + support[1])))
+
+    @property
+    def corner(self) -> Size:
+        return (self.size[0] - self.frame[0]) // 2, (self.size[1] - self.frame[1]) // 2
+
+    def extend(self, image: Tensor) -> Tensor:
+        """Fill the margin with a ramp from each border to the opposite one."""
+        for dim in (-2, -1):
+            gap, before = self.size[dim] - self.frame[dim], self.corner[dim]
+            steps = torch.arange(1, gap + 1, dtype=image.dtype, device=image.device) / (gap + 1)
+            first, last = image.narrow(dim, 0, 1), image.narrow(dim, -1, 1)
+            ramp = last + (first - last) * (steps[:, None] if dim == -2 else steps)
+            leaving, arriving = ramp.split([gap - before, before], dim)
+            image = torch.cat([arriving, image, leaving], dim)
+        return image
+
+    def pad(self, image: Tensor, value: float = 0) -> Tensor:
+        """Fill the margin with a constant."""
+        top, left = self.corner
+        bottom, right = self.size[0] - self.frame[0] - top, self.size[1] - self.frame[1] - left
+        return F.pad(image, (left, right, top, bottom), value=value)
+
+    def crop(self, x: Tensor) -> Tensor:
+        """The frame, as a view."""
+        top, left = self.corner
+        return x[..., top : top + self.frame[0], left : left + self.frame[1]]
+
+
+def blur(image: Tensor, kernel: Tensor) -> Tensor:
+    """Convolve and keep the size, as if the border pixels went on outward."""
+    h, w = size_of(kernel)
+    padded = F.pad(image, ((w - 1) // 2, w // 2, (h - 1) // 2, h // 2), mode="replicate")
+    return convolve_valid(padded, kernel)

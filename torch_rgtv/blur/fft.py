@@ -1,0 +1,79 @@
+"""Convolution by FFT."""
+
+import math
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+from torch.fft import irfft2, rfft2
+
+Size = tuple[int, int]
+
+
+def size_of(x: Tensor) -> Size:
+    """The height and width of an image or a kernel."""
+    return x.shape[-2], x.shape[-1]
+
+
+def fast_size(n: int) -> int:
+    """The least multiple of 4 from `n` up with no prime factor over 5.
+
+    Other lengths take 3 to 5 times as long to transform.
+
+    >>> fast_size(286)
+    288
+    """
+    n += -n % 4
+    while 30**20 % n:
+        n += 4
+    return n
+
+
+def power(spectrum: Tensor) -> Tensor:
+    """The squared modulus. Unlike `abs() ** 2` it takes no root, and is smooth at zero."""
+    return torch.addcmul(spectrum.real.square(), spectrum.imag, spectrum.imag)
+
+
+def transfer_function(kernel: Tensor, size: Size) -> Tensor:
+    """The half spectrum of `kernel` on a periodic grid, with its origin at `(h // 2, w // 2)`."""
+    h, w = size_of(kernel)
+    placed = F.pad(kernel, (0, size[1] - w, 0, size[0] - h))
+    return rfft2(placed.roll((-(h // 2), -(w // 2)), (-2, -1)))
+
+
+def around_origin(periodic: Tensor, size: Size) -> Tensor:
+    """Cut a kernel of `size` out of a periodic grid whose origin is at `(0, 0)`."""
+    for dim, n in zip((-2, -1), size, strict=True):
+        lags = torch.arange(n, device=periodic.device) - n // 2
+        periodic = periodic.index_select(dim, lags % periodic.shape[dim])
+    return periodic
+
+
+def apply_spectrum(x: Tensor, spectrum: Tensor) -> Tensor:
+    """Filter a periodic `x` by a half spectrum."""
+    return irfft2(rfft2(x) * spectrum, size_of(x))
+
+
+def laplacian_spectrum(like: Tensor, size: Size) -> Tensor:
+    """The eigenvalues of the unweighted 4-neighbour Laplacian on a periodic grid."""
+    rows = torch.fft.fftfreq(size[0], dtype=like.dtype, device=like.device)
+    columns = torch.fft.rfftfreq(size[1], dtype=like.dtype, device=like.device)
+    return (2 - 2 * torch.cos(math.tau * rows))[:, None] + (2 - 2 * torch.cos(math.tau * columns))
+
+
+def convolve(x: Tensor, kernel: Tensor) -> Tensor:
+    """Circular convolution, `K x`."""
+    return apply_spectrum(x, transfer_function(kernel, size_of(x)))
+
+
+def convolve_adjoint(y: Tensor, kernel: Tensor) -> Tensor:
+    """Circular correlation, `Kᵀ y`."""
+    return apply_spectrum(y, transfer_function(kernel, size_of(y)).conj())
+
+
+def convolve_valid(x: Tensor, kernel: Tensor) -> Tensor:
+    """The `(H - h + 1, W - w + 1)` part of the convolution that needs nothing outside `x`."""
+    (height, width), (h, w) = size_of(x), size_of(kernel)
+    padded = F.pad(x, (0, fast_size(width) - width, 0, fast_size(height) - height))
+    rows, columns = slice((h - 1) // 2, height - h // 2), slice((w - 1) // 2, width - w // 2)
+    return convolve(padded, kernel)[..., rows, columns]

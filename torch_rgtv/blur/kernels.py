@@ -1,0 +1,88 @@
+"""Geometry of `(B, 1, h, w)` kernels: moments, supports, shifts and scales."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from .fft import Size, size_of
+
+
+def lags(n: int, like: Tensor) -> Tensor:
+    """The positions of `n` taps, counted from the origin."""
+    return torch.arange(n, dtype=like.dtype, device=like.device) - n // 2
+
+
+def delta(size: Size, like: Tensor) -> Tensor:
+    """Kernels that do not blur, one for each sample of `like`."""
+    return reframe(like.new_ones(len(like), 1, 1, 1), size)
+
+
+def total(x: Tensor) -> Tensor:
+    """The sum of each plane, ready to broadcast."""
+    return x.sum((-2, -1), keepdim=True)
+
+
+def peak(x: Tensor) -> Tensor:
+    """The maximum of each plane, ready to broadcast."""
+    return x.amax((-2, -1), keepdim=True)
+
+
+def normalise(kernel: Tensor) -> Tensor:
+    """Drop negative taps and scale the sum to 1. With nothing left, give a delta."""
+    kernel = kernel.clamp_min(0)
+    kernel = torch.where(total(kernel) > 1e-8, kernel, delta(size_of(kernel), kernel))
+    return kernel / total(kernel)
+
+
+def reframe(kernel: Tensor, size: Size) -> Tensor:
+    """Pad or crop to `size` about the origin."""
+    h, w = size_of(kernel)
+    top, left = size[0] // 2 - h // 2, size[1] // 2 - w // 2
+    return F.pad(kernel, (left, size[1] - w - left, top, size[0] - h - top))
+
+
+def centroid(kernel: Tensor) -> tuple[Tensor, Tensor]:
+    """The mean row and column, from the origin."""
+    h, w = size_of(kernel)
+    return total(kernel * lags(h, kernel)[:, None]), total(kernel * lags(w, kernel))
+
+
+def covariance(kernel: Tensor) -> Tensor:
+    """The `(B, 2, 2)` second moments about the centroid, rows first."""
+    (h, w), (row, column) = size_of(kernel), centroid(kernel)
+    y, x = lags(h, kernel)[:, None] - row, lags(w, kernel) - column
+    return torch.cat([total(kernel * a * b) for a in (y, x) for b in (y, x)], 1).view(-1, 2, 2)
+
+
+def resample(
+    kernel: Tensor, size: Size, zoom: float = 1, centre: tuple[Tensor, Tensor] | None = None
+) -> Tensor:
+    """Magnify by `zoom` onto a support of `size`, linearly, moving `centre` to the origin."""
+    row, column = centre or (kernel.new_zeros(1, 1, 1, 1),) * 2
+
+    def interpolation(old: int, new: int, offset: Tensor) -> Tensor:
+        distance = lags(new, kernel)[:, None] / zoom + offset - lags(old, kernel)
+        return (1 - distance.abs()).clamp_min(0)
+
+    h, w = size_of(kernel)
+    return normalise(interpolation(h, size[0], row) @ kernel @ interpolation(w, size[1], column).mT)
+
+
+def recentre(kernel: Tensor) -> Tensor:
+    """Move the centroid to the origin by whole pixels, which adds no blur."""
+    row, column = centroid(kernel.detach())
+    return resample(kernel, size_of(kernel), centre=(row.round(), column.round()))
+
+
+def extent(kernel: Tensor) -> Size:
+    """The least odd support about the origin that holds every non-zero tap of the batch."""
+    h, w = size_of(kernel)
+    used = (kernel != 0).flatten(0, 1).any(0)
+    rows, columns = lags(h, kernel)[used.any(1)], lags(w, kernel)[used.any(0)]
+    return 2 * int(rows.abs().max()) + 1, 2 * int(columns.abs().max()) + 1
+
+
+def stack(kernels: list[Tensor]) -> Tensor:
+    """Join kernels of different supports into one batch."""
+    size = max(k.shape[-2] for k in kernels), max(k.shape[-1] for k in kernels)
+    return torch.cat([reframe(k, size) for k in kernels])

@@ -1,0 +1,1 @@
+"""Pixel graphs, their Laplacians, priors and spectra."""

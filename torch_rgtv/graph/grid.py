@@ -1,0 +1,90 @@
+"""Weighted graphs on the pixel grid, with no matrix formed.
+
+Edges are grouped by the offset from one end to the other, so each group is an image of weights,
+and each edge is stored once.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import EllipsisType
+
+import torch
+from torch import Tensor
+
+Scalar = float | Tensor
+Offset = tuple[int, int]
+Pixels = tuple[EllipsisType, slice, slice]
+
+
+def offsets(neighbours: int) -> list[Offset]:
+    """One of each two opposite offsets: of the 4 neighbours, or a square window (8, 24, 48...).
+
+    >>> offsets(8)
+    [(0, 1), (1, -1), (1, 0), (1, 1)]
+    """
+    if neighbours == 4:
+        return [(0, 1), (1, 0)]
+    radius = int(math.sqrt(max(neighbours, 0) + 1)) // 2
+    if radius < 1 or (2 * radius + 1) ** 2 != neighbours + 1:
+        raise ValueError(f"neighbours is {neighbours}; expected 4, or a window: 8, 24, 48, ...")
+    span = range(-radius, radius + 1)
+    return [(i, j) for i in range(radius + 1) for j in span if i > 0 or j > 0]
+
+
+def ends(offset: Offset) -> tuple[Pixels, Pixels]:
+    """The pixels at which the edges of one offset start, and those at which they end."""
+
+    def start(step: int) -> slice:
+        return slice(None, -step) if step > 0 else slice(-step, None)
+
+    i, j = offset
+    return (..., start(i), start(j)), (..., start(-i), start(-j))
+
+
+def difference(x: Tensor, offset: Offset) -> Tensor:
+    """`x_j - x_i` along the edges of one offset (Eq. 5)."""
+    start, end = ends(offset)
+    return x[end] - x[start]
+
+
+def similarity(d: Tensor, sigma: Scalar) -> Tensor:
+    """`w = exp(-d² / σ²)` (Eq. 2), floored at e⁻⁶⁰: denormal numbers are very slow on a CPU."""
+    return torch.exp((d.square() * (-1 / sigma**2)).clamp_min(-60))
+
+
+def l1_weight(d: Tensor, sigma: Scalar, eps: Scalar) -> Tensor:
+    """`γ = w / max(|d|, ε)` (Eq. 12)."""
+    return similarity(d, sigma) / d.abs().clamp_min(eps)
+
+
+@dataclass(frozen=True)
+class Graph:
+    """The weights of each offset's edges."""
+
+    offsets: list[Offset]
+    weights: list[Tensor]
+
+    @classmethod
+    def of(cls, guide: Tensor, weight: Callable[[Tensor], Tensor], neighbours: int = 4) -> "Graph":
+        """Weigh each edge by a function of the difference of `guide` along it."""
+        steps = offsets(neighbours)
+        return cls(steps, [weight(difference(guide, step)) for step in steps])
+
+    def laplacian(self, x: Tensor, onto: Tensor | None = None) -> Tensor:
+        """`L x` with `L = diag(W 1) - W` (Eq. 3, 13), added in place `onto` a tensor if given."""
+        result = torch.zeros_like(x) if onto is None else onto
+        for offset, weight in zip(self.offsets, self.weights, strict=True):
+            start, end = ends(offset)
+            d = difference(x, offset)
+            result[start].addcmul_(weight, d, value=-1)
+            result[end].addcmul_(weight, d)
+        return result
+
+    def degree(self, like: Tensor) -> Tensor:
+        """`W 1`, the diagonal of the Laplacian."""
+        result = torch.zeros_like(like)
+        for offset, weight in zip(self.offsets, self.weights, strict=True):
+            for pixels in ends(offset):
+                result[pixels].add_(weight)
+        return result
