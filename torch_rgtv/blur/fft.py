@@ -41,12 +41,13 @@ def transfer_function(kernel: Tensor, size: Size) -> Tensor:
     return rfft2(placed.roll((-(h // 2), -(w // 2)), (-2, -1)))
 
 
-def around_origin(periodic: Tensor, size: Size) -> Tensor:
-    """Cut a kernel of `size` out of a periodic grid whose origin is at `(0, 0)`."""
-    for dim, n in zip((-2, -1), size, strict=True):
-        lags = torch.arange(n, device=periodic.device) - n // 2
-        periodic = periodic.index_select(dim, lags % periodic.shape[dim])
-    return periodic
+def impulse_response(spectrum: Tensor, size: Size, support: Size) -> Tensor:
+    """The inverse of `transfer_function`: the taps on a `support` about the origin."""
+    rows, columns = (
+        (torch.arange(n, device=spectrum.device) - n // 2) % period
+        for n, period in zip(support, size, strict=True)
+    )
+    return irfft2(spectrum, size).index_select(-2, rows).index_select(-1, columns)
 
 
 def apply_spectrum(x: Tensor, spectrum: Tensor) -> Tensor:
@@ -59,6 +60,16 @@ def laplacian_spectrum(like: Tensor, size: Size) -> Tensor:
     rows = torch.fft.fftfreq(size[0], dtype=like.dtype, device=like.device)
     columns = torch.fft.rfftfreq(size[1], dtype=like.dtype, device=like.device)
     return (2 - 2 * torch.cos(math.tau * rows))[:, None] + (2 - 2 * torch.cos(math.tau * columns))
+
+
+def gradient(x: Tensor) -> tuple[Tensor, Tensor]:
+    """Forward differences down and across a periodic grid."""
+    return x.roll(-1, -2).sub_(x), x.roll(-1, -1).sub_(x)
+
+
+def gradient_adjoint(down: Tensor, across: Tensor) -> Tensor:
+    """`∇ᵀ`, the negative divergence."""
+    return down.roll(1, -2).sub_(down).add_(across.roll(1, -1)).sub_(across)
 
 
 def convolve(x: Tensor, kernel: Tensor) -> Tensor:

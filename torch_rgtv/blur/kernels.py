@@ -68,10 +68,21 @@ def resample(
     return normalise(interpolation(h, size[0], row) @ kernel @ interpolation(w, size[1], column).mT)
 
 
-def recentre(kernel: Tensor) -> Tensor:
-    """Move the centroid to the origin by whole pixels, which adds no blur."""
-    row, column = centroid(kernel.detach())
-    return resample(kernel, size_of(kernel), centre=(row.round(), column.round()))
+def span(kernel: Tensor, dim: int) -> tuple[Tensor, Tensor]:
+    """The first and last lag along `dim`, less half a percent of the mass at each end."""
+    mass = kernel.detach().sum(-3 - dim, keepdim=True).cumsum(dim)
+    origin = kernel.shape[dim] // 2
+    return total(mass < 0.005) - origin, total(mass < 0.995) - origin
+
+
+def recentre(kernel: Tensor, size: Size) -> Tensor:
+    """Move onto `size` by whole pixels, with the centroid as near the origin as fits."""
+    centre = []
+    for dim, n, mean in zip((-2, -1), size, centroid(kernel.detach()), strict=True):
+        first, last = span(kernel, dim)
+        a, b = last - (n - 1) // 2, first + n // 2
+        centre.append(mean.round().clamp(a.minimum(b), a.maximum(b)))
+    return resample(kernel, size, centre=(centre[0], centre[1]))
 
 
 def extent(kernel: Tensor) -> Size:

@@ -13,6 +13,12 @@ def is_clipped(image: Tensor) -> Tensor:
     return (image >= 0.99) & (image <= 1.001)
 
 
+def value_range(image: Tensor) -> tuple[Tensor, Tensor]:
+    """Black and white for each sample: 0 and 1, unless its values go past them."""
+    pixels = (1, 2, 3)
+    return image.amin(pixels, True).clamp_max(0), image.amax(pixels, True).clamp_min(1)
+
+
 @dataclass(frozen=True)
 class Observation:
     """A photo on its canvas, with the least and the greatest misfit that each pixel can show."""

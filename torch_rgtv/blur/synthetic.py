@@ -17,9 +17,9 @@ def gaussian_kernel(covariance: Tensor, size: Size) -> Tensor:
     return normalise(torch.exp(-distance / 2))
 
 
-def defocus_kernel(radius: float, size: int) -> Tensor:
+def defocus_kernel(radius: float, size: int, like: Tensor | None = None) -> Tensor:
     """A `(1, 1, size, size)` disc whose rim is one pixel wide."""
-    taps = lags(size, torch.empty(0))
+    taps = lags(size, torch.empty(0) if like is None else like)
     return normalise((radius + 0.5 - torch.hypot(taps[:, None], taps)).clamp(0, 1)[None, None])
 
 

@@ -5,7 +5,6 @@ and each edge is stored once.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from types import EllipsisType
 
@@ -49,13 +48,8 @@ def difference(x: Tensor, offset: Offset) -> Tensor:
 
 
 def similarity(d: Tensor, sigma: Scalar) -> Tensor:
-    """`w = exp(-d² / σ²)` (Eq. 2), floored at e⁻⁶⁰: denormal numbers are very slow on a CPU."""
-    return torch.exp((d.square() * (-1 / sigma**2)).clamp_min(-60))
-
-
-def l1_weight(d: Tensor, sigma: Scalar, eps: Scalar) -> Tensor:
-    """`γ = w / max(|d|, ε)` (Eq. 12)."""
-    return similarity(d, sigma) / d.abs().clamp_min(eps)
+    """`w = exp(-d² / σ²)` (Eq. 2), floored at e⁻⁴⁰: denormal numbers are very slow on a CPU."""
+    return (d.square() * (-1 / sigma**2)).clamp_min(-40).exp_()
 
 
 @dataclass(frozen=True)
@@ -64,12 +58,6 @@ class Graph:
 
     offsets: list[Offset]
     weights: list[Tensor]
-
-    @classmethod
-    def of(cls, guide: Tensor, weight: Callable[[Tensor], Tensor], neighbours: int = 4) -> "Graph":
-        """Weigh each edge by a function of the difference of `guide` along it."""
-        steps = offsets(neighbours)
-        return cls(steps, [weight(difference(guide, step)) for step in steps])
 
     def laplacian(self, x: Tensor, onto: Tensor | None = None) -> Tensor:
         """`L x` with `L = diag(W 1) - W` (Eq. 3, 13), added in place `onto` a tensor if given."""
@@ -88,3 +76,24 @@ class Graph:
             for pixels in ends(offset):
                 result[pixels].add_(weight)
         return result
+
+
+def weighted_graph(
+    x: Tensor,
+    sigma: Scalar,
+    eps: Scalar | None,
+    neighbours: int = 4,
+    features: Tensor | None = None,
+    scale: Scalar = 1.0,
+) -> Graph:
+    """`scale` times `γ = w / max(|x_j - x_i|, ε)` (Eq. 12), or times `w` (Eq. 2) with no `eps`.
+
+    Each channel has a graph of its own. With `features`, `w` comes from their Euclidean distance.
+    """
+    steps, weights = offsets(neighbours), []
+    for step in steps:
+        d = difference(x, step)
+        apart = d if features is None else difference(features, step).norm(dim=1, keepdim=True)
+        w = similarity(apart, sigma) * scale
+        weights.append(w if eps is None else w / d.abs().clamp_min(eps))
+    return Graph(steps, weights)

@@ -1,0 +1,153 @@
+"""The public boundary: arguments are checked once, and brought to the form that solvers take."""
+
+import math
+import operator
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+
+import torch
+from torch import Tensor
+
+from .blur.fft import Size, size_of
+from .blur.kernels import total
+
+KernelSize = int | Sequence[int]
+# Normalised images and overshoots reach a few units. Past this, the scale is 0..255.
+LARGEST_VALUE = 8
+
+
+def check_floats(x: Tensor, name: str) -> None:
+    if not isinstance(x, Tensor):
+        raise TypeError(
+            f"{name} is a {type(x).__name__}; expected a torch.Tensor: use torch.as_tensor, "
+            "or torch_rgtv.io for files"
+        )
+    if not x.is_floating_point():
+        raise TypeError(
+            f"{name} has dtype {x.dtype}; expected floating point in [0, 1]: "
+            f"for 8-bit integers use {name}.float() / 255"
+        )
+
+
+def check_batch(x: Tensor, name: str = "x") -> None:
+    """Check for a float `(B, C, H, W)`, reading no value."""
+    check_floats(x, name)
+    if x.ndim != 4 or x.numel() == 0:
+        raise ValueError(
+            f"{name} has shape {tuple(x.shape)}; expected 4 dimensions (B, C, H, W), none empty: "
+            f"add missing ones with {name}[None]"
+        )
+
+
+def check_layout(image: Tensor, name: str) -> None:
+    """Check for a float `(B, C, H, W)` that is not `(B, H, W, C)`, reading no value."""
+    check_batch(image, name)
+    if image.shape[-1] <= 4 < image.shape[-3]:
+        raise ValueError(
+            f"{name} ends in the dimensions {tuple(image.shape[-3:])}, which look channels-last; "
+            f"expected (C, H, W): use {name}.movedim(-1, -3)"
+        )
+
+
+def checked_image(image: Tensor, name: str = "image") -> Tensor:
+    """A picture of rank 2, 3 or 4 as a promoted `(B, C, H, W)`, with its values checked."""
+    check_floats(image, name)
+    if not 2 <= image.ndim <= 4:
+        raise ValueError(
+            f"{name} has rank {image.ndim}, shape {tuple(image.shape)}; "
+            "expected 2 to 4 dimensions: (H, W), (C, H, W) or (B, C, H, W)"
+        )
+    batch = image[(None,) * (4 - image.ndim)]
+    check_layout(batch, name)
+    low, high = _finite_range(batch, name)
+    if max(high, -low) > LARGEST_VALUE:
+        raise ValueError(
+            f"{name} has values from {low:.4g} to {high:.4g}; expected the range [0, 1]: "
+            "divide a 0..255 image by 255"
+        )
+    return promote(batch)
+
+
+def shaped_kernel(kernel: Tensor, image: Tensor | None = None) -> Tensor:
+    """A kernel as `(B or 1, 1, h, w)` that suits `image`, reading no value."""
+    check_floats(kernel, "kernel")
+    batch = kernel[None, None] if kernel.ndim == 2 else kernel
+    if batch.ndim != 4 or batch.shape[1] != 1 or batch.numel() == 0:
+        raise ValueError(
+            f"kernel has shape {tuple(kernel.shape)}; expected (h, w) or (B or 1, 1, h, w)"
+        )
+    if image is None:
+        return promote(batch)
+    if len(batch) not in (1, len(image)):
+        raise ValueError(
+            f"kernel is a batch of {len(batch)} and the image one of {len(image)}; "
+            "give one kernel, or one for each sample"
+        )
+    if batch.shape[-2] > image.shape[-2] or batch.shape[-1] > image.shape[-1]:
+        raise ValueError(
+            f"the kernel, {size_of(batch)}, is too large for the image, {size_of(image)}; "
+            "crop the kernel, or check the order of the arguments"
+        )
+    return batch.to(image.device, image.dtype).contiguous()
+
+
+def checked_kernel(kernel: Tensor, image: Tensor | None = None) -> Tensor:
+    """`shaped_kernel`, with its values checked and its sum scaled to 1."""
+    kernel = shaped_kernel(kernel, image)
+    low, high = _finite_range(kernel, "kernel")
+    if (total(kernel).abs() <= 1e-6 * total(kernel.abs())).any():
+        raise ValueError("kernel sums to zero; expected non-negative taps with a positive sum")
+    if low < -0.05 * high:
+        raise ValueError(f"kernel has a negative tap, {low:.3g}; a blur has none: clamp it at 0")
+    return kernel / total(kernel)
+
+
+def as_support(kernel_size: KernelSize) -> Size:
+    """A size given as one number or two."""
+    sides = kernel_size if isinstance(kernel_size, Sequence) else (kernel_size, kernel_size)
+    try:
+        h, w = map(operator.index, sides)
+    except (TypeError, ValueError):
+        raise TypeError(f"kernel_size is {kernel_size!r}; expected an int or two") from None
+    if min(h, w) < 1 or isinstance(kernel_size, bool):
+        raise ValueError(f"kernel_size is {kernel_size!r}; expected a positive number of pixels")
+    return h, w
+
+
+def check_support(support: Size, image: Tensor) -> None:
+    """A kernel is fitted on the pixels that it does not carry past the border."""
+    if support[0] >= image.shape[-2] or support[1] >= image.shape[-1]:
+        raise ValueError(
+            f"kernel_size {support} is too large for the image, {size_of(image)}; "
+            "it must be smaller, and does best under a third of it"
+        )
+
+
+def check_positive(value: float, name: str, *, or_zero: bool = False) -> None:
+    if not (math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
+        expected = "a positive number" + " or zero" * or_zero
+        raise ValueError(f"{name} is {value}; expected {expected}")
+
+
+def check_choice(value: object, name: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} is {value!r}; expected one of {', '.join(map(repr, choices))}")
+
+
+def promote(x: Tensor) -> Tensor:
+    """Contiguous, in at least float32: FFTs have no bfloat16, and solves need the digits."""
+    return x.to(torch.promote_types(x.dtype, torch.float32)).contiguous()
+
+
+def full_precision(x: Tensor) -> AbstractContextManager[object]:
+    """Switch autocast off for the device of `x`."""
+    return nullcontext() if x.is_meta else torch.autocast(x.device.type, enabled=False)
+
+
+def _finite_range(x: Tensor, name: str) -> tuple[float, float]:
+    low, high = map(float, x.detach().aminmax())
+    if not math.isfinite(high - low):
+        raise ValueError(
+            f"{name} holds NaN or infinity; expected finite values: use torch.nan_to_num"
+        )
+    return low, high

@@ -1,0 +1,96 @@
+"""Algorithm 3: Gaussian blur, modelled as the graph filter `I + a L_Γ`, in one pass."""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from ..blur.fft import Size, size_of
+from ..blur.kernels import covariance, delta, stack
+from ..blur.synthetic import defocus_kernel, gaussian_kernel
+from ..graph.grid import weighted_graph
+from ..linalg.cg import dot
+from ..linalg.lanczos import lanczos_filter
+from .confidence import agreement, likeness
+from .kernel import fit_kernel
+from .pyramid import View
+from .scene import Blur, Evidence, Scene
+from .settings import GAUSSIAN, PAPER, Schedule, Settings
+
+INITIAL_A = -0.07  # the paper's solution of Eq. 22
+SUPPORT = 19  # of a fit. Wider blur is measured at a coarser scale
+RESOLVED = 1.25  # the least standard deviation that a coarse scale measures well
+DISC_AGREEMENT = 0.58  # a disc has notches in its spectrum, so the cepstrum can confirm it
+
+
+def filtered_skeleton(blurred: Tensor, schedule: Schedule, order: int) -> Tensor:
+    """Alternate the filter of Eq. 24, the graph (Eq. 12, 13) and the blur's strength (Eq. 27)."""
+    graph = weighted_graph(torch.zeros_like(blurred), 1.0, None)
+    a = blurred.new_full((len(blurred), 1), INITIAL_A)
+
+    def response(eigenvalues: Tensor) -> Tensor:
+        g = 1 + a * eigenvalues
+        return g / (g**2 + 2 * schedule.beta * eigenvalues)
+
+    for _ in range(schedule.reweightings):
+        x = lanczos_filter(graph.laplacian, blurred, response, order)
+        graph = weighted_graph(x, schedule.sigma, schedule.eps)
+        change = graph.laplacian(x)
+        a = (dot(change, blurred - x) / (dot(change, change) + 1e-12)).flatten(1)
+    return x
+
+
+def fit_freely(view: View, support: Size, settings: Settings) -> Tensor:
+    """Algorithm 3 itself, whose kernel may take any shape."""
+    if settings.published:
+        blurred, order = view.image, 20
+        schedule = replace(PAPER, reweightings=5, kernel_steps=GAUSSIAN.kernel_steps)
+    else:
+        blurred, order = view.image * view.gain(GAUSSIAN.contrast), 10
+        schedule = GAUSSIAN
+    scene = Scene.of(blurred, support)
+    skeleton = filtered_skeleton(scene.image, schedule, order)
+    schedule = schedule.for_noise(view.noise, view.noise_share)
+    evidence = Evidence.of(scene, support, view.trust(support))
+    unblurred = Blur.of(delta(support, blurred), scene.canvas)
+    return fit_kernel(skeleton, evidence, unblurred, schedule, settings.published).x
+
+
+def estimate_gaussian(photo: View, bound: Size, settings: Settings) -> tuple[Tensor, Tensor]:
+    """The Gaussian or disc that blurred one photo, and how like it the free fit was."""
+    side = settings.window if settings.published else int(0.8 * settings.window)
+    coarse = [
+        z
+        for z in (0.25, 0.5)
+        if 2 * z * max(bound) > SUPPORT and z * min(size_of(photo.image)) > 64
+    ]
+    for zoom in [1.0] if settings.published else [*coarse, 1.0]:
+        support = min(int(bound[0] * zoom) | 1, SUPPORT), min(int(bound[1] * zoom) | 1, SUPPORT)
+        free = fit_freely(photo.zoomed(zoom).window(side), support, settings)
+        spread = covariance(free) + 0.02 * torch.eye(2, dtype=free.dtype, device=free.device)
+        variance = settings.widening**2 * spread.diagonal(0, 1, 2).mean()
+        if variance > RESOLVED**2:
+            break
+    fit = likeness(free, gaussian_kernel(spread, support))
+    if settings.published:
+        return free, fit
+    # The fit comes out too narrow, and the more so the wider the blur is.
+    spread = spread * (settings.widening / zoom) ** 2 * variance.clamp_min(0.8) ** 0.22
+    return _round_kernel(spread, bound, photo.window(side).image), fit
+
+
+def _round_kernel(spread: Tensor, bound: Size, image: Tensor) -> Tensor:
+    """The Gaussian within `bound` that has these moments, or a disc that the image vouches for."""
+    rows, columns = (2 * (3 * spread[0].diagonal().sqrt()).ceil().long() + 1).tolist()
+    size = min(rows, bound[0] - 1 | 1), min(columns, bound[1] - 1 | 1)
+    shape = spread
+    for _ in range(4):  # a cut-off Gaussian must be wider to have the same moments
+        shape = shape + spread - covariance(gaussian_kernel(shape, size))
+    radius = float(2 * spread.detach().diagonal(0, 1, 2).mean().sqrt())
+    radii = [r for step in range(-7, 5) if 1.4 < (r := radius * 1.04**step) < min(bound) / 2]
+    if radii:
+        discs = stack([defocus_kernel(r, 2 * round(r) + 1, image) for r in radii])
+        score, best = agreement(image.detach(), discs).max(0)
+        if score > DISC_AGREEMENT:
+            return discs[best, None]
+    return gaussian_kernel(shape, size)

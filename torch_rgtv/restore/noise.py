@@ -1,0 +1,32 @@
+"""The noise level of a photo."""
+
+import math
+
+import torch
+from torch import Tensor
+
+MOST_SAMPLES = 100_000
+QUANTISATION = 1 / 255 / math.sqrt(12)
+
+
+def estimate_noise(image: Tensor) -> Tensor:
+    """The standard deviation of white noise in each sample, as `(B, 1, 1, 1)`.
+
+    Second differences down and across leave little of a blurred photo but its noise. Edges spoil
+    the largest responses and clipping the smallest, so the estimate is a trimmed mean over the
+    pixels that are not clipped. It is never under the rounding noise of 8 bits.
+    """
+    if min(image.shape[-2:]) < 3:
+        return image.new_full((len(image), 1, 1, 1), QUANTISATION)
+    stride = math.ceil(math.sqrt(math.prod(image.shape[1:]) / MOST_SAMPLES))
+    patches = image.unfold(-2, 3, stride).unfold(-2, 3, stride)
+    size = patches.diff(2, -1).diff(2, -2).abs().flatten(1) / 6
+    centre = patches[..., 1, 1].flatten(1)
+    usable = ((centre > 0.01) & (centre < 0.99)).to(image.dtype)
+    level = torch.ones_like(size[:, :1])
+    # Normal magnitudes under 2.5 σ have a mean of 0.772 σ. The cut closes in on that.
+    for _ in range(4):
+        weight = usable * (3 - size / level).clamp(0, 1)
+        mean = (weight * size).sum(1, keepdim=True) / weight.sum(1, keepdim=True).clamp_min(1)
+        level = (mean / 0.772).clamp_min(QUANTISATION)
+    return level.view(-1, 1, 1, 1)

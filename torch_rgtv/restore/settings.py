@@ -1,0 +1,274 @@
+"""Every tuned constant, and the presets."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from types import MappingProxyType
+
+from .._checks import check_choice, check_positive
+from ..graph.grid import Scalar, offsets
+
+PRIORS = ("rgtv", "gtv", "reweighted_laplacian", "laplacian")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """The constants of a run of alternations between skeleton and kernel."""
+
+    rounds: int = 4
+    """Alternations at each scale."""
+    neighbours: int = 4
+    """Of each pixel in the graph: 4, or a window of 8, 24, 48..."""
+    reweightings: int = 1
+    """Updates of the graph for each skeleton (Algorithm 2)."""
+    cg_steps: int = 4
+    """CG steps on each graph."""
+    kernel_steps: int = 6
+    """CG steps of a kernel fit."""
+    beta: Scalar = 0.008
+    """The prior's weight in Eq. 20, with each edge once in L."""
+    beta_noise: Scalar = 7.0
+    """What beta gains for each unit of noise variance."""
+    beta_decay: Scalar = 1.15
+    """Beta is divided by this after each alternation."""
+    sigma: Scalar = 0.14
+    """The width of the weights (Eq. 2)."""
+    eps: Scalar = 0.01
+    """The least difference that Eq. 12 divides by."""
+    contrast: Scalar = 0.9
+    """Whether contrast is set by the spread of the values (0) or that of the gradients (1)."""
+    edge_threshold: Scalar = 1.2
+    """The kernel is fitted on skeleton gradients over this multiple of their RMS."""
+    edge_noise: Scalar = 1.2
+    """What that multiple gains if the photo's gradients are all noise."""
+    detail: Scalar = 0.0
+    """The share of the weaker gradients' blur that is taken out of the photo for that fit."""
+    whitening: Scalar = 0.0
+    """How much that fit discounts the frequencies that the kernel passes, where texture is."""
+    mu: Scalar = 0.005
+    """The kernel's weight in Eq. 21, as a share of the edges' energy."""
+    kernel_smoothing: Scalar = 0.02
+    """Likewise the weight of its gradient, if the photo's gradients are all noise."""
+    balance: Scalar = 0.1
+    """How much the fit discounts frequencies that a few long edges rule. They draw streaks."""
+    sparsity: Scalar = 0.02
+    """What a tap costs in that fit, in units of the peak, where the last kernel had none."""
+    tap_threshold: Scalar = 0.055
+    """Taps under this share of the peak are dropped."""
+    tap_pooling: Scalar = 0.0
+    """How far a tap is judged by the mean of its 3x3 neighbourhood, not by itself."""
+    island_threshold: Scalar = 0.07
+    """Groups of taps under this share of the mass are dropped."""
+    relaxation: Scalar = 1.3
+    """How far to move from the last kernel to the fitted one. Over 1 converges sooner."""
+    start_smoothing: Scalar = 0.4
+    """The weight of the unweighted graph that a skeleton starts from, in units of beta."""
+    tap_exponent: Scalar = 1.0
+    """Taps are raised to this on entering a scale. Under 1, no single tap can take over."""
+
+    def __post_init__(self) -> None:
+        offsets(self.neighbours)
+        for name in (f.name for f in fields(self)):
+            if isinstance(value := getattr(self, name), int | float):
+                divides = name in (
+                    "reweightings",
+                    "beta",
+                    "beta_decay",
+                    "sigma",
+                    "eps",
+                    "tap_exponent",
+                )
+                check_positive(value, name, or_zero=not divides)
+
+    def for_noise(self, level: Scalar, share: Scalar) -> "Schedule":
+        """The constants for a noise `level` that makes up this `share` of the gradients' energy."""
+        return replace(
+            self,
+            beta=self.beta + self.beta_noise * level**2,
+            edge_threshold=self.edge_threshold + self.edge_noise * share**0.5,
+            kernel_smoothing=self.kernel_smoothing * share,
+        )
+
+
+# Failures are local minima, and these fall into different ones. Broad ones keep faint tails, and
+# sparse ones resist the streaks that long straight edges draw.
+BROAD = Schedule(edge_threshold=1.7, whitening=4, mu=0.04, tap_threshold=0.07, tap_exponent=0.6)
+DETAILED = Schedule(
+    beta=0.004,
+    sigma=0.1,
+    edge_threshold=0.8,
+    detail=0.25,
+    whitening=10,
+    balance=0.03,
+    sparsity=0.05,
+    tap_threshold=0.04,
+    tap_exponent=0.6,
+)
+SPARSE = replace(
+    BROAD, beta=0.014, sigma=0.18, whitening=10, sparsity=0.12, tap_threshold=0.04, tap_exponent=0.8
+)
+STARTS = (
+    BROAD,
+    DETAILED,
+    SPARSE,
+    replace(BROAD, edge_threshold=1.2, whitening=10, balance=0, sparsity=0, relaxation=1),
+    Schedule(balance=0, sparsity=0, start_smoothing=1, tap_exponent=0.5),
+    replace(DETAILED, balance=0.1, sparsity=0.2, tap_threshold=0.07, tap_exponent=1.1),
+)
+CLIMB = Schedule(
+    rounds=3,
+    neighbours=8,
+    beta=0.011,
+    beta_noise=15,
+    sigma=0.1,
+    eps=0.003,
+    contrast=0.4,
+    edge_threshold=0.75,
+    edge_noise=1.0,
+    detail=0.45,
+    whitening=3.5,
+    kernel_smoothing=0.15,
+    sparsity=0.01,
+    tap_threshold=0.04,
+    island_threshold=0.04,
+    relaxation=1.4,
+)
+POLISH = replace(
+    CLIMB,
+    rounds=5,
+    beta=0.0009,
+    beta_decay=1.08,
+    sigma=0.11,
+    eps=0.0045,
+    start_smoothing=1.1,
+    edge_threshold=1.05,
+    whitening=3.0,
+    sparsity=0.004,
+    tap_threshold=0.045,
+    tap_pooling=1.0,
+    island_threshold=0.02,
+    relaxation=1.05,
+)
+# Algorithm 3's one pass.
+GAUSSIAN = replace(
+    POLISH,
+    reweightings=3,
+    kernel_steps=12,
+    beta=0.01,
+    sigma=0.1,
+    eps=0.01,
+    edge_threshold=2.0,
+    detail=0,
+    whitening=0,
+    tap_threshold=0.1,
+    tap_pooling=0.5,
+    island_threshold=1.0,
+    relaxation=1,
+)
+# A skeleton that is wanted for its own sake.
+SKELETON = Schedule(reweightings=3, beta=0.004, sigma=0.1, start_smoothing=1)
+# Likewise a kernel, from a skeleton that is given.
+KERNEL_FIT = replace(
+    POLISH,
+    rounds=3,
+    kernel_steps=20,
+    mu=0.001,
+    whitening=0,
+    kernel_smoothing=0,
+    relaxation=1,
+    tap_threshold=0.02,
+)
+# One stage of an unrolled deconvolution: a prior light and wide enough to keep texture.
+DECONVOLUTION = Schedule(cg_steps=6, beta=1.5e-4, beta_noise=3, sigma=0.3, start_smoothing=30)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How to estimate and deconvolve. Vary a preset by `dataclasses.replace(PRESETS[name], ...)`."""
+
+    prior: str = "rgtv"
+    """The skeleton's prior: "rgtv", "gtv", "reweighted_laplacian" or "laplacian"."""
+    scale_step: float = math.sqrt(2)
+    """The ratio between two scales of the pyramid."""
+    starts: tuple[Schedule, ...] = field(default=STARTS, repr=False)
+    """Rivals on the coarse scales. They run three at a time, until two find the best kernel."""
+    consensus: float = 0.93
+    """The correlation at which two rivals' kernels count as the same. With 1, all rivals run."""
+    doubt: float = 0.25
+    """If the best rival's merit is under this, the fine scales use a larger window."""
+    climb: Schedule = field(default=CLIMB, repr=False)
+    """The schedule of the fine scales."""
+    polish: Schedule = field(default=POLISH, repr=False)
+    """The last alternations, at full size with a light prior."""
+    window: int = 320
+    """The side of the part on which a kernel is fitted; about half of it while rivals run."""
+    sharp: float = 0.75
+    """A kernel whose standard deviation is under this in every direction is taken for no blur."""
+    widening: float = 1.28
+    """Algorithm 3 finds Gaussians too narrow by this factor."""
+    published: bool = False
+    """Keep to the paper: no change of contrast, an absolute mu, and Algorithm 3 as printed."""
+    smoothing: Scalar = 1.1e-3
+    """The weight of the deconvolution's prior at 1% noise."""
+    model_error: float = 0.004
+    """The noise level that stands for the errors of a real kernel."""
+    iterations: int = 10
+    """Of the deconvolution; twice as many where highlights are clipped."""
+    learned: bool = False
+    """Refine the deconvolution with the trained network."""
+
+    def __post_init__(self) -> None:
+        check_choice(self.prior, "prior", PRIORS)
+        counts = "window", "iterations"
+        for name in (*counts, "model_error"):
+            check_positive(getattr(self, name), name)
+        if not self.scale_step > 1:
+            raise ValueError(f"scale_step is {self.scale_step}; expected a ratio over 1")
+        if len({start.rounds for start in self.starts}) != 1:
+            raise ValueError("starts run as one batch; give at least one, all of the same rounds")
+
+
+PAPER = Schedule(
+    rounds=5,
+    reweightings=3,
+    beta=0.01,
+    beta_noise=0,
+    beta_decay=1.1,
+    start_smoothing=1,
+    sigma=0.1,
+    mu=0.05,
+    edge_threshold=1.0,
+    kernel_smoothing=0,
+    balance=0,
+    sparsity=0,
+    island_threshold=0.04,
+    relaxation=1,
+)
+PRESETS = MappingProxyType(
+    {
+        "default": Settings(),
+        "best": Settings(
+            starts=(*STARTS, *(replace(s, beta=2 * s.beta, contrast=0.5) for s in STARTS[:3])),
+            consensus=1,
+            climb=replace(CLIMB, rounds=5),
+            polish=replace(POLISH, rounds=8),
+            window=512,
+            learned=True,
+        ),
+        "paper": Settings(
+            scale_step=math.log2(3),
+            starts=(PAPER,),
+            climb=PAPER,
+            polish=replace(PAPER, rounds=0),
+            window=2048,
+            published=True,
+        ),
+    }
+)
+Preset = str | Settings
+
+
+def settings_of(preset: Preset) -> Settings:
+    if isinstance(preset, Settings):
+        return preset
+    check_choice(preset, "preset", list(PRESETS))
+    return PRESETS[preset]

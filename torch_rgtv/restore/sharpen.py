@@ -1,0 +1,53 @@
+"""From a photo and its kernel to the finished image."""
+
+import torch
+from torch import Tensor
+
+from ..blur.colour import luma
+from ..blur.fft import size_of
+from ..blur.kernels import peak
+from ..blur.sensor import is_clipped, value_range
+from ..graph.grid import Scalar
+from .learned import shipped_refiner
+from .noise import estimate_noise
+from .nonblind import hyper_laplacian, prior_weight
+from .settings import Settings
+from .tiling import Progress, tiled
+
+TILE = 1024
+
+
+def sharpen(
+    image: Tensor,
+    kernel: Tensor,
+    settings: Settings,
+    *,
+    noise: Scalar | None = None,
+    weight: Scalar | None = None,
+    strength: float = 1.0,
+    tile: int = TILE,
+    progress: Progress,
+) -> Tensor:
+    """Deconvolve one `(1, C, H, W)` photo. With a delta kernel there is nothing to undo."""
+    if strength == 0 or peak(kernel) == 1:
+        return image.clone()
+    # All that is measured on the photo is measured on the whole of it, so that tiles agree.
+    measured = estimate_noise(image)
+    level = measured if noise is None else noise * torch.ones_like(measured)
+    weight = (prior_weight(level, settings) if weight is None else weight) / strength
+    grey_level = level * estimate_noise(luma(image)) / measured if settings.learned else level
+    iterations = settings.iterations * (
+        2 if is_clipped(image[..., ::3, ::3]).float().mean() > 0.002 else 1
+    )
+    black, white = value_range(image)
+
+    def restore(part: Tensor) -> Tensor:
+        start = hyper_laplacian(part, kernel, weight, iterations)
+        x = start.canvas.crop(start.x)
+        if settings.learned:  # the network corrects the luma, which holds nearly all the detail
+            refiner = shipped_refiner(part.device, part.dtype)
+            doubted = (grey_level**2 / strength + (settings.model_error * 0.75) ** 2).sqrt()
+            x = x + (refiner(luma(part), start._replace(x=luma(start.x)), doubted) - luma(x))
+        return torch.lerp(part, x, min(strength, 1.0)).clamp(black, white)
+
+    return tiled(restore, image, tile, size_of(kernel), progress)
