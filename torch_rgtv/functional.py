@@ -1,0 +1,157 @@
+"""The mathematics of the modules, as pure functions of `(B, C, H, W)` tensors.
+
+They check shapes but read no values, so they never wait for a GPU.
+"""
+
+import torch
+from torch import Tensor
+
+from ._checks import check_batch, check_choice, check_positive, promote, shaped_kernel
+from .blur import borders, fft
+from .graph.grid import Scalar, weighted_graph
+from .graph.priors import graph_prior
+from .linalg.cg import Solution, conjugate_gradient
+from .linalg.lanczos import lanczos_filter
+from .restore import skeleton
+
+__all__ = [
+    "Solution",
+    "blur",
+    "conjugate_gradient",
+    "convolve",
+    "convolve_adjoint",
+    "graph_laplacian_prior",
+    "gtv",
+    "l1_laplacian",
+    "lanczos_filter",
+    "laplacian",
+    "rgtv",
+    "rgtv_filter",
+]
+
+REDUCTIONS = ("mean", "sum", "none")
+
+
+def rgtv(x: Tensor, sigma: Scalar = 0.1, reduction: str = "mean", *, neighbours: int = 4) -> Tensor:
+    """Reweighted graph total variation (Eq. 7)."""
+    return _prior(x, x, sigma, 1, reduction, neighbours)
+
+
+def gtv(
+    x: Tensor,
+    guide: Tensor | None = None,
+    sigma: Scalar = 0.1,
+    reduction: str = "mean",
+    *,
+    neighbours: int = 4,
+) -> Tensor:
+    """Graph total variation (Eq. 6). With no guide, every weight is 1."""
+    check_batch(x)
+    guide = torch.zeros_like(x[:1, :1]) if guide is None else guide
+    return _prior(x, guide, sigma, 1, reduction, neighbours)
+
+
+def graph_laplacian_prior(
+    x: Tensor,
+    guide: Tensor | None = None,
+    sigma: Scalar = 0.1,
+    reduction: str = "mean",
+    *,
+    neighbours: int = 4,
+) -> Tensor:
+    """The quadratic prior, on the graph of a guide (Eq. 8) or else of `x` (Eq. 9)."""
+    return _prior(x, guide, sigma, 2, reduction, neighbours)
+
+
+def laplacian(
+    x: Tensor, guide: Tensor | None = None, sigma: Scalar = 0.1, *, neighbours: int = 4
+) -> Tensor:
+    """`L_W(guide) x` (Eq. 2, 3). The guide defaults to `x`."""
+    signal, guide = _with_guide(x, guide, sigma)
+    return weighted_graph(guide, sigma, None, neighbours).laplacian(signal).to(x.dtype)
+
+
+def l1_laplacian(
+    x: Tensor,
+    guide: Tensor | None = None,
+    sigma: Scalar = 0.1,
+    eps: Scalar = 0.01,
+    *,
+    neighbours: int = 4,
+) -> Tensor:
+    """`L_Γ(guide) x` (Eq. 12, 13). The guide defaults to `x`."""
+    signal, guide = _with_guide(x, guide, sigma)
+    return weighted_graph(guide, sigma, eps, neighbours).laplacian(signal).to(x.dtype)
+
+
+def rgtv_filter(
+    y: Tensor,
+    mu: Scalar = 0.03,
+    sigma: Scalar = 0.1,
+    eps: Scalar = 0.01,
+    *,
+    neighbours: int = 4,
+    reweightings: int = 4,
+    cg_steps: int = 10,
+) -> Tensor:
+    """A piecewise-smooth `x` with `(I + μ L_Γ(x)) x ≈ y` (Eq. 15, 16)."""
+    signal, _ = _with_guide(y, None, sigma)
+    check_positive(reweightings, "reweightings")
+    solution = skeleton.rgtv_filter(signal, mu, sigma, eps, neighbours, reweightings, cg_steps)
+    return solution.x.to(y.dtype)
+
+
+def blur(x: Tensor, kernel: Tensor) -> Tensor:
+    """Convolve a photo, as if its border pixels went on outward."""
+    return borders.blur(*_with_kernel(x, kernel)).to(x.dtype)
+
+
+def convolve(x: Tensor, kernel: Tensor) -> Tensor:
+    """Circular convolution: the `K` of Eq. 20.
+
+    >>> convolve(torch.tensor([[[[0.0, 1.0, 0.0, 0.0]]]]), torch.tensor([[1.0, 2.0, 3.0]]))
+    tensor([[[[1., 2., 3., 0.]]]])
+    """
+    return fft.convolve(*_with_kernel(x, kernel)).to(x.dtype)
+
+
+def convolve_adjoint(y: Tensor, kernel: Tensor) -> Tensor:
+    """Circular correlation: `Kᵀ`."""
+    return fft.convolve_adjoint(*_with_kernel(y, kernel)).to(y.dtype)
+
+
+def _prior(
+    x: Tensor, guide: Tensor | None, sigma: Scalar, power: int, reduction: str, neighbours: int
+) -> Tensor:
+    check_choice(reduction, "reduction", REDUCTIONS)
+    sums = graph_prior(*_with_guide(x, guide, sigma), sigma, power, neighbours)
+    if reduction != "none":
+        sums = sums.sum() / (x.numel() if reduction == "mean" else 1)
+    return sums if x.dtype == torch.float16 else sums.to(x.dtype)  # a sum overflows float16
+
+
+def _with_guide(x: Tensor, guide: Tensor | None, sigma: Scalar) -> tuple[Tensor, Tensor]:
+    check_batch(x)
+    if not isinstance(sigma, Tensor):
+        check_positive(sigma, "sigma")
+    signal = promote(x)
+    if guide is None or guide is x:
+        return signal, signal
+    check_batch(guide, "guide")
+    (batch, channels), frame = x.shape[:2], x.shape[2:]
+    if (
+        len(guide) not in (1, batch)
+        or guide.shape[1] not in (1, channels)
+        or guide.shape[2:] != frame
+    ):
+        raise ValueError(
+            f"guide has shape {tuple(guide.shape)} and x {tuple(x.shape)}; "
+            "expected the same, or 1 for the guide's batch or channels"
+        )
+    return signal, guide.to(signal.dtype)
+
+
+def _with_kernel(x: Tensor, kernel: Tensor) -> tuple[Tensor, Tensor]:
+    check_batch(x)
+    signal = promote(x)
+    return signal, shaped_kernel(kernel, signal)

@@ -1,0 +1,1 @@
+"""Thin modules that hold constants and parameters. The mathematics lives below them."""

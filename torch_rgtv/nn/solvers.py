@@ -1,0 +1,204 @@
+"""The solvers as modules."""
+
+from dataclasses import replace
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from .. import api
+from .._checks import (
+    KernelSize,
+    as_support,
+    check_batch,
+    check_choice,
+    check_positive,
+    check_support,
+    checked_image,
+    checked_kernel,
+    full_precision,
+    promote,
+)
+from ..blur.fft import size_of
+from ..blur.kernels import delta
+from ..graph.grid import Scalar, offsets
+from ..linalg.cg import Solution
+from ..restore.estimate import METHODS
+from ..restore.kernel import fit_kernel
+from ..restore.scene import Blur, Evidence, Scene
+from ..restore.settings import KERNEL_FIT, SKELETON, Preset, settings_of
+from ..restore.skeleton import restore_skeleton, rgtv_filter
+from .constants import WithConstants, constant
+
+
+class RGTVFilter(WithConstants):
+    """Makes `(B, C, H, W)` piecewise smooth, by iterating `x = (I + μ L_Γ(x))⁻¹ y` (Eq. 15, 16).
+
+    As a plug-and-play denoiser it takes the noise level as a second argument. `mu` and `sigma`
+    are then the values for a level of 0.025, and scale with it.
+    """
+
+    mu, sigma, eps = constant("mu"), constant("sigma"), constant("eps")
+
+    def __init__(
+        self,
+        mu: float = 0.02,
+        sigma: float = 0.1,
+        eps: float = 0.01,
+        *,
+        neighbours: int = 4,
+        reweightings: int = 4,
+        cg_steps: int = 10,
+        learnable: bool = False,
+    ) -> None:
+        super().__init__(learnable, mu=mu, sigma=sigma, eps=eps)
+        offsets(neighbours)
+        check_positive(reweightings, "reweightings")
+        self.neighbours, self.reweightings, self.cg_steps = neighbours, reweightings, cg_steps
+
+    def forward(self, y: Tensor, noise: Scalar | None = None) -> Tensor:
+        return self.solve(y, noise).x
+
+    def solve(self, y: Tensor, noise: Scalar | None = None) -> Solution:
+        """The image, with the residual and the steps of the last solve."""
+        check_batch(y, "y")
+        signal, mu, sigma = promote(y), self.mu, self.sigma
+        if noise is not None:
+            scale = torch.as_tensor(noise, dtype=signal.dtype, device=y.device) / 0.025
+            scale = scale.reshape(-1, 1, 1, 1)
+            mu, sigma = mu * scale, sigma * (1 + scale)
+        counts = self.neighbours, self.reweightings, self.cg_steps
+        solution = rgtv_filter(signal, mu, sigma, self.eps, *counts)
+        return solution._replace(x=solution.x.to(y.dtype))
+
+
+class SkeletonSolver(WithConstants):
+    """The piecewise-smooth image behind a blurred one, for a given kernel (Algorithm 2)."""
+
+    beta, sigma, eps = constant("beta"), constant("sigma"), constant("eps")
+
+    def __init__(
+        self,
+        beta: float = float(SKELETON.beta),
+        sigma: float = float(SKELETON.sigma),
+        eps: float = float(SKELETON.eps),
+        *,
+        neighbours: int = 4,
+        reweightings: int = SKELETON.reweightings,
+        cg_steps: int = SKELETON.cg_steps,
+        learnable: bool = False,
+    ) -> None:
+        super().__init__(learnable, beta=beta, sigma=sigma, eps=eps)
+        self._schedule = replace(
+            SKELETON, neighbours=neighbours, reweightings=reweightings, cg_steps=cg_steps
+        )
+
+    def forward(self, blurred: Tensor, kernel: Tensor) -> Tensor:
+        return self.solve(blurred, kernel).x
+
+    def solve(self, blurred: Tensor, kernel: Tensor) -> Solution:
+        """The skeleton, with the residual and the steps of the last solve."""
+        image = checked_image(blurred, "blurred")
+        kernel = checked_kernel(kernel, image)
+        schedule = replace(self._schedule, beta=self.beta, sigma=self.sigma, eps=self.eps)
+        with full_precision(image):
+            scene = Scene.of(image, size_of(kernel))
+            solution = restore_skeleton(scene, Blur.of(kernel, scene.canvas), schedule)
+        skeleton = scene.canvas.crop(solution.x).reshape(blurred.shape)
+        return solution._replace(x=skeleton.to(blurred.dtype))
+
+
+class KernelSolver(WithConstants):
+    """The `(B, 1, h, w)` kernel that blurs a skeleton into a photo (Eq. 21).
+
+    It is fitted on the skeleton's strong edges, and `mu` is a share of their energy.
+    """
+
+    mu = constant("mu")
+
+    def __init__(
+        self,
+        kernel_size: KernelSize = 31,
+        mu: float = float(KERNEL_FIT.mu),
+        *,
+        learnable: bool = False,
+    ) -> None:
+        super().__init__(learnable, mu=mu)
+        self.kernel_size = as_support(kernel_size)
+
+    def forward(self, skeleton: Tensor, blurred: Tensor) -> Tensor:
+        return self.solve(skeleton, blurred).x
+
+    def solve(self, skeleton: Tensor, blurred: Tensor) -> Solution:
+        """The kernel, with the residual and the steps of the last solve."""
+        sharp, image = checked_image(skeleton, "skeleton"), checked_image(blurred, "blurred")
+        if sharp.shape != image.shape:
+            shapes = f"{tuple(skeleton.shape)} and blurred {tuple(blurred.shape)}"
+            raise ValueError(f"skeleton has shape {shapes}; expected the same")
+        check_support(self.kernel_size, image)
+        with full_precision(image):
+            scene = Scene.of(image, self.kernel_size)
+            sharp, evidence = (
+                scene.canvas.extend(sharp.to(image)),
+                Evidence.of(scene, self.kernel_size),
+            )
+            kernel = delta(self.kernel_size, image)
+            # The first fit has no kernel with which to explain the weaker gradients.
+            for detail in (0, *[1] * (KERNEL_FIT.rounds - 1)):
+                schedule = replace(KERNEL_FIT, mu=self.mu, detail=detail)
+                solution = fit_kernel(sharp, evidence, Blur.of(kernel, scene.canvas), schedule)
+                kernel = solution.x
+        return solution._replace(x=kernel.to(blurred.dtype))
+
+
+class Deconvolve(WithConstants):
+    """`deconvolve` as a module: `(blurred, kernel)` to the image.
+
+    With `learnable`, it learns `smoothing`, a factor on the weight of the prior.
+    """
+
+    smoothing = constant("smoothing")
+
+    def __init__(
+        self,
+        preset: Preset = "default",
+        *,
+        noise: float | None = None,
+        weight: float | None = None,
+        learnable: bool = False,
+    ) -> None:
+        super().__init__(learnable, smoothing=1.0)
+        self.preset, self.noise, self.weight = settings_of(preset), noise, weight
+
+    def forward(self, blurred: Tensor, kernel: Tensor) -> Tensor:
+        settings = replace(self.preset, smoothing=self.smoothing * self.preset.smoothing)
+        weight = None if self.weight is None else self.smoothing * self.weight
+        return api.deconvolve(blurred, kernel, settings, noise=self.noise, weight=weight)
+
+
+class BlindDeblur(nn.Module):
+    """`deblur` as a module: `(blurred)` to the image (Algorithms 1 and 3).
+
+    Gradients reach the input. Its windows, supports and choice of rival are constants to them.
+    """
+
+    def __init__(
+        self,
+        kernel_size: KernelSize | None = None,
+        method: str = "motion",
+        preset: Preset = "default",
+    ) -> None:
+        super().__init__()
+        check_choice(method, "method", METHODS)
+        self.kernel_size = None if kernel_size is None else as_support(kernel_size)
+        self.method, self.preset = method, settings_of(preset)
+
+    def forward(self, blurred: Tensor) -> Tensor:
+        return self.solve(blurred).image
+
+    def solve(self, blurred: Tensor, **options: Any) -> api.Result:
+        """The whole result. It takes the keyword arguments of `deblur`."""
+        return api.deblur(blurred, self.kernel_size, self.method, self.preset, **options)
+
+    def extra_repr(self) -> str:
+        return f"kernel_size={self.kernel_size}, method={self.method!r}"
