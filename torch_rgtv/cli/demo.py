@@ -1,0 +1,44 @@
+"""`torch-rgtv demo`."""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import torch
+from typer import Option
+
+from .. import api
+from .._extras import require
+from ..blur.borders import blur
+from ..blur.synthetic import shake_kernel
+from ..io.photo import to_tensor
+from ..io.writing import format_of
+from ..metrics import aligned_psnr
+from ..plot import side_by_side
+from .console import fatal_errors, progress_bar, say
+from .job import save_picture
+from .plan import check_writable
+
+
+def demo(
+    output: Annotated[Path | None, Option("--output", "-o", help="By default, demo.png.")] = None,
+    force: Annotated[bool, Option("--force", help="Overwrite an existing output.")] = False,
+) -> None:
+    """Shake a sample photo, deblur it blindly, and write a picture of both."""
+    with fatal_errors():
+        names = (Path(f"demo-{n}.png" if n > 1 else "demo.png") for n in count(1))
+        output = output or next(name for name in names if force or not name.exists())
+        format_of(output)
+        check_writable([output], force)
+        sharp = to_tensor(np.asarray(require("skimage.data", "demo").astronaut()))[None]
+        generator = torch.Generator().manual_seed(2)
+        blurred = blur(sharp, shake_kernel(27, generator))
+        blurred = (blurred + 0.005 * torch.randn(sharp.shape, generator=generator)).clamp(0, 1)
+        with progress_bar() as bar:
+            task = bar.add_task("deblurring", total=1)
+            result = api.deblur(blurred, progress=lambda done: bar.update(task, completed=done))
+        before, after = (float(aligned_psnr(x, sharp)) for x in (blurred, result.image))
+        panels = {f"before, {before:.1f} dB": blurred, f"after, {after:.1f} dB": result.image}
+        save_picture(side_by_side(panels, result.kernel), output, force)
+    say(f"PSNR {before:.1f} dB -> {after:.1f} dB, a gain of {after - before:.1f} dB. See {output}")
