@@ -27,12 +27,11 @@ from .restore.estimate import METHODS, estimate
 from .restore.noise import estimate_noise
 from .restore.scene import Blur, Scene
 from .restore.settings import SKELETON, Preset, settings_of
-from .restore.sharpen import TILE, sharpen
+from .restore.sharpen import LOW_CONFIDENCE, TILE, sharpen
 from .restore.skeleton import restore_skeleton
 from .restore.tiling import Progress, tiled
 
 Region = tuple[int, int, int, int]
-LOW_CONFIDENCE = 0.5
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,8 @@ def deblur(
 ) -> Result:
     """Estimate the blur of each image and undo it: `estimate_kernel`, then `deconvolve`.
 
-    Where the confidence is low, the strength is lowered with it, and `Result.gentle` says so.
+    A doubtful kernel gets more smoothing. Where the confidence is low the strength falls too,
+    and `Result.gentle` says so.
 
     >>> deblur(torch.full((3, 32, 32), 0.5)).kernel
     tensor([[[[1.]]]])
@@ -94,8 +94,8 @@ def deblur(
     kernel, confidence = _estimate(
         light, kernel_size, method, preset, region, _part(progress, 0, 2)
     )
-    strengths = (strength * (confidence / LOW_CONFIDENCE).clamp(0, 1) ** 2).tolist()
-    sharp = _sharpen(light, kernel, preset, noise, None, strengths, tile, _part(progress, 1, 2))
+    confidences, rest = confidence.tolist(), _part(progress, 1, 2)
+    sharp = _sharpen(light, kernel, confidences, preset, noise, None, strength, tile, rest)
     level = estimate_noise(light.detach()).flatten() if noise is None else _levels(noise, light)
     sharp = linear_to_srgb(sharp) if undo_srgb else sharp
     return Result(_like(image, sharp), kernel.to(image.dtype), confidence, level, image)
@@ -152,8 +152,8 @@ def deconvolve(
     """
     light = _light(image, undo_srgb)
     _check_restoration(light, noise, weight, strength, tile)
-    kernel, strengths = checked_kernel(kernel, light), [strength] * len(light)
-    sharp = _sharpen(light, kernel, preset, noise, weight, strengths, tile, progress or _silent)
+    kernel, sure, progress = checked_kernel(kernel, light), [1.0] * len(light), progress or _silent
+    sharp = _sharpen(light, kernel, sure, preset, noise, weight, strength, tile, progress)
     return _like(image, linear_to_srgb(sharp) if undo_srgb else sharp)
 
 
@@ -183,10 +183,11 @@ def _estimate(
 def _sharpen(
     images: Tensor,
     kernels: Tensor,
+    confidences: list[float],
     preset: Preset,
     noise: Scalar | None,
     weight: Scalar | None,
-    strengths: list[float],
+    strength: float,
     tile: int,
     progress: Progress,
 ) -> Tensor:
@@ -200,7 +201,8 @@ def _sharpen(
                     settings,
                     noise=None if noise is None else _levels(noise, images)[index],
                     weight=None if weight is None else _levels(weight, images)[index],
-                    strength=strengths[index],
+                    strength=strength,
+                    confidence=confidences[index],
                     tile=tile,
                     progress=part,
                 )

@@ -55,7 +55,7 @@ def run(job: Job, options: Options, progress: Progress) -> dict[str, Any]:
 
     notes = list(photo.notes)
     if confidence is not None and kernel.max() == 1:
-        notes.append("no blur was found, so the pixels are unchanged")
+        notes.append("no uniform blur was found, so the pixels are unchanged")
     elif confidence is not None and confidence < api.LOW_CONFIDENCE:
         notes.append(f"confidence is low ({confidence:.2f}), so it was restored gently")
     for path in wanted:

@@ -76,7 +76,8 @@ def search(
         cores = [] if settings.published else [clean(field, faint=0.2, stray=1.0, pooling=1.0)]
         entries = torch.cat([field, *cores])
         score, best = merit(view.window(settings.window).image.detach(), entries.detach()).max(0)
-        if (likeness(entries[best, None], field) > settings.consensus).sum() >= 2:
+        votes = (likeness(entries[best, None], field) > settings.consensus).sum()
+        if votes >= 2 and score > settings.doubt:
             break
     return entries[best, None], zoom, float(score)
 

@@ -22,9 +22,6 @@ from ..blur.fft import (
 from ..blur.kernels import covariance, lags, peak, reframe, total
 from .scene import Blur, Scene
 
-# A streak along the scene's straight edges can feign agreement, so a wide kernel must earn more.
-COST_OF_WIDTH = 0.07
-
 
 def agreement(image: Tensor, kernels: Tensor) -> Tensor:
     """The correlation between the cepstra of one grey image and of each kernel, as `(B,)`."""
@@ -48,9 +45,15 @@ def agreement(image: Tensor, kernels: Tensor) -> Tensor:
 
 
 def merit(image: Tensor, kernels: Tensor) -> Tensor:
-    """What rival kernels are ranked by."""
+    """What rival kernels are ranked by: agreement, less a cost for width.
+
+    A streak along the scene's straight edges can feign agreement, so the cost is highest where a
+    few edges hold all the contrast.
+    """
+    energy = torch.hypot(*gradient(image))[..., :-1, :-1].square() + 1e-10
+    concentration = energy.square().mean() / energy.mean().square()
     width = (covariance(kernels).diagonal(0, 1, 2).sum(1) + 0.5).sqrt()
-    return agreement(image, kernels) - COST_OF_WIDTH * width.log()
+    return agreement(image, kernels) - (0.04 + 0.008 * concentration).clamp_max(0.25) * width.log()
 
 
 def likeness(kernel: Tensor, others: Tensor) -> Tensor:

@@ -38,8 +38,8 @@ def estimate(
     else:
         kernel = estimate_motion(photo, bound, settings, watch)
         confidence, sharp = _judge(kernel.detach(), photo, settings)
-    if sharp:
-        return unblurred
+    if sharp:  # or else the search failed, and nothing tells the two apart
+        return unblurred._replace(confidence=image.new_full((1,), 0.5))
     kernel = recentre(kernel, support or (2 * bound[0] + 1, 2 * bound[1] + 1))
     return Estimate(reframe(kernel, support or extent(kernel)), confidence.detach().clamp(0, 1))
 

@@ -140,7 +140,9 @@ POLISH = replace(
     sigma=0.11,
     eps=0.0045,
     start_smoothing=1.1,
-    edge_threshold=1.05,
+    edge_threshold=0.85,
+    edge_noise=1.25,
+    detail=0.58,
     whitening=3.0,
     sparsity=0.004,
     tap_threshold=0.045,
@@ -157,6 +159,7 @@ GAUSSIAN = replace(
     sigma=0.1,
     eps=0.01,
     edge_threshold=2.0,
+    edge_noise=1.0,
     detail=0,
     whitening=0,
     tap_threshold=0.1,
@@ -183,7 +186,7 @@ DECONVOLUTION = Schedule(cg_steps=6, beta=1.5e-4, beta_noise=3, sigma=0.3, start
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to estimate and deconvolve. Vary a preset by `dataclasses.replace(PRESETS[name], ...)`."""
+    """How to estimate and deconvolve. Vary a preset with `dataclasses.replace`."""
 
     prior: str = "rgtv"
     """The skeleton's prior: "rgtv", "gtv", "reweighted_laplacian" or "laplacian"."""
@@ -193,8 +196,8 @@ class Settings:
     """Rivals on the coarse scales. They run three at a time, until two find the best kernel."""
     consensus: float = 0.93
     """The correlation at which two rivals' kernels count as the same. With 1, all rivals run."""
-    doubt: float = 0.25
-    """If the best rival's merit is under this, the fine scales use a larger window."""
+    doubt: float = 0.22
+    """While the best merit is under this, more rivals run, and then a larger window is used."""
     climb: Schedule = field(default=CLIMB, repr=False)
     """The schedule of the fine scales."""
     polish: Schedule = field(default=POLISH, repr=False)
@@ -250,7 +253,7 @@ PRESETS = MappingProxyType(
             starts=(*STARTS, *(replace(s, beta=2 * s.beta, contrast=0.5) for s in STARTS[:3])),
             consensus=1,
             climb=replace(CLIMB, rounds=5),
-            polish=replace(POLISH, rounds=8),
+            polish=replace(POLISH, rounds=8, detail=0.65),
             window=512,
             learned=True,
         ),

@@ -15,6 +15,7 @@ from .settings import Settings
 from .tiling import Progress, tiled
 
 TILE = 1024
+FULL_CONFIDENCE, LOW_CONFIDENCE = 0.9, 0.5
 
 
 def sharpen(
@@ -25,16 +26,19 @@ def sharpen(
     noise: Scalar | None = None,
     weight: Scalar | None = None,
     strength: float = 1.0,
+    confidence: float = 1.0,
     tile: int = TILE,
     progress: Progress,
 ) -> Tensor:
     """Deconvolve one `(1, C, H, W)` photo. With a delta kernel there is nothing to undo."""
-    if strength == 0 or peak(kernel) == 1:
+    strength *= min(confidence / LOW_CONFIDENCE, 1) ** 2
+    if strength < 1e-3 or peak(kernel) == 1:
         return image.clone()
     # All that is measured on the photo is measured on the whole of it, so that tiles agree.
     measured = estimate_noise(image)
     level = measured if noise is None else noise * torch.ones_like(measured)
-    weight = (prior_weight(level, settings) if weight is None else weight) / strength
+    caution = max(FULL_CONFIDENCE / max(confidence, LOW_CONFIDENCE), 1) ** 3 / strength
+    weight = caution * (prior_weight(level, settings) if weight is None else weight)
     grey_level = level * estimate_noise(luma(image)) / measured if settings.learned else level
     iterations = settings.iterations * (
         2 if is_clipped(image[..., ::3, ::3]).float().mean() > 0.002 else 1
@@ -46,7 +50,7 @@ def sharpen(
         x = start.canvas.crop(start.x)
         if settings.learned:  # the network corrects the luma, which holds nearly all the detail
             refiner = shipped_refiner(part.device, part.dtype)
-            doubted = (grey_level**2 / strength + (settings.model_error * 0.75) ** 2).sqrt()
+            doubted = (grey_level.clamp_min(1.5 * settings.model_error) * caution**0.5).clamp_max(0.05)
             x = x + (refiner(luma(part), start._replace(x=luma(start.x)), doubted) - luma(x))
         return torch.lerp(part, x, min(strength, 1.0)).clamp(black, white)
 

@@ -27,8 +27,8 @@ def restore_skeleton(
 ) -> Solution:
     """Solve `(KᵀK + 2β L_Γ(x)) x = Kᵀb` (Eq. 20) on the canvas, updating `L_Γ` as `x` sharpens.
 
-    With no `start` it begins on the unweighted graph, as the blind loop must: to begin from the last
-    skeleton would lock in the errors of the last kernel.
+    With no `start` it begins on the unweighted graph, as the blind loop must: to begin from the
+    last skeleton would lock in the errors of the last kernel.
     """
     size, weight = scene.canvas.size, 2 * schedule.beta
     back_projection, gram = (
