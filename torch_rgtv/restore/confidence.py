@@ -52,7 +52,7 @@ def merit(image: Tensor, kernels: Tensor) -> Tensor:
     """
     energy = torch.hypot(*gradient(image))[..., :-1, :-1].square() + 1e-10
     concentration = energy.square().mean() / energy.mean().square()
-    width = (covariance(kernels).diagonal(0, 1, 2).sum(1) + 0.5).sqrt()
+    width = (covariance(kernels).diagonal(0, 1, 2).sum(1) + 4).sqrt()  # small ones tie
     return agreement(image, kernels) - (0.04 + 0.008 * concentration).clamp_max(0.25) * width.log()
 
 

@@ -123,10 +123,10 @@ CLIMB = Schedule(
     eps=0.003,
     contrast=0.4,
     edge_threshold=0.75,
-    edge_noise=1.0,
+    edge_noise=1.3,
     detail=0.45,
     whitening=3.5,
-    kernel_smoothing=0.15,
+    kernel_smoothing=0.25,
     sparsity=0.01,
     tap_threshold=0.04,
     island_threshold=0.04,
@@ -141,7 +141,7 @@ POLISH = replace(
     eps=0.0045,
     start_smoothing=1.1,
     edge_threshold=0.85,
-    edge_noise=1.25,
+    edge_noise=1.4,
     detail=0.58,
     whitening=3.0,
     sparsity=0.004,
@@ -196,7 +196,7 @@ class Settings:
     """Rivals on the coarse scales. They run three at a time, until two find the best kernel."""
     consensus: float = 0.93
     """The correlation at which two rivals' kernels count as the same. With 1, all rivals run."""
-    doubt: float = 0.22
+    doubt: float = 0.21
     """While the best merit is under this, more rivals run, and then a larger window is used."""
     climb: Schedule = field(default=CLIMB, repr=False)
     """The schedule of the fine scales."""
