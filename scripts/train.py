@@ -57,20 +57,18 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     return args
 
 
-def restore(model: nn.Module, kind: str, example: Example) -> Tensor:
-    _, blurred, kernel = example
-    if kind == "refiner":
-        noise, settings = estimate_noise(blurred), Settings()
-        start = hyper_laplacian(blurred, kernel, prior_weight(noise, settings), 10)
-        return model(blurred, start, noise)
-    return model(blurred, None if kind == "blind" else kernel)
+def score(model: nn.Module, args: argparse.Namespace, example: Example) -> Tensor:
+    sharp, blurred, kernel = (part.to(args.device) for part in example)
+    if args.model != "refiner":
+        return psnr(model(blurred, None if args.model == "blind" else kernel), sharp)
+    noise, settings = estimate_noise(blurred), Settings()
+    start = hyper_laplacian(blurred, kernel, prior_weight(noise, settings), settings.iterations)
+    return psnr(model(blurred, start, noise), sharp)
 
 
-def psnr(model: nn.Module, args: argparse.Namespace, example: Example) -> Tensor:
-    """The mean PSNR, which is both the objective and the validation figure."""
-    example = Example(*(part.to(args.device) for part in example))
-    restored = restore(model, args.model, example)
-    error = (restored - example.sharp)[..., 4:-4, 4:-4].square().mean((1, 2, 3))
+def psnr(restored: Tensor, sharp: Tensor) -> Tensor:
+    """The mean PSNR, capped at 40 dB so that flat patches do not rule it. It is the objective."""
+    error = (restored - sharp)[..., 4:-4, 4:-4].square().mean((1, 2, 3))
     return -10 * (error + 1e-4).log10().mean()
 
 
@@ -121,11 +119,12 @@ def train(args: argparse.Namespace, rank: int, world: int) -> None:
 
     def validate(step: int) -> None:
         with torch.no_grad():
-            figure, seconds = psnr(model, args, validation), time.perf_counter() - started
+            figure, seconds = score(model, args, validation), time.perf_counter() - started
         print(f"step {step}: validation {figure:.2f} dB after {seconds:.0f} s", flush=True)
 
     if rank == 0:
         args.output.mkdir(parents=True, exist_ok=True)
+        print(f"blurred: validation {psnr(validation.blurred, validation.sharp):.2f} dB")
         validate(done)
     last = min(args.steps, args.stop_after)
     for step in range(done, last):
@@ -133,7 +132,7 @@ def train(args: argparse.Namespace, rank: int, world: int) -> None:
         example = training.batch(range(first, first + args.batch)[rank::world])
         optimiser.param_groups[0]["lr"] = learning_rate(step, args)
         optimiser.zero_grad()
-        (-psnr(shared, args, example)).backward()
+        (-score(shared, args, example)).backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0, error_if_nonfinite=True)
         optimiser.step()
         if rank == 0 and ((step + 1) % args.every == 0 or step + 1 == last):

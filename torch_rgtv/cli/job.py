@@ -86,7 +86,7 @@ def _restore(
     blurred: Tensor, options: Options, progress: Progress
 ) -> tuple[Tensor, Tensor, float, float | None]:
     """The image, its kernel, the noise level, and the confidence if the kernel was estimated."""
-    shared = options.restoration | {"preset": options.preset, "progress": progress}
+    shared: dict[str, Any] = options.restoration | {"preset": options.preset, "progress": progress}
     if options.kernel is None:
         result = api.deblur(
             blurred, options.kernel_size, options.method, region=options.region, **shared

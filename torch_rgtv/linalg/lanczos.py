@@ -28,7 +28,9 @@ def lanczos_filter(operator: Operator, x: Tensor, response: Response, order: int
         raise ValueError(f"order is {order}, x is {tuple(x.shape)}; expected 1 or more, (B, ...)")
     limits = torch.finfo(x.dtype)
     length, v = _split(x, limits.tiny**0.5)
-    basis, diagonal, beside = [v], [], []
+    basis = [v]
+    diagonal: list[Tensor] = []
+    beside: list[Tensor] = []
     for step in range(order):
         w = operator(v)
         alpha = dot(v, w)

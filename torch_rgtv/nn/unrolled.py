@@ -21,7 +21,7 @@ from ..blur.borders import Canvas
 from ..blur.fft import Size, apply_spectrum, size_of
 from ..blur.kernels import centroid, delta, normalise, resample
 from ..blur.sensor import Observation
-from ..restore.blind import alternate
+from ..restore.alternation import alternate
 from ..restore.noise import estimate_noise
 from ..restore.pyramid import COARSEST_KERNEL, View, flatten
 from ..restore.scene import Blur, Scene

@@ -22,7 +22,10 @@ from ..blur.fft import (
 from ..blur.kernels import covariance, lags, peak, reframe, total
 from .scene import Blur, Scene
 
+JUDGED = 320  # the side of the window that the thresholds on these measures are set for
 
+
+@torch.no_grad()
 def agreement(image: Tensor, kernels: Tensor) -> Tensor:
     """The correlation between the cepstra of one grey image and of each kernel, as `(B,)`."""
     (height, width), support = size_of(image), max(size_of(kernels))
@@ -44,6 +47,7 @@ def agreement(image: Tensor, kernels: Tensor) -> Tensor:
     return (total(seen * claimed) * (total(seen**2) * total(claimed**2) + 1e-20).rsqrt()).flatten()
 
 
+@torch.no_grad()
 def merit(image: Tensor, kernels: Tensor) -> Tensor:
     """What rival kernels are ranked by: agreement, less a cost for width.
 
@@ -56,6 +60,7 @@ def merit(image: Tensor, kernels: Tensor) -> Tensor:
     return agreement(image, kernels) - (0.04 + 0.008 * concentration).clamp_max(0.25) * width.log()
 
 
+@torch.no_grad()
 def likeness(kernel: Tensor, others: Tensor) -> Tensor:
     """The correlation of one slightly smoothed kernel with each other one, at their best shift."""
     size = fast_size(2 * others.shape[-2]), fast_size(2 * others.shape[-1])

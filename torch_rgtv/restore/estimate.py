@@ -7,10 +7,11 @@ from torch import Tensor
 
 from ..blur.fft import Size, size_of
 from ..blur.kernels import covariance, delta, extent, recentre, reframe
-from .blind import Watcher, estimate_motion
-from .confidence import agreement, roughening
+from .blind import estimate_motion
+from .confidence import JUDGED, agreement, roughening
 from .gaussian import estimate_gaussian
 from .pyramid import View
+from .search import Watcher
 from .settings import Settings
 
 METHODS = ("motion", "gaussian")
@@ -46,7 +47,7 @@ def estimate(
 
 def _judge(kernel: Tensor, photo: View, settings: Settings) -> tuple[Tensor, bool]:
     """The confidence in a kernel, and whether the photo is better taken for sharp."""
-    part = photo.window(settings.window, size_of(kernel)).image.detach()
+    part = photo.window(JUDGED, size_of(kernel)).image.detach()
     score = agreement(part, kernel)
     # Every lens is a little soft. Just past that, a blur has to show in the cepstrum to count.
     lens = settings.sharp * (1 if score > 0.4 else 1.6)

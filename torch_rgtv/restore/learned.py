@@ -3,7 +3,7 @@
 import functools
 from importlib.resources import files
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 import torch
 import torch.nn.functional as F
@@ -80,7 +80,7 @@ class _Residual(nn.Module):
         return x + self.second(self.first(x).relu_())
 
 
-def read_weights(file: Path | BinaryIO) -> dict[str, Tensor]:
+def read_weights(file: Path | IO[bytes]) -> dict[str, Tensor]:
     """The state dict in a file of the training script. No code in the file is run."""
     saved = torch.load(file, map_location="cpu", weights_only=True)
     if saved.get("format") != WEIGHTS_FORMAT:

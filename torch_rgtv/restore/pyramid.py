@@ -16,7 +16,7 @@ from .noise import estimate_noise
 
 COARSEST_KERNEL = 4.5
 COARSEST_IMAGE = 36
-LEAST_WINDOW = 4.5  # in kernel supports
+LEAST_WINDOW = 7  # in kernel supports
 SPREAD, SLOPE = 0.22, 0.03  # the spreads of values and gradients that the constants are tuned for
 
 
@@ -50,7 +50,7 @@ class View:
 
     def best_part(self, side: int, support: Size) -> Pixels:
         """The part of about `side` squared pixels that has most unclipped edges at all angles."""
-        (height, width), side = size_of(self.image), max(side, int(LEAST_WINDOW * max(support)))
+        (height, width), side = size_of(self.image), max(side, LEAST_WINDOW * max(support))
         if height * width <= 1.2 * side**2 or min(height, width) < 20:
             return ..., slice(None), slice(None)
         h = min(height, max(side, side**2 // width))

@@ -202,8 +202,10 @@ class Settings:
     """The schedule of the fine scales."""
     polish: Schedule = field(default=POLISH, repr=False)
     """The last alternations, at full size with a light prior."""
+    search_window: int = 176
+    """The side of the part of the photo on which the rivals run."""
     window: int = 320
-    """The side of the part on which a kernel is fitted; about half of it while rivals run."""
+    """Likewise on the fine scales. Both grow to 7 times the kernel's support."""
     sharp: float = 0.75
     """A kernel whose standard deviation is under this in every direction is taken for no blur."""
     widening: float = 1.28
@@ -221,7 +223,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_choice(self.prior, "prior", PRIORS)
-        counts = "window", "iterations"
+        counts = "search_window", "window", "iterations"
         for name in (*counts, "model_error"):
             check_positive(getattr(self, name), name)
         if not self.scale_step > 1:
@@ -254,7 +256,7 @@ PRESETS = MappingProxyType(
             consensus=1,
             climb=replace(CLIMB, rounds=5),
             polish=replace(POLISH, rounds=8, detail=0.65),
-            window=512,
+            window=640,
             learned=True,
         ),
         "paper": Settings(
@@ -262,6 +264,7 @@ PRESETS = MappingProxyType(
             starts=(PAPER,),
             climb=PAPER,
             polish=replace(PAPER, rounds=0),
+            search_window=2048,
             window=2048,
             published=True,
         ),

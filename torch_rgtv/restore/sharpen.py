@@ -7,7 +7,6 @@ from ..blur.colour import luma
 from ..blur.fft import size_of
 from ..blur.kernels import peak
 from ..blur.sensor import is_clipped, value_range
-from ..graph.grid import Scalar
 from .learned import shipped_refiner
 from .noise import estimate_noise
 from .nonblind import hyper_laplacian, prior_weight
@@ -23,8 +22,8 @@ def sharpen(
     kernel: Tensor,
     settings: Settings,
     *,
-    noise: Scalar | None = None,
-    weight: Scalar | None = None,
+    noise: Tensor | None = None,
+    weight: Tensor | None = None,
     strength: float = 1.0,
     confidence: float = 1.0,
     tile: int = TILE,
@@ -38,7 +37,7 @@ def sharpen(
     measured = estimate_noise(image)
     level = measured if noise is None else noise * torch.ones_like(measured)
     caution = max(FULL_CONFIDENCE / max(confidence, LOW_CONFIDENCE), 1) ** 3 / strength
-    weight = caution * (prior_weight(level, settings) if weight is None else weight)
+    smoothing = caution * (prior_weight(level, settings) if weight is None else weight)
     grey_level = level * estimate_noise(luma(image)) / measured if settings.learned else level
     iterations = settings.iterations * (
         2 if is_clipped(image[..., ::3, ::3]).float().mean() > 0.002 else 1
@@ -46,12 +45,13 @@ def sharpen(
     black, white = value_range(image)
 
     def restore(part: Tensor) -> Tensor:
-        start = hyper_laplacian(part, kernel, weight, iterations)
+        start = hyper_laplacian(part, kernel, smoothing, iterations)
         x = start.canvas.crop(start.x)
         if settings.learned:  # the network corrects the luma, which holds nearly all the detail
             refiner = shipped_refiner(part.device, part.dtype)
-            doubted = (grey_level.clamp_min(1.5 * settings.model_error) * caution**0.5).clamp_max(0.05)
-            x = x + (refiner(luma(part), start._replace(x=luma(start.x)), doubted) - luma(x))
+            doubted = grey_level.clamp_min(1.5 * settings.model_error) * caution**0.5
+            grey_start = start._replace(x=luma(start.x))
+            x = x + (refiner(luma(part), grey_start, doubted.clamp_max(0.05)) - luma(x))
         return torch.lerp(part, x, min(strength, 1.0)).clamp(black, white)
 
     return tiled(restore, image, tile, size_of(kernel), progress)

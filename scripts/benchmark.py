@@ -1,0 +1,207 @@
+"""Measure time and peak memory, and print Markdown tables. Run it with nothing else running.
+
+    python scripts/benchmark.py                 # every section
+    python scripts/benchmark.py peers --device cuda
+
+Each row that reports memory runs in a process of its own. On a CPU the figure is that process's
+peak resident size, which includes torch itself.
+"""
+
+import argparse
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from typing import Any
+
+import skimage.data
+import skimage.restoration
+import torch
+from torch import Tensor
+
+import torch_rgtv as rgtv
+from torch_rgtv import functional
+from torch_rgtv.blur.colour import luma
+from torch_rgtv.blur.synthetic import shake_kernel
+from torch_rgtv.io.photo import to_tensor
+from torch_rgtv.metrics import aligned_psnr
+
+Row = dict[str, object]
+NOISE = 0.01
+
+
+def shaken(height: int, width: int, size: int, device: str) -> tuple[Tensor, Tensor, Tensor]:
+    """A sharp colour photo, its blurred frame and the kernel. A large frame repeats the photo."""
+    generator = torch.Generator().manual_seed(0)
+    photo, kernel = to_tensor(skimage.data.astronaut())[None], shake_kernel(size, generator)
+    photo = torch.cat([photo, photo.flip(-1)], -1)
+    photo = torch.cat([photo, photo.flip(-2)], -2)
+    blurred = functional.convolve(photo, kernel)
+    blurred = (blurred + NOISE * torch.randn(photo.shape, generator=generator)).clamp(0, 1)
+    rows, columns = torch.arange(height)[:, None] % 1024, torch.arange(width) % 1024
+    sharp = photo[..., :height, :width]
+    return sharp.to(device), blurred[..., rows, columns].to(device), kernel.to(device)
+
+
+def timed(work: Callable[[], Any], device: str) -> tuple[Any, float]:
+    started = time.perf_counter()
+    result = work()
+    torch.ones(1, device=device).item()  # waits for a GPU
+    return result, time.perf_counter() - started
+
+
+def peak_megabytes(device: str) -> int:
+    if device.startswith("cuda"):
+        return torch.cuda.max_memory_allocated(device) // 10**6
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit // 10**6
+
+
+def isolated(row: Callable[..., Row], *arguments: object) -> Row:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(row, *arguments).result()
+
+
+def deblur_row(device: str, height: int, width: int, size: int, batch: int, threads: int) -> Row:
+    torch.set_num_threads(threads)
+    blurred = shaken(height, width, size, device)[1].expand(batch, -1, -1, -1)
+    kernel, estimating = timed(lambda: rgtv.estimate_kernel(blurred), device)
+    _, deconvolving = timed(lambda: rgtv.deconvolve(blurred, kernel), device)
+    return {
+        "image": f"{width}x{height}",
+        "blur": size,
+        "batch": batch,
+        "threads": threads,
+        "estimate (s)": f"{estimating:.2f}",
+        "deconvolve (s)": f"{deconvolving:.2f}",
+        "peak (MB)": peak_megabytes(device),
+    }
+
+
+def scaling(device: str) -> Iterator[Row]:
+    threads = torch.get_num_threads()
+    shapes = [(256, 256, 21, 1), (512, 512, 21, 1), (512, 512, 21, 4)]
+    for shape in shapes + [(1024, 1024, size, 1) for size in (21, 51, 101)]:
+        yield isolated(deblur_row, device, *shape, threads)
+    yield isolated(deblur_row, device, 1024, 1024, 21, 1, 1)
+
+
+def large(device: str) -> Iterator[Row]:
+    for frame in (1265, 1897), (4000, 6000):
+        yield isolated(deblur_row, device, *frame, 31, 1, torch.get_num_threads())
+
+
+def fft_share(device: str) -> Iterator[Row]:
+    _, blurred, kernel = shaken(768, 1024, 21, device)
+    steps = {
+        "estimate_kernel": lambda: rgtv.estimate_kernel(blurred),
+        "deconvolve": lambda: rgtv.deconvolve(blurred, kernel),
+    }
+    clock = "self_device_time_total" if device.startswith("cuda") else "self_cpu_time_total"
+    for name, step in steps.items():
+        with torch.profiler.profile() as profile:
+            step()
+        times = {event.key: getattr(event, clock) for event in profile.key_averages()}
+        share = sum(t for key, t in times.items() if "fft" in key) / sum(times.values())
+        yield {"step": name, "share of operator time in FFTs": f"{share:.0%}"}
+
+
+def cg_row(device: str, iterations: int, implicit: bool) -> Row:
+    y = torch.rand(1, 1, 512, 512, device=device, requires_grad=True)
+    before = peak_megabytes(device)
+
+    def solve_and_differentiate() -> None:
+        functional.conjugate_gradient(
+            lambda x: x + 100 * functional.laplacian(x, y.detach(), 1.0),
+            y,
+            iterations=iterations,
+            tolerance=None,
+            implicit=implicit,
+        ).x.square().sum().backward()
+
+    _, seconds = timed(solve_and_differentiate, device)
+    return {
+        "backward pass": "implicit" if implicit else "unrolled",
+        "iterations": iterations,
+        "seconds": f"{seconds:.2f}",
+        "added peak (MB)": peak_megabytes(device) - before,
+    }
+
+
+def cg_memory(device: str) -> Iterator[Row]:
+    for implicit in (False, True):
+        for iterations in (10, 100):
+            yield isolated(cg_row, device, iterations, implicit)
+
+
+def peer_methods(blurred: Tensor, kernel: Tensor) -> dict[str, list[Callable[[], Any]]]:
+    """Each peer comes at several settings, and is credited with its best."""
+    import deepinv
+
+    image, psf = blurred[0, 0].cpu().numpy(), kernel[0, 0].cpu().numpy()
+    physics = deepinv.physics.BlurFFT(tuple(blurred.shape[1:]), kernel, device=blurred.device)
+
+    def deepinv_cg(ridge: float) -> Tensor:
+        return deepinv.optim.utils.conjugate_gradient(
+            lambda x: physics.A_adjoint(physics.A(x)) + ridge * x, physics.A_adjoint(blurred), 50
+        )
+
+    def deepinv_tv(weight: float) -> Tensor:
+        parameters = {"stepsize": 10.0, "lambda": weight}
+        prior, fidelity = deepinv.optim.TVPrior(n_it_max=20), deepinv.optim.L2()
+        model = deepinv.optim.optim_builder("ADMM", 20, parameters, fidelity, prior)
+        return model(blurred, physics)
+
+    restoration = skimage.restoration
+    sweeps: dict[str, tuple[Callable[[Any], Any], tuple[Any, ...]]] = {
+        "`deconvolve`": (lambda p: rgtv.deconvolve(blurred, kernel, p), ("default",) * 2),
+        "`deconvolve`, best": (lambda p: rgtv.deconvolve(blurred, kernel, p), ("best",) * 2),
+        "`deblur`, no kernel given": (lambda p: rgtv.deblur(blurred, preset=p).image, ("default",)),
+        "scikit-image Wiener": (lambda b: restoration.wiener(image, psf, b), (0.003, 0.01, 0.03)),
+        "scikit-image Richardson-Lucy": (
+            lambda n: restoration.richardson_lucy(image, psf, n),
+            (10, 30, 60),
+        ),
+        "deepinv CG": (deepinv_cg, (0.003, 0.01, 0.03)),
+        "deepinv TV": (deepinv_tv, (0.001, 0.002, 0.004)),
+    }
+    return {name: [partial(f, value) for value in values] for name, (f, values) in sweeps.items()}
+
+
+def peers(device: str) -> Iterator[Row]:
+    sharp, blurred, kernel = shaken(512, 512, 21, device)
+    sharp, blurred = luma(sharp), luma(blurred)
+    for name, runs in peer_methods(blurred, kernel).items():
+        results = []
+        for run in runs:
+            image, seconds = timed(run, device)
+            image = torch.as_tensor(image).to(sharp).clamp(0, 1).view_as(sharp)
+            results.append((float(aligned_psnr(image, sharp, border=30)), -seconds))
+        psnr, seconds = max(results)
+        yield {"method": name, "PSNR (dB)": f"{psnr:.1f}", "seconds": f"{-seconds:.3f}"}
+
+
+SECTIONS = {section.__name__: section for section in (scaling, large, fft_share, cg_memory, peers)}
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
+    parser.add_argument("--device", default="cpu")
+    args = parser.parse_args(argv)
+    if unknown := set(args.sections) - set(SECTIONS):
+        parser.error(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
+    for name in args.sections or SECTIONS:
+        for index, row in enumerate(SECTIONS[name](args.device)):
+            if index == 0:
+                print(f"\n## {name}\n\n| {' | '.join(row)} |\n{'|---' * len(row)}|")
+            print(f"| {' | '.join(map(str, row.values()))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

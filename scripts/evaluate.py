@@ -1,0 +1,138 @@
+"""Score the package on a folder of blurred and sharp photos, as the paper's Table I does.
+
+    python scripts/evaluate.py data/levin -o runs/levin
+
+The folder holds cases.csv, with the columns blurred, sharp, kernel and kernel_size. Each case is
+saved as it ends, so the same command again resumes.
+"""
+
+import argparse
+import csv
+import json
+import time
+from dataclasses import replace
+from pathlib import Path
+from statistics import mean
+
+import torch
+from matplotlib.figure import Figure
+
+import torch_rgtv as rgtv
+from torch_rgtv import metrics
+from torch_rgtv.blur.colour import luma
+from torch_rgtv.io import load_kernel, load_photo
+from torch_rgtv.io.atomic import write_atomically
+from torch_rgtv.restore.estimate import METHODS
+from torch_rgtv.restore.settings import PRIORS
+
+COLUMNS = ("blurred", "sharp", "kernel", "kernel_size")
+SUCCESS = 5
+Row = dict[str, float]
+
+
+def parse(argv: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("folder", type=Path)
+    add("-o", "--output", type=Path, required=True, help="a folder for the results and the curve")
+    add("--preset", choices=list(rgtv.PRESETS), default="default")
+    add("--method", choices=METHODS, default="motion")
+    add("--prior", choices=PRIORS, default="rgtv", help="for the ablation")
+    add("--auto", action="store_true", help="ignore the kernel_size column")
+    add("--every", type=int, default=1, help="take every Nth case")
+    add("--device", default="cpu")
+    return parser.parse_args(argv)
+
+
+def read_cases(folder: Path) -> list[dict[str, str]]:
+    path = folder / "cases.csv"
+    cases = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+    if not cases or not all(case.get(column) for case in cases for column in COLUMNS):
+        raise ValueError(f"{path} needs rows that fill the columns {', '.join(COLUMNS)}")
+    return cases
+
+
+@torch.no_grad()
+def score(case: dict[str, str], args: argparse.Namespace) -> Row:
+    blurred, sharp = (load_photo(args.folder / case[n]).image.to(args.device) for n in COLUMNS[:2])
+    truth, size = load_kernel(args.folder / case["kernel"]), int(case["kernel_size"])
+    settings = replace(rgtv.PRESETS[args.preset], prior=args.prior)
+    started = time.perf_counter()
+    result = rgtv.deblur(blurred, None if args.auto else size, args.method, settings, strength=0)
+    restored = rgtv.deconvolve(blurred, result.kernel, settings).cpu()
+    seconds = time.perf_counter() - started
+    known = rgtv.deconvolve(blurred, truth, settings).cpu()
+
+    height, width = map(min, sharp.shape[-2:], blurred.shape[-2:])
+    before, after, best, target = (
+        luma(image.cpu())[..., :height, :width] for image in (blurred, restored, known, sharp)
+    )
+    return {
+        "ratio": float(metrics.error_ratio(after, best, target, max_shift=size // 2)),
+        "blurred_psnr": float(metrics.aligned_psnr(before, target, max_shift=size // 2)),
+        "psnr": float(metrics.aligned_psnr(after, target, max_shift=size // 2)),
+        "ssim": float(metrics.aligned_ssim(after, target, max_shift=size // 2)),
+        "confidence": float(result.confidence),
+        "seconds": seconds,
+    }
+
+
+def rank_correlation(a: list[float], b: list[float]) -> float:
+    """Spearman's, with ties at their mean rank. It is 0 if either list is constant."""
+    values = torch.tensor([a, b], dtype=torch.float64)
+    ranks = (values[:, :, None] - values[:, None]).sign().sum(2)
+    return float(torch.cosine_similarity(ranks[0], ranks[1], dim=0))
+
+
+def summarise(rows: list[Row]) -> Row:
+    ratios, confidences = ([row[name] for row in rows] for name in ("ratio", "confidence"))
+    return {
+        "cases": len(rows),
+        "mean_ratio": mean(ratios),
+        "worst_ratio": max(ratios),
+        "success": mean(ratio <= SUCCESS for ratio in ratios),
+        **{n: mean(row[n] for row in rows) for n in ("blurred_psnr", "psnr", "ssim", "seconds")},
+        "confidence_correlation": -rank_correlation(confidences, ratios),
+    }
+
+
+def draw_curve(rows: list[Row], path: Path) -> None:
+    """Fig. 8."""
+    figure = Figure((5, 3.5), layout="constrained")
+    axes = figure.subplots()
+    axes.ecdf([row["ratio"] for row in rows])
+    axes.set(xlim=(1, SUCCESS), xlabel="error ratio", ylabel="share of cases at or under it")
+    axes.grid()
+    figure.savefig(path)
+
+
+def evaluate(args: argparse.Namespace) -> Row:
+    cases = read_cases(args.folder)[:: args.every]
+    options = {name: getattr(args, name) for name in ("preset", "method", "prior", "auto")}
+    options["folder"] = str(args.folder.resolve())
+    args.output.mkdir(parents=True, exist_ok=True)
+    path = args.output / "results.json"
+    saved = json.loads(path.read_text()) if path.exists() else {"options": options, "cases": {}}
+    if saved["options"] != options:
+        raise ValueError(f"{path} was made with {saved['options']}; use a new --output")
+    for case in cases:
+        if case["blurred"] not in saved["cases"]:
+            saved["cases"][case["blurred"]] = score(case, args)
+            write_atomically(path, json.dumps(saved, indent=1).encode(), overwrite=True)
+    rows = [saved["cases"][case["blurred"]] for case in cases]
+    draw_curve(rows, args.output / "curve.png")
+    return summarise(rows)
+
+
+def main(argv: list[str] | None = None) -> None:
+    try:
+        summary = evaluate(parse(argv))
+    except (OSError, ValueError) as error:
+        raise SystemExit(f"error: {error}") from None
+    print(json.dumps({name: round(value, 3) for name, value in summary.items()}))
+
+
+if __name__ == "__main__":
+    main()
