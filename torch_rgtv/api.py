@@ -94,11 +94,11 @@ def deblur(
     kernel, confidence = _estimate(
         light, kernel_size, method, preset, region, _part(progress, 0, 2)
     )
-    confidences, rest = confidence.tolist(), _part(progress, 1, 2)
-    sharp = _sharpen(light, kernel, confidences, preset, noise, None, strength, tile, rest)
+    rest = _part(progress, 1, 2)
+    sharp = _sharpen(light, kernel, confidence, preset, noise, None, strength, tile, rest)
     level = estimate_noise(light.detach()).flatten() if noise is None else _levels(noise, light)
     sharp = linear_to_srgb(sharp) if undo_srgb else sharp
-    return Result(_like(image, sharp), kernel.to(image.dtype), confidence, level, image)
+    return Result(_like(image, sharp), kernel.to(image.dtype), confidence.detach(), level, image)
 
 
 def estimate_kernel(
@@ -152,7 +152,11 @@ def deconvolve(
     """
     light = _light(image, undo_srgb)
     _check_restoration(light, noise, weight, strength, tile)
-    kernel, sure, progress = checked_kernel(kernel, light), [1.0] * len(light), progress or _silent
+    kernel, sure, progress = (
+        checked_kernel(kernel, light),
+        light.new_ones(len(light)),
+        progress or _silent,
+    )
     sharp = _sharpen(light, kernel, sure, preset, noise, weight, strength, tile, progress)
     return _like(image, linear_to_srgb(sharp) if undo_srgb else sharp)
 
@@ -183,7 +187,7 @@ def _estimate(
 def _sharpen(
     images: Tensor,
     kernels: Tensor,
-    confidences: list[float],
+    confidences: Tensor,
     preset: Preset,
     noise: Scalar | None,
     weight: Scalar | None,

@@ -31,7 +31,8 @@ class RGTV(_Prior):
 
     `Σ_i Σ_j exp(-(x_j - x_i)² / σ²) |x_j - x_i|` (Eq. 7) on each channel of `(B, C, H, W)`.
     "sum" counts each edge twice, as printed; "none" gives `(B,)` of those sums; "mean" divides by
-    the number of elements. With "none" it is a deepinv prior.
+    the number of elements. With "none" it is a deepinv prior; the arguments that deepinv adds
+    are ignored.
 
     >>> RGTV(sigma=1.0, reduction="sum")(torch.tensor([[[[0.0, 1.0]]]]))  # 2 / e
     tensor(0.7358)
@@ -39,7 +40,7 @@ class RGTV(_Prior):
 
     explicit_prior = True
 
-    def forward(self, x: Tensor, *unused: object) -> Tensor:
+    def forward(self, x: Tensor, *unused: object, **ignored: object) -> Tensor:
         return functional.rgtv(x, self.sigma, self.reduction, neighbours=self.neighbours)
 
     fn = forward

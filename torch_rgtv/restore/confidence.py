@@ -25,7 +25,6 @@ from .scene import Blur, Scene
 JUDGED = 320  # the side of the window that the thresholds on these measures are set for
 
 
-@torch.no_grad()
 def agreement(image: Tensor, kernels: Tensor) -> Tensor:
     """The correlation between the cepstra of one grey image and of each kernel, as `(B,)`."""
     (height, width), support = size_of(image), max(size_of(kernels))
@@ -60,7 +59,6 @@ def merit(image: Tensor, kernels: Tensor) -> Tensor:
     return agreement(image, kernels) - (0.04 + 0.008 * concentration).clamp_max(0.25) * width.log()
 
 
-@torch.no_grad()
 def likeness(kernel: Tensor, others: Tensor) -> Tensor:
     """The correlation of one slightly smoothed kernel with each other one, at their best shift."""
     size = fast_size(2 * others.shape[-2]), fast_size(2 * others.shape[-1])

@@ -38,20 +38,20 @@ def estimate(
         sharp = bool(_width(kernel) < 1.15 * settings.sharp)
     else:
         kernel = estimate_motion(photo, bound, settings, watch)
-        confidence, sharp = _judge(kernel.detach(), photo, settings)
+        confidence, sharp = _judge(kernel, photo, settings)
     if sharp:  # or else the search failed, and nothing tells the two apart
         return unblurred._replace(confidence=image.new_full((1,), 0.5))
     kernel = recentre(kernel, support or (2 * bound[0] + 1, 2 * bound[1] + 1))
-    return Estimate(reframe(kernel, support or extent(kernel)), confidence.detach().clamp(0, 1))
+    return Estimate(reframe(kernel, support or extent(kernel)), confidence.clamp(0, 1))
 
 
 def _judge(kernel: Tensor, photo: View, settings: Settings) -> tuple[Tensor, bool]:
     """The confidence in a kernel, and whether the photo is better taken for sharp."""
-    part = photo.window(JUDGED, size_of(kernel)).image.detach()
+    part = photo.window(JUDGED, size_of(kernel)).image
     score = agreement(part, kernel)
     # Every lens is a little soft. Just past that, a blur has to show in the cepstrum to count.
     lens = settings.sharp * (1 if score > 0.4 else 1.6)
-    imagined = score < 0.4 and roughening(part, kernel) > 0.12
+    imagined = score < 0.4 and roughening(part.detach(), kernel.detach()) > 0.12
     return torch.sigmoid((score - 0.2) / 0.1), bool(_width(kernel) < lens or imagined)
 
 

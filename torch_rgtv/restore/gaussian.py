@@ -87,7 +87,7 @@ def _round_kernel(spread: Tensor, bound: Size, image: Tensor) -> Tensor:
     for _ in range(4):  # a cut-off Gaussian must be wider to have the same moments
         shape = shape + spread - covariance(gaussian_kernel(shape, size))
     radius = float(2 * spread.detach().diagonal(0, 1, 2).mean().sqrt())
-    radii = [r for step in range(-7, 5) if 1.4 < (r := radius * 1.04**step) < min(bound) / 2]
+    radii = [r for step in range(-11, 5) if 1.4 < (r := radius * 1.04**step) < min(bound) / 2]
     if radii:
         discs = stack([defocus_kernel(r, 2 * round(r) + 1, image) for r in radii])
         score, best = agreement(image.detach(), discs).max(0)

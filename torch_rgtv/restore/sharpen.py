@@ -25,18 +25,18 @@ def sharpen(
     noise: Tensor | None = None,
     weight: Tensor | None = None,
     strength: float = 1.0,
-    confidence: float = 1.0,
+    confidence: Tensor,
     tile: int = TILE,
     progress: Progress,
 ) -> Tensor:
     """Deconvolve one `(1, C, H, W)` photo. With a delta kernel there is nothing to undo."""
-    strength *= min(confidence / LOW_CONFIDENCE, 1) ** 2
-    if strength < 1e-3 or peak(kernel) == 1:
+    effort = strength * (confidence / LOW_CONFIDENCE).clamp_max(1) ** 2
+    if effort < 1e-3 or peak(kernel) == 1:
         return image.clone()
     # All that is measured on the photo is measured on the whole of it, so that tiles agree.
     measured = estimate_noise(image)
     level = measured if noise is None else noise * torch.ones_like(measured)
-    caution = max(FULL_CONFIDENCE / max(confidence, LOW_CONFIDENCE), 1) ** 3 / strength
+    caution = (FULL_CONFIDENCE / confidence.clamp(LOW_CONFIDENCE, FULL_CONFIDENCE)) ** 3 / effort
     smoothing = caution * (prior_weight(level, settings) if weight is None else weight)
     grey_level = level * estimate_noise(luma(image)) / measured if settings.learned else level
     iterations = settings.iterations * (
@@ -52,6 +52,6 @@ def sharpen(
             doubted = grey_level.clamp_min(1.5 * settings.model_error) * caution**0.5
             grey_start = start._replace(x=luma(start.x))
             x = x + (refiner(luma(part), grey_start, doubted.clamp_max(0.05)) - luma(x))
-        return torch.lerp(part, x, min(strength, 1.0)).clamp(black, white)
+        return torch.lerp(part, x, effort.clamp_max(1)).clamp(black, white)
 
     return tiled(restore, image, tile, size_of(kernel), progress)

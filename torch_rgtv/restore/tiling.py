@@ -17,7 +17,7 @@ def tiled(
     restore: Callable[[Tensor], Tensor], image: Tensor, tile: int, support: Size, progress: Progress
 ) -> Tensor:
     """Apply `restore` to tiles of about `tile` pixels a side, each with context around it."""
-    context = 48 + 2 * max(support)
+    context = 64 + 3 * max(support)  # the ripples of a border die away slowly
     rows, columns = (_spans(n, tile, context, image) for n in size_of(image))
     if len(rows) == len(columns) == 1:
         return restore(image)
