@@ -1,0 +1,127 @@
+"""The installed command. Errors that need no process of their own run in this one."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+import torch
+from support import installed, observe, photo, psnr, run, shake, torchrun
+from typer.testing import CliRunner
+
+from torch_rgtv.cli import app
+from torch_rgtv.io import load_photo, save_photo
+
+SHARP = photo("astronaut", 128)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in").mkdir()
+    for name in ("a.png", "[red] é.TIF"):
+        save_photo(observe(SHARP, shake(9)), tmp_path / "in" / name)
+    return tmp_path
+
+
+def invoke(line):
+    return CliRunner().invoke(app, ["deblur", *line.split()])
+
+
+def test_one_photo_with_its_kernel_report_and_record(folder):
+    done = run(
+        "torch-rgtv", "deblur", "in/a.png", "-o", "b.png", "--save-kernel", "--report", "--json"
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    record, restored = json.loads(done.stdout), load_photo("b.png").image
+    assert record["confidence"] > 0.9 and record["noise"] > 0.003 and record["seconds"] > 0
+    assert psnr(restored, SHARP) > psnr(load_photo("in/a.png").image, SHARP) + 1
+    assert list(load_photo("b.kernel.png").image.shape[1:]) == record["kernel_size"]
+    assert load_photo("b.report.png").image.shape[-1] > 3 * 128
+    assert invoke("in/a.png -o c.png --kernel b.kernel.npy").exit_code == 0
+    assert psnr(load_photo("c.png").image, restored) > 60
+
+
+def test_bad_files_get_a_line_each_and_the_rest_go_on(folder):
+    bad = {
+        "empty.jpg": b"",
+        "text.png": b"hello",
+        "cut.png": (folder / "in/a.png").read_bytes()[:999],
+    }
+    for name, content in bad.items():
+        (folder / "in" / name).write_bytes(content)
+    done = run("torch-rgtv", "deblur", "in", "[bold]gone.jpg", "-o", "out")
+    assert done.returncode == 1 and len(done.stderr.splitlines()) == 4
+    for cause in (
+        "empty.jpg: the file is empty",
+        "text.png: not a",
+        "cut.png: the image is truncated",
+        "[bold]gone.jpg: No such",
+    ):
+        assert cause in done.stderr
+    assert sorted(path.name for path in (folder / "out").iterdir()) == ["[red] é.png", "a.png"]
+    assert torch.equal(load_photo("out/a.png").image, load_photo("out/[red] é.png").image)
+
+
+def test_existing_outputs_are_kept_skipped_or_forced(folder):
+    (folder / "out").mkdir()
+    (folder / "out/a.png").write_bytes(b"old")
+    refused = invoke("in/a.png -o out")
+    assert refused.exit_code == 1 and "--force" in refused.output
+    assert invoke("in -o out --skip-existing").exit_code == 0
+    assert (folder / "out/a.png").read_bytes() == b"old" and (folder / "out/[red] é.png").exists()
+    assert invoke("in/a.png -o out --force --method gaussian --strength 0").exit_code == 0
+    assert torch.equal(load_photo("out/a.png").image, load_photo("in/a.png").image)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("in/a.png a.jpg -o out", "would both be written"),
+        ("in/a.png -o in/a.png --force", "overwrite an input"),
+        ("in -o out.png", "need a folder"),
+        ("in/a.png -o out.xyz", "cannot write this type"),
+        ("in/a.png -o out/b.png", "No such file"),
+        ("in/a.png -o in/a.png/b.png", "Not a directory"),
+        ("in/a.png -o out.png --region 1,2", "X,Y,W,H"),
+        ("in/a.png -o out.png --region 100,0,64,64", "not inside"),
+        ("in/a.png -o out.png --kernel gone.npy", "gone.npy"),
+        ("in/a.png -o out.png --device cuda:99", "not available"),
+        ("in/a.png -o out.png --max-megapixels 0.01", "past the limit"),
+    ],
+)
+def test_mistakes_get_one_line_and_write_nothing(folder, line, cause):
+    done = invoke(line)
+    assert done.exit_code in (1, 2) and cause in done.output and done.output.count("\n") == 1
+    assert [path.name for path in folder.iterdir()] == ["in"]
+
+
+def test_a_missing_extra_says_what_to_install(folder, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pillow_heif", None)
+    assert "pip install pillow-heif" in invoke("in/a.png -o b.heic").output
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_progress_shows_on_a_terminal(folder):
+    screen, terminal = os.openpty()
+    command = [installed("torch-rgtv"), "deblur", "in/a.png", "-o", "b.png"]
+    subprocess.run(command, stderr=terminal, check=True, env=os.environ | {"TERM": "xterm"})
+    assert b"%" in os.read(screen, 65536)
+    os.close(screen)
+    os.close(terminal)
+
+
+def test_two_ranks_share_the_files_and_finish_though_one_fails(folder):
+    (folder / "in/0.png").write_bytes(b"")
+    done = torchrun("-m", "torch_rgtv", "deblur", "in", "-o", "out", "--json")
+    statuses = sorted(json.loads(line)["status"] for line in done.stdout.splitlines())
+    assert statuses == ["done", "done", "failed"] and done.returncode
+
+
+def test_the_demo_gains_and_overwrites_nothing(tmp_path):
+    (tmp_path / "demo.png").write_bytes(b"old")
+    done = run("torch-rgtv", "demo", cwd=tmp_path)
+    assert float(re.search(r"gain of ([\d.]+) dB", done.stdout)[1]) > 8
+    assert load_photo(tmp_path / "demo-2.png").image.shape[-1] > 1024

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+import torch
+from support import ROOT, shake
+from torch.testing import assert_close
+
+import torch_rgtv as rgtv
+from torch_rgtv.io import load_kernel, save_kernel
+from torch_rgtv.restore.learned import read_weights
+
+EXPECTED = torch.tensor([[[[0.125, 0.25, 0.0], [0.5, 0.0, 0.125]]]])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# from NumPy\n1.25e-01 2.5e-01 0\n5e-01 0 1.25e-01\n",
+        "   1.0000000e+00   2.0000000e+00   0\r\n   4.0000000e+00   0   1.0000000e+00\r\n",
+        "1,2,0\r\n4,0,1\r\n,,\r\n",
+        "0.125, 0.25, 0\n0.5, 0, 0.125",
+        '"0,125","0,25","0"\n"0,5","0","0,125"',
+        "sep=;\n0,125;0,25;0;\n0,5;0;0,125;",
+        "0,125\t0,25\t0\n0,5\t0\t0,125\n",
+        "\t1\t2\t0\r\t4\t0\t1",
+    ],
+)
+def test_text_matrices(text, encoding, tmp_path):
+    (tmp_path / "k").write_bytes(text.encode(encoding))
+    assert_close(load_kernel(tmp_path / "k"), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no numbers"),
+        ("1,2\n3", "line 2"),
+        ("a,b\n1,2", "line 1"),
+        ("1,,2\n1,2,3", "empty cell"),
+        ("0 0", "zero"),
+        ("0,1,2\n.5,.2,.3", "header"),
+    ],
+)
+def test_bad_text_names_its_cause(text, cause, tmp_path):
+    (tmp_path / "k.csv").write_text(text)
+    with pytest.raises(ValueError, match=rf"k\.csv.*{cause}"):
+        load_kernel(tmp_path / "k.csv")
+
+
+@pytest.mark.parametrize("name", ["k.npy", "k.png"])
+def test_saved_kernels_load_again(name, tmp_path):
+    save_kernel(shake(), tmp_path / name)
+    assert_close(load_kernel(tmp_path / name), shake())
+
+
+def test_a_pickled_array_is_refused(tmp_path):
+    np.save(tmp_path / "k.npy", np.array([[1, None]]))
+    with pytest.raises(ValueError, match="pickle"):
+        load_kernel(tmp_path / "k.npy")
+
+
+def test_files_of_format_1_still_open():
+    for name in ("kernel.npy", "kernel.png"):
+        assert_close(load_kernel(ROOT / "tests/data" / name), EXPECTED)
+    model = rgtv.UnrolledDeblur(5, stages=3)
+    model.load_state_dict(read_weights(ROOT / "tests/data/unrolled.pt"))
+    assert all(parameter == -1 for parameter in model.parameters())

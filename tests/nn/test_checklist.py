@@ -1,0 +1,149 @@
+"""One checklist for every public module."""
+
+import copy
+import pickle
+
+import pytest
+import torch
+from support import observe, photo, shake
+from torch.func import functional_call
+from torch.testing import assert_close
+
+import torch_rgtv as rgtv
+
+CASES = {
+    "RGTV": (lambda: rgtv.RGTV(0.1, "none", learnable=True), "x"),
+    "GTV": (lambda: rgtv.GTV(0.1, "none", learnable=True), "xg"),
+    "GraphLaplacianPrior": (lambda: rgtv.GraphLaplacianPrior(0.1, "none", learnable=True), "xg"),
+    "L1Laplacian": (lambda: rgtv.L1Laplacian(neighbours=8, learnable=True), "xg"),
+    "RGTVFilter": (lambda: rgtv.RGTVFilter(reweightings=2, cg_steps=4, learnable=True), "x"),
+    "SkeletonSolver": (lambda: rgtv.SkeletonSolver(learnable=True), "xk"),
+    "KernelSolver": (lambda: rgtv.KernelSolver(5, learnable=True), "gx"),
+    "Deconvolve": (lambda: rgtv.Deconvolve(learnable=True), "xk"),
+    "Deconvolve best": (lambda: rgtv.Deconvolve("best"), "xk"),
+    "BlindDeblur": (lambda: rgtv.BlindDeblur(7), "x"),
+    "BlindDeblur gaussian": (lambda: rgtv.BlindDeblur(7, "gaussian"), "x"),
+    "UnrolledDeblur": (lambda: rgtv.UnrolledDeblur(5, 2), "xk"),
+    "UnrolledDeblur blind": (lambda: rgtv.UnrolledDeblur(5, 2), "x"),
+}
+SYNC_FREE = [n for n in CASES if not any(word in n for word in ("Solver", "Deconvolve", "Blind"))]
+ACCELERATORS = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
+every_module = pytest.mark.parametrize("name", CASES)
+
+
+def build(name, dtype=torch.float32):
+    sharp = 0.1 + 0.8 * torch.cat([photo("astronaut", 40), photo("coffee", 40)])
+    sharp += 0.002 * torch.rand_like(sharp)
+    kernel = torch.cat([shake(5, seed) + 0.02 for seed in (1, 2)])
+    kernel /= kernel.sum((2, 3), keepdim=True)
+    tensors = {"x": observe(sharp, kernel[:1]), "g": sharp, "k": kernel}
+    make, letters = CASES[name]
+    return make().to(dtype), [tensors[letter].to(dtype) for letter in letters]
+
+
+def close(a, b):
+    assert_close(a, b, atol=2e-3, rtol=1e-3)
+
+
+def test_no_public_module_is_left_out():
+    public = (getattr(rgtv, name) for name in rgtv.__all__)
+    modules = {c.__name__ for c in public if isinstance(c, type) and issubclass(c, torch.nn.Module)}
+    assert modules == {name.split()[0] for name in CASES}
+
+
+@every_module
+def test_gradients_match_finite_differences(name):
+    module, inputs = build(name, torch.float64)
+    parameters = dict(module.named_parameters())
+
+    def call(*tensors):
+        values = dict(zip(parameters, tensors[len(inputs) :], strict=True))
+        return functional_call(module, values, tensors[: len(inputs)])
+
+    tensors = [t.detach().requires_grad_() for t in (*inputs, *parameters.values())]
+    # A directional derivative for all inputs at once, and then gradcheck for each of them.
+    steps, probe = [torch.randn_like(t) for t in tensors], torch.randn_like(call(*tensors))
+    slopes = torch.autograd.grad((call(*tensors) * probe).sum(), tensors, materialize_grads=True)
+    with torch.no_grad():
+        ahead, behind = (
+            call(*(t + h * step for t, step in zip(tensors, steps, strict=True)))
+            for h in (1e-9, -1e-9)
+        )
+    expected = ((ahead - behind) * probe).sum() / 2e-9
+    assert sum((a * b).sum() for a, b in zip(slopes, steps, strict=True)).item() == pytest.approx(
+        expected.item(), rel=2e-3
+    )
+    if "lind" not in name:
+        assert torch.autograd.gradcheck(call, tensors, eps=1e-8, atol=1e-4, fast_mode=True)
+
+
+@every_module
+def test_gradients_are_finite_on_flat_black_and_saturated_images(name):
+    module, inputs = build(name)
+    for spoil in (
+        lambda x: 0 * x + 0.5,
+        lambda x: 0 * x,
+        lambda x: 0 * x + 1,
+        lambda x: (3 * x).clamp(0, 1),
+    ):
+        tensors = [(spoil(t) if t.shape[-1] > 5 else t)[:1].requires_grad_() for t in inputs]
+        leaves = [*tensors, *module.parameters()]
+        gradients = torch.autograd.grad(
+            module(*tensors).square().sum(), leaves, materialize_grads=True
+        )
+        assert all(gradient.isfinite().all() for gradient in gradients)
+
+
+@every_module
+def test_batch_memory_layout_and_precision_do_not_matter(name):
+    module, inputs = build(name)
+    expected = module(*inputs)
+    close(module(*(t[1:] for t in inputs)), expected[1:])
+    close(module(*(t.mT.contiguous().mT for t in inputs)), expected)
+    close(module(*(t.contiguous(memory_format=torch.channels_last) for t in inputs)), expected)
+    with torch.autocast("cpu", torch.bfloat16):
+        close(module(*inputs), expected)
+        assert module(*(t.bfloat16() for t in inputs)).dtype == torch.bfloat16
+    doubled = module.to(torch.float64)(*(t.double() for t in inputs))
+    assert doubled.dtype == torch.float64
+    assert (doubled - expected).norm() < 0.01 * expected.norm()
+
+
+@every_module
+def test_copies_behave_the_same_and_inference_keeps_no_graph(name):
+    module, inputs = build(name)
+    restored = CASES[name][0]()
+    with torch.inference_mode():
+        assert not module(*inputs).requires_grad
+    with torch.no_grad():
+        for parameter in module.parameters():
+            parameter += 0.2
+        restored.load_state_dict(module.state_dict())
+        expected = module(*inputs)
+        for twin in (restored, copy.deepcopy(module), pickle.loads(pickle.dumps(module))):
+            assert torch.equal(twin(*inputs), expected) and repr(twin) == repr(module)
+
+
+@pytest.mark.parametrize("name", SYNC_FREE)
+def test_runs_forward_and_backward_on_the_meta_device(name):
+    module, inputs = build(name)
+    tensors = [t.to("meta").requires_grad_() for t in inputs]
+    module.to("meta")(*tensors).sum().backward()
+    assert tensors[0].grad.is_meta
+
+
+@every_module
+def test_every_tensor_is_made_on_the_inputs_device(name):
+    module, inputs = build(name)
+    with torch.device("meta"):  # the scoped form of torch.set_default_device
+        result = module(*inputs)
+    close(result, module(*inputs))
+
+
+@pytest.mark.parametrize("device", [device for device, present in ACCELERATORS.items() if present])
+@every_module
+def test_an_accelerator_agrees_with_the_cpu(name, device):
+    module, inputs = build(name)
+    expected = module(*inputs)
+    result = module.to(device)(*(t.to(device) for t in inputs)).cpu()
+    assert (result - expected).norm() < 0.02 * expected.norm()

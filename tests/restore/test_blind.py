@@ -1,0 +1,133 @@
+from dataclasses import replace
+from io import BytesIO
+
+import numpy as np
+import pytest
+import torch
+from PIL import Image, ImageDraw, ImageFont
+from support import observe, photo, psnr, shake
+from torch.testing import assert_close
+
+import torch_rgtv as rgtv
+from torch_rgtv.blur.colour import linear_to_srgb, srgb_to_linear
+from torch_rgtv.blur.kernels import covariance
+from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
+from torch_rgtv.metrics import aligned_psnr
+
+
+def gain(sharp, blurred, *arguments, **options):
+    restored = rgtv.deblur(blurred, *arguments, **options).image
+    return float(aligned_psnr(restored, sharp) - aligned_psnr(blurred, sharp))
+
+
+@pytest.mark.parametrize(
+    ("size", "preset"),
+    [(None, "default"), (15, "default"), (71, "default"), (None, "best"), (15, "paper")],
+)
+def test_a_shaken_colour_photo_is_restored(size, preset):
+    sharp = photo("astronaut")
+    assert gain(sharp, observe(sharp, shake()), size, preset=preset) > 5
+
+
+def test_the_kernel_has_the_size_given_and_is_a_distribution():
+    kernel = rgtv.estimate_kernel(observe(photo(side=128), shake(7)), (12, 9))
+    assert kernel.shape == (1, 1, 12, 9) and kernel.min() >= 0
+    assert kernel.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("kernel", [torch.ones(1, 1, 1, 3) / 3, shake(41)], ids=["3 px", "41 px"])
+def test_the_size_is_found(kernel):
+    found = rgtv.estimate_kernel(observe(photo("astronaut", 512), kernel))
+    widths = [float(covariance(k)[0, 1, 1].sqrt()) for k in (found, kernel)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.2)
+
+
+def jpeg(image):
+    file = BytesIO()
+    Image.fromarray((image[0, 0] * 255).round().byte().numpy()).save(file, "JPEG", quality=80)
+    return torch.from_numpy(np.array(Image.open(file)))[None, None] / 255
+
+
+def text():
+    page = Image.new("L", (256, 256), 235)
+    lines = [
+        "Sphinx of black quartz,",
+        "judge my vow. Pack a",
+        "box with five dozen",
+        "liquor jugs: 1234567",
+    ]
+    ImageDraw.Draw(page).text((8, 10), "\n".join(lines * 2), 20, ImageFont.load_default(24))
+    return torch.from_numpy(np.array(page))[None, None] / 255
+
+
+HARD = {
+    "3% noise": lambda x: (x, observe(x, shake(), 0.03)),
+    "jpeg": lambda x: (x, jpeg(observe(x, shake()))),
+    "dark": lambda x: (0.15 * x, observe(0.15 * x, shake(), 0.002)),
+    "low contrast": lambda x: (0.4 + 0.2 * x, observe(0.4 + 0.2 * x, shake(), 0.002)),
+    "clipped": lambda x: ((1.4 * x).clamp(0, 1), observe(1.4 * x, shake())),
+    "text": lambda _: (text(), observe(text(), shake())),
+}
+
+
+@pytest.mark.parametrize("case", HARD)
+def test_hard_photos_improve(case):
+    assert gain(*HARD[case](photo())) > 2.5
+
+
+def test_undoing_the_srgb_curve_helps_when_light_was_blurred():
+    sharp = photo("astronaut")
+    blurred = linear_to_srgb(observe(srgb_to_linear(sharp), shake(), 0.001))
+    assert gain(sharp, blurred, undo_srgb=True) > gain(sharp, blurred) + 1
+
+
+@pytest.mark.parametrize("method", ["motion", "gaussian"])
+@pytest.mark.parametrize("name", ["astronaut", "camera", "coffee", "rocket"])
+def test_a_sharp_photo_is_not_harmed(name, method):
+    sharp = photo(name, 400)
+    assert psnr(rgtv.deblur(sharp, method=method).image, sharp) >= 45
+
+
+def test_a_kernel_fitted_to_noise_has_less_confidence_than_a_true_one():
+    fog = observe(torch.full((1, 1, 256, 256), 0.5), shake(), 0.02)
+    result = rgtv.deblur(torch.cat([observe(photo(), shake()), fog]))
+    assert result.confidence[0] > 0.9 and result.confidence[1] <= 0.5
+    assert not result.gentle[0]
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        gaussian_kernel(torch.tensor([[[3.4, 0.0], [0.0, 3.4]]]), (13, 13)),
+        gaussian_kernel(torch.tensor([[[4.0, 1.5], [1.5, 2.0]]]), (13, 13)),
+        defocus_kernel(3, 7),
+    ],
+    ids=["round", "anisotropic", "defocus"],
+)
+def test_the_gaussian_method_finds_the_shape(kernel):
+    sharp = photo("camera", 512)
+    blurred = observe(sharp, kernel, 0.002)
+    found = rgtv.estimate_kernel(blurred, method="gaussian")
+    assert (covariance(found) - covariance(kernel)).norm() < 0.3 * covariance(kernel).norm()
+    assert gain(sharp, blurred, method="gaussian") > 2
+    assert gain(sharp, blurred, 13, "gaussian", "paper") > 0.2
+
+
+def test_a_sample_gives_the_same_result_alone_or_in_a_batch():
+    batch = torch.cat([observe(photo(side=128), shake(size)) for size in (5, 11)])
+    assert_close(rgtv.deblur(batch).image[:1], rgtv.deblur(batch[:1]).image, atol=1e-5, rtol=0)
+
+
+def test_a_region_decides_the_kernel():
+    both = torch.cat([observe(photo(side=160), shake(9, seed)) for seed in (1, 2)], -1)
+    assert_close(
+        rgtv.estimate_kernel(both, 11, region=(160, 0, 160, 160)),
+        rgtv.estimate_kernel(both[..., 160:].clone(), 11),
+    )
+
+
+@pytest.mark.parametrize("prior", ["gtv", "reweighted_laplacian", "laplacian"])
+def test_the_ablation_changes_the_prior(prior):
+    blurred = observe(photo(side=96), shake(7))
+    other = rgtv.estimate_kernel(blurred, 9, preset=replace(rgtv.PRESETS["default"], prior=prior))
+    assert other.isfinite().all() and not torch.allclose(other, rgtv.estimate_kernel(blurred, 9))

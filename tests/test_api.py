@@ -1,0 +1,78 @@
+import pytest
+import torch
+from support import observe, photo, run, shake
+
+import torch_rgtv as rgtv
+
+IMAGE = torch.linspace(0, 1, 32 * 32).view(1, 1, 32, 32)
+
+
+@pytest.mark.parametrize("shape", [(48, 48), (3, 48, 48), (2, 3, 48, 48)])
+@pytest.mark.parametrize("dtype", [torch.float16, torch.float64])
+def test_results_have_the_rank_and_dtype_given(shape, dtype):
+    result = rgtv.deblur(observe(photo(side=48), shake(5))[0, 0].expand(shape).to(dtype), 7)
+    assert result.image.shape == result.skeleton.shape == shape
+    assert result.image.dtype == result.kernel.dtype == result.skeleton.dtype == dtype
+
+
+@pytest.mark.parametrize("method", ["motion", "gaussian"])
+@pytest.mark.parametrize("level", [0.0, 0.4, 1.0])
+def test_a_constant_image_comes_back_with_a_delta(level, method):
+    image = torch.full((1, 3, 40, 40), level)
+    result = rgtv.deblur(image, 5, method)
+    assert torch.equal(result.image, image) and result.kernel[0, 0, 2, 2] == 1
+
+
+@pytest.mark.parametrize("method", ["motion", "gaussian"])
+@pytest.mark.parametrize("shape", [(1, 1), (2, 9), (9, 9), (12, 900), (30, 5000)])
+def test_odd_little_images_stay_finite(shape, method):
+    assert rgtv.deblur(torch.rand(shape), method=method).image.isfinite().all()
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "cause"),
+    [
+        (lambda: rgtv.deblur(IMAGE[None]), ValueError, "rank 5"),
+        (lambda: rgtv.deblur(torch.rand(32, 32, 3)), ValueError, "channels-last"),
+        (lambda: rgtv.deblur(IMAGE.byte()), TypeError, "uint8"),
+        (lambda: rgtv.deblur(IMAGE.numpy()), TypeError, "ndarray"),
+        (lambda: rgtv.deblur(IMAGE * 255), ValueError, "255"),
+        (lambda: rgtv.deblur(IMAGE.log()), ValueError, "NaN or infinity"),
+        (lambda: rgtv.deblur(IMAGE * torch.nan), ValueError, "NaN or infinity"),
+        (lambda: rgtv.deblur(IMAGE, 33), ValueError, "too large"),
+        (lambda: rgtv.deblur(IMAGE, 0), ValueError, "positive"),
+        (lambda: rgtv.deblur(IMAGE, 4.5), TypeError, "kernel_size"),
+        (lambda: rgtv.deblur(IMAGE, method="zoom"), ValueError, "'motion'"),
+        (lambda: rgtv.deblur(IMAGE, preset="fast"), ValueError, "'best'"),
+        (lambda: rgtv.deblur(IMAGE, region=(20, 0, 20, 20)), ValueError, "not inside"),
+        (lambda: rgtv.deblur(IMAGE, noise=5), ValueError, "noise is 5"),
+        (lambda: rgtv.deconvolve(IMAGE, torch.zeros(3, 3)), ValueError, "sums to zero"),
+        (lambda: rgtv.deconvolve(IMAGE, torch.tensor([[2.0, -1]])), ValueError, "negative"),
+        (lambda: rgtv.deconvolve(IMAGE, torch.ones(2, 1, 3, 3)), ValueError, "batch of 2"),
+        (lambda: rgtv.deconvolve(IMAGE, torch.ones(40, 3)), ValueError, "too large"),
+        (lambda: rgtv.RGTV(sigma=0), ValueError, "sigma"),
+        (lambda: rgtv.RGTV(neighbours=5), ValueError, "neighbours"),
+        (lambda: rgtv.L1Laplacian()(IMAGE, IMAGE[..., 1:]), ValueError, "guide"),
+    ],
+)
+def test_bad_input_names_its_cause(call, error, cause):
+    with pytest.raises(error, match=cause):
+        call()
+
+
+def test_progress_rises_to_one_and_nothing_is_printed_or_mutated(capsys):
+    blurred, seen = observe(photo(side=96), shake(7)), []
+    copy = blurred.clone()
+    rgtv.deblur(blurred, progress=seen.append)
+    assert seen == sorted(seen) and len(seen) > 3 and seen[-1] == 1
+    assert torch.equal(blurred, copy) and capsys.readouterr() == ("", "")
+
+
+def test_the_import_loads_nothing_heavier_than_torch():
+    heavy = {"PIL", "torchvision", "matplotlib", "skimage", "scipy", "typer", "rich", "deepinv"}
+    code = (
+        "import sys, torch; old = set(sys.modules); "
+        "import torch_rgtv; print(*set(sys.modules) - old)"
+    )
+    loaded = set(run("python", "-c", code).stdout.split())
+    assert "torch_rgtv" in loaded and not heavy & loaded
