@@ -38,6 +38,7 @@ def test_text_matrices(text, encoding, tmp_path):
         ("a,b\n1,2", "line 1"),
         ("1,,2\n1,2,3", "empty cell"),
         ("0 0", "zero"),
+        ("#DIV/0!,1\n1,2", "line 1"),
         ("0,1,2\n.5,.2,.3", "header"),
     ],
 )

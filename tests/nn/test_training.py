@@ -64,6 +64,7 @@ class Priors(nn.Module):
         return sum(part(x).square().sum() for part in self.parts)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Torchinductor does not support")
 @pytest.mark.parametrize(
     "make", [Priors, lambda: rgtv.UnrolledDeblur(3, 1)], ids=["priors", "stage"]

@@ -18,6 +18,8 @@ from .photo import Photo
 from .reading import load_photo
 from .writing import save_photo
 
+# A line of NumPy's or MATLAB's comments, but not one that begins with a spreadsheet's #DIV/0!.
+COMMENT = re.compile(r"^\s*[#%](?![A-Z/0]+[!?]|N/A).*")
 MARKED_ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -72,7 +74,7 @@ def _parse_array(content: bytes) -> Tensor:
 
 
 def _parse_text(text: str) -> Tensor:
-    lines = [re.split("[#%]", line)[0].replace("\u2212", "-") for line in text.splitlines()]
+    lines = [COMMENT.sub("", line).replace("\u2212", "-") for line in text.splitlines()]
     numbered = [
         (number, line)
         for number, line in enumerate(lines, 1)
