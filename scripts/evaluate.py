@@ -13,6 +13,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 from statistics import mean
+from typing import Any
 
 import torch
 from matplotlib.figure import Figure
@@ -28,6 +29,15 @@ from torch_rgtv.restore.settings import PRIORS
 COLUMNS = ("blurred", "sharp", "kernel", "kernel_size")
 SUCCESS = 5
 Row = dict[str, float]
+# For each departure from the paper, the constants that switch it off in every schedule.
+DEPARTURES: dict[str, dict[str, Any]] = {
+    "edge-mask": {"edge_threshold": 0, "edge_noise": 0},
+    "thresholds": {"tap_threshold": 0, "island_threshold": 0},
+    "detail": {"detail": 0},
+    "weighting": {"whitening": 0, "balance": 0},
+    "kernel-priors": {"sparsity": 0, "kernel_smoothing": 0},
+    "diagonals": {"neighbours": 4},
+}
 
 
 def parse(argv: list[str] | None) -> argparse.Namespace:
@@ -40,10 +50,24 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--preset", choices=list(rgtv.PRESETS), default="default")
     add("--method", choices=METHODS, default="motion")
     add("--prior", choices=PRIORS, default="rgtv", help="for the ablation")
+    add("--without", choices=[*DEPARTURES, "rivals", "polish"], help="likewise")
     add("--auto", action="store_true", help="ignore the kernel_size column")
     add("--every", type=int, default=1, help="take every Nth case")
     add("--device", default="cpu")
     return parser.parse_args(argv)
+
+
+def settings_for(args: argparse.Namespace) -> rgtv.Settings:
+    preset, off = rgtv.PRESETS[args.preset], DEPARTURES.get(args.without, {})
+    starts = preset.starts[:1] if args.without == "rivals" else preset.starts
+    polish = replace(preset.polish, rounds=0) if args.without == "polish" else preset.polish
+    return replace(
+        preset,
+        prior=args.prior,
+        starts=tuple(replace(start, **off) for start in starts),
+        climb=replace(preset.climb, **off),
+        polish=replace(polish, **off),
+    )
 
 
 def read_cases(folder: Path) -> list[dict[str, str]]:
@@ -58,7 +82,7 @@ def read_cases(folder: Path) -> list[dict[str, str]]:
 def score(case: dict[str, str], args: argparse.Namespace) -> Row:
     blurred, sharp = (load_photo(args.folder / case[n]).image.to(args.device) for n in COLUMNS[:2])
     truth, size = load_kernel(args.folder / case["kernel"]), int(case["kernel_size"])
-    settings = replace(rgtv.PRESETS[args.preset], prior=args.prior)
+    settings = settings_for(args)
     started = time.perf_counter()
     result = rgtv.deblur(blurred, None if args.auto else size, args.method, settings, strength=0)
     restored = rgtv.deconvolve(blurred, result.kernel, settings).cpu()
@@ -110,7 +134,9 @@ def draw_curve(rows: list[Row], path: Path) -> None:
 
 def evaluate(args: argparse.Namespace) -> Row:
     cases = read_cases(args.folder)[:: args.every]
-    options = {name: getattr(args, name) for name in ("preset", "method", "prior", "auto")}
+    options = {
+        name: getattr(args, name) for name in ("preset", "method", "prior", "without", "auto")
+    }
     options["folder"] = str(args.folder.resolve())
     args.output.mkdir(parents=True, exist_ok=True)
     path = args.output / "results.json"

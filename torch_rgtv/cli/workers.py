@@ -18,10 +18,16 @@ def share() -> Iterator[slice]:
     if not dist.is_available() or not dist.is_torchelastic_launched():
         yield slice(None)
         return
-    dist.init_process_group("gloo", timeout=timedelta(days=30))
-    yield slice(dist.get_rank(), None, dist.get_world_size())
-    dist.barrier()
-    dist.destroy_process_group()
+    # A store is enough, and unlike gloo it prints nothing among the results.
+    store, rank, world = next(dist.rendezvous("env://", timeout=timedelta(days=30)))
+
+    def meet(place: str) -> None:
+        store.set(f"torch-rgtv/{place}/{rank}", "")
+        store.wait([f"torch-rgtv/{place}/{other}" for other in range(world)])
+
+    meet("planned")  # no rank writes while another still lists the inputs
+    yield slice(rank, None, world)
+    meet("done")
 
 
 def choose_device(name: str) -> torch.device:

@@ -27,7 +27,7 @@ class Winner(NamedTuple):
 
 
 def search(
-    photo: View, scales: list[float], bound: Size, settings: Settings, watch: Watcher
+    photo: View, scales: list[float], bound: Size, settings: Settings, watch: Watcher | None
 ) -> Winner:
     """Run batches of rivals up the coarse `scales`, until two agree on a kernel with merit."""
     finishers = []
@@ -40,7 +40,7 @@ def search(
             kernels = regrow(kernels, growth, scaled_support(bound, zoom), rivals.tap_exponent)
             part = view.window(settings.search_window, size_of(kernels))
             kernels = alternate(part, kernels, rivals, settings)
-            if not first:
+            if watch and not first:
                 watch(zoom, kernels[:1])
             if zoom > 0.45 or (not first and max(size_of(kernels)) > LARGEST_RIVAL):
                 break
