@@ -35,7 +35,7 @@ def estimate(
 
     if method == "gaussian":
         kernel, confidence = estimate_gaussian(photo, bound, settings)
-        sharp = bool(_width(kernel) < 1.15 * settings.sharp)
+        sharp = bool(_width(kernel) < 1.08 * settings.sharp)
     else:
         kernel = estimate_motion(photo, bound, settings, watch)
         confidence, sharp = _judge(kernel, photo, settings)

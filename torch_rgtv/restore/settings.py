@@ -208,8 +208,8 @@ class Settings:
     """Likewise on the fine scales. Both grow to 7 times the kernel's support."""
     sharp: float = 0.75
     """A kernel whose standard deviation is under this in every direction is taken for no blur."""
-    widening: float = 1.28
-    """Algorithm 3 finds Gaussians too narrow by this factor."""
+    widening: float = 1.22
+    """Algorithm 3 finds Gaussians too narrow. Crisp scenes would take more, and soft ones less."""
     published: bool = False
     """Keep to the paper: no change of contrast, an absolute mu, and Algorithm 3 as printed."""
     smoothing: Scalar = 1.1e-3
