@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 import torch
@@ -107,10 +108,14 @@ def test_a_missing_extra_says_what_to_install(folder, monkeypatch):
 def test_progress_shows_on_a_terminal(folder):
     screen, terminal = os.openpty()
     command = [installed("torch-rgtv"), "deblur", "in/a.png", "-o", "b.png"]
-    subprocess.run(command, stderr=terminal, check=True, env=os.environ | {"TERM": "xterm"})
-    assert b"%" in os.read(screen, 65536)
+    shown = b""
+    with subprocess.Popen(command, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(terminal)
+        with suppress(OSError):  # which is how Linux says that the other end has closed
+            while chunk := os.read(screen, 4096):
+                shown += chunk
     os.close(screen)
-    os.close(terminal)
+    assert process.returncode == 0 and b"%" in shown
 
 
 def test_two_ranks_share_the_files_and_finish_though_one_fails(folder):

@@ -41,9 +41,15 @@ def test_two_processes_make_the_update_of_one_on_the_joint_batch(arguments, tmp_
     train.main([*arguments, str(tmp_path / "one")])
     done = torchrun(ROOT / "scripts/train.py", *arguments, tmp_path / "two")
     assert done.returncode == 0, done.stderr
-    one, two = trained(tmp_path / "one"), trained(tmp_path / "two")
-    assert one["model"]["stages.0.tail.weight"].abs().max() > 1e-3
-    assert_close(one["model"], two["model"], atol=1e-4, rtol=0)
+    torch.manual_seed(0)
+    states = [
+        train.Refiner(1).state_dict(),
+        *(trained(tmp_path / n)["model"] for n in ("one", "two")),
+    ]
+    start, one, two = (torch.cat([value.flatten() for value in state.values()]) for state in states)
+    # By norm, since Adam magnifies the rounding of the few gradients that are nearly zero.
+    assert (one - start).abs().max() < 0.01
+    assert (one - two).norm() < 0.01 * (one - start).norm()
 
 
 def test_evaluation_resumes(tmp_path, capsys):

@@ -10,7 +10,7 @@ from ..graph.grid import Scalar
 
 
 class WithConstants(nn.Module):
-    """Gives each constant as an attribute. A learnable one is stored as `log_<name>`."""
+    """Holds positive constants. A learnable one is stored as `log_<name>`."""
 
     def __init__(self, learnable: bool, **constants: float) -> None:
         super().__init__()
