@@ -21,9 +21,8 @@ from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.synthetic import gaussian_kernel
 from torch_rgtv.io.photo import to_tensor
 from torch_rgtv.metrics import aligned_psnr
-from torch_rgtv.restore.scene import Blur, Scene
 from torch_rgtv.restore.settings import SKELETON
-from torch_rgtv.restore.skeleton import restore_skeleton
+from torch_rgtv.restore.skeleton import skeleton_of
 
 PHOTOS = ("astronaut", "camera", "coffee", "chelsea")
 SIGNAL_SIGMA = 0.3
@@ -85,11 +84,10 @@ def curves() -> Figure:
 def skeletons() -> Figure:
     kernel = gaussian(1.5, 9)
     blurred = functional.blur(photo("camera"), kernel)[..., 70:230, 170:330]
-    scene, images = Scene.of(blurred, (9, 9)), {"blurred": blurred}
+    images = {"blurred": blurred}
     for prior, sigma in (("reweighted_laplacian", 0.1), ("rgtv", 0.1 * 2**0.5)):
         schedule = replace(SKELETON, sigma=sigma, reweightings=8, cg_steps=10)
-        x = restore_skeleton(scene, Blur.of(kernel, scene.canvas), schedule, prior).x
-        images[prior] = scene.canvas.crop(x)
+        images[prior] = skeleton_of(blurred, kernel, schedule, prior).x
     figure = Figure((9, 3.3), layout="constrained")
     for axes, (name, image) in zip(figure.subplots(1, 3), images.items(), strict=True):
         axes.imshow(image[0, 0], cmap="gray", vmin=0, vmax=1)

@@ -25,10 +25,9 @@ from .blur.kernels import stack
 from .graph.grid import Scalar
 from .restore.estimate import METHODS, estimate
 from .restore.noise import estimate_noise
-from .restore.scene import Blur, Scene
 from .restore.settings import SKELETON, Preset, settings_of
 from .restore.sharpen import LOW_CONFIDENCE, TILE, sharpen
-from .restore.skeleton import restore_skeleton
+from .restore.skeleton import skeleton_of
 from .restore.tiling import Progress, tiled
 
 Region = tuple[int, int, int, int]
@@ -59,9 +58,7 @@ class Result:
         blurred, kernel = checked_image(self._blurred), promote(self.kernel)
 
         def restore(part: Tensor) -> Tensor:
-            scene = Scene.of(part, size_of(kernel))
-            skeleton = restore_skeleton(scene, Blur.of(kernel, scene.canvas), SKELETON).x
-            return scene.canvas.crop(skeleton).clamp(0, 1)
+            return skeleton_of(part, kernel, SKELETON).x.clamp(0, 1)
 
         with full_precision(blurred):
             return _like(self.image, tiled(restore, blurred, TILE, size_of(kernel), _silent))
@@ -152,12 +149,10 @@ def deconvolve(
     """
     light = _light(image, undo_srgb)
     _check_restoration(light, noise, weight, strength, tile)
-    kernel, sure, progress = (
-        checked_kernel(kernel, light),
-        light.new_ones(len(light)),
-        progress or _silent,
+    kernel, sure = checked_kernel(kernel, light), light.new_ones(len(light))
+    sharp = _sharpen(
+        light, kernel, sure, preset, noise, weight, strength, tile, progress or _silent
     )
-    sharp = _sharpen(light, kernel, sure, preset, noise, weight, strength, tile, progress)
     return _like(image, linear_to_srgb(sharp) if undo_srgb else sharp)
 
 

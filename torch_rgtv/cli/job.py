@@ -11,6 +11,7 @@ from PIL import Image
 from torch import Tensor
 
 from .. import api
+from ..blur.fft import size_of
 from ..io import load_photo, save_kernel, save_photo
 from ..io.atomic import write_atomically
 from ..io.writing import format_of
@@ -98,7 +99,7 @@ def _restore(
 
 def _report(blurred: Tensor, sharp: Tensor, kernel: Tensor) -> Image.Image:
     """Of a large photo, the most detailed part at full size: a thumbnail would hide the blur."""
-    part = View.of(blurred[None]).best_part(REPORT_SIDE, (kernel.shape[-2], kernel.shape[-1]))
+    part = View.of(blurred[None]).best_part(REPORT_SIDE, size_of(kernel))
     before, after = blurred[part], sharp[part]
     skeleton = SkeletonSolver()(before, kernel)
     return side_by_side({"before": before, "after": after, "skeleton": skeleton}, kernel)

@@ -19,7 +19,6 @@ from .._checks import (
     full_precision,
     promote,
 )
-from ..blur.fft import size_of
 from ..blur.kernels import delta
 from ..graph.grid import Scalar, offsets
 from ..linalg.cg import Solution
@@ -27,7 +26,7 @@ from ..restore.estimate import METHODS
 from ..restore.kernel import fit_kernel
 from ..restore.scene import Blur, Evidence, Scene
 from ..restore.settings import KERNEL_FIT, SKELETON, Preset, settings_of
-from ..restore.skeleton import restore_skeleton, rgtv_filter
+from ..restore.skeleton import rgtv_filter, skeleton_of
 from .constants import WithConstants, constant
 
 
@@ -102,10 +101,8 @@ class SkeletonSolver(WithConstants):
         kernel = checked_kernel(kernel, image)
         schedule = replace(self._schedule, beta=self.beta, sigma=self.sigma, eps=self.eps)
         with full_precision(image):
-            scene = Scene.of(image, size_of(kernel))
-            solution = restore_skeleton(scene, Blur.of(kernel, scene.canvas), schedule)
-        skeleton = scene.canvas.crop(solution.x).reshape(blurred.shape)
-        return solution._replace(x=skeleton.to(blurred.dtype))
+            solution = skeleton_of(image, kernel, schedule)
+        return solution._replace(x=solution.x.reshape(blurred.shape).to(blurred.dtype))
 
 
 class KernelSolver(WithConstants):

@@ -223,8 +223,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_choice(self.prior, "prior", PRIORS)
-        counts = "search_window", "window", "iterations"
-        for name in (*counts, "model_error"):
+        for name in ("search_window", "window", "iterations", "model_error"):
             check_positive(getattr(self, name), name)
         if not self.scale_step > 1:
             raise ValueError(f"scale_step is {self.scale_step}; expected a ratio over 1")

@@ -22,11 +22,11 @@ def sharpen(
     kernel: Tensor,
     settings: Settings,
     *,
-    noise: Tensor | None = None,
-    weight: Tensor | None = None,
-    strength: float = 1.0,
+    noise: Tensor | None,
+    weight: Tensor | None,
+    strength: float,
     confidence: Tensor,
-    tile: int = TILE,
+    tile: int,
     progress: Progress,
 ) -> Tensor:
     """Deconvolve one `(1, C, H, W)` photo. With a delta kernel there is nothing to undo."""

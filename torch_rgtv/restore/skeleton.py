@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.fft import irfft2, rfft2
 
-from ..blur.fft import apply_spectrum
+from ..blur.fft import apply_spectrum, size_of
 from ..blur.kernels import total
 from ..graph.grid import Graph, Scalar, weighted_graph
 from ..linalg.cg import Operator, Solution, conjugate_gradient
@@ -53,6 +53,15 @@ def restore_skeleton(
         )
         x = solution.x
     return solution
+
+
+def skeleton_of(
+    blurred: Tensor, kernel: Tensor, schedule: Schedule, prior: str = "rgtv"
+) -> Solution:
+    """`restore_skeleton` for a plain image and kernel, cropped to the frame."""
+    scene = Scene.of(blurred, size_of(kernel))
+    solution = restore_skeleton(scene, Blur.of(kernel, scene.canvas), schedule, prior)
+    return solution._replace(x=scene.canvas.crop(solution.x))
 
 
 def descend(
