@@ -26,7 +26,7 @@ import torch_rgtv as rgtv
 from torch_rgtv import functional
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.synthetic import shake_kernel
-from torch_rgtv.io.photo import to_tensor
+from torch_rgtv.io.samples import to_tensor
 from torch_rgtv.metrics import aligned_psnr
 
 Row = dict[str, object]

@@ -23,7 +23,7 @@ from torch_rgtv import metrics
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.io import load_kernel, load_photo
 from torch_rgtv.io.atomic import write_atomically
-from torch_rgtv.restore.estimate import METHODS
+from torch_rgtv.restore.options import METHODS
 from torch_rgtv.restore.settings import PRIORS
 
 COLUMNS = ("blurred", "sharp", "kernel", "kernel_size")
@@ -59,12 +59,13 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
 
 def settings_for(args: argparse.Namespace) -> rgtv.Settings:
     preset, off = rgtv.PRESETS[args.preset], DEPARTURES.get(args.without, {})
-    starts = preset.starts[:1] if args.without == "rivals" else preset.starts
+    count = 1 if args.without == "rivals" else None
     polish = replace(preset.polish, rounds=0) if args.without == "polish" else preset.polish
     return replace(
         preset,
         prior=args.prior,
-        starts=tuple(replace(start, **off) for start in starts),
+        starts=tuple(replace(start, **off) for start in preset.starts[:count]),
+        camera_starts=tuple(replace(start, **off) for start in preset.camera_starts[:count]),
         climb=replace(preset.climb, **off),
         polish=replace(polish, **off),
     )

@@ -19,10 +19,10 @@ import torch_rgtv as rgtv
 from torch_rgtv import analysis, functional
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.synthetic import gaussian_kernel
-from torch_rgtv.io.photo import to_tensor
+from torch_rgtv.io.samples import to_tensor
 from torch_rgtv.metrics import aligned_psnr
+from torch_rgtv.restore.estimation.skeleton import skeleton_of
 from torch_rgtv.restore.settings import SKELETON
-from torch_rgtv.restore.skeleton import skeleton_of
 
 PHOTOS = ("astronaut", "camera", "coffee", "chelsea")
 SIGNAL_SIGMA = 0.3
@@ -87,7 +87,7 @@ def skeletons() -> Figure:
     images = {"blurred": blurred}
     for prior, sigma in (("reweighted_laplacian", 0.1), ("rgtv", 0.1 * 2**0.5)):
         schedule = replace(SKELETON, sigma=sigma, reweightings=8, cg_steps=10)
-        images[prior] = skeleton_of(blurred, kernel, schedule, prior).x
+        images[prior] = skeleton_of(blurred, kernel, schedule, prior=prior).x
     figure = Figure((9, 3.3), layout="constrained")
     for axes, (name, image) in zip(figure.subplots(1, 3), images.items(), strict=True):
         axes.imshow(image[0, 0], cmap="gray", vmin=0, vmax=1)

@@ -10,25 +10,25 @@ import argparse
 import math
 import os
 import time
-from io import BytesIO
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import torch
 import torch.distributed as dist
+from refiner_data import Drafts
 from torch import Tensor, nn
 from torch.nn.parallel import DistributedDataParallel
-from training_data import Example, Examples, load_folder
+from training_data import Example, Examples, halved, learning_rate, load_folder, save
 
 import torch_rgtv as rgtv
-from torch_rgtv.io.atomic import write_atomically
-from torch_rgtv.restore.learned import WEIGHTS_FORMAT, Refiner
-from torch_rgtv.restore.noise import estimate_noise
-from torch_rgtv.restore.nonblind import hyper_laplacian, prior_weight
-from torch_rgtv.restore.settings import Settings
+from torch_rgtv.restore.deconvolution.network import Draft, Refiner
+from torch_rgtv.restore.weights import read_weights
+
+Source = Examples | Drafts
+Batch = Example | tuple[Tensor, Draft]
 
 # A run resumes only with the options that it began with, apart from these.
-FREE_OPTIONS = ("photos", "output", "device", "every", "stop_after")
+FREE_OPTIONS = ("photos", "output", "device", "every", "stop_after", "bfloat16", "start_from")
 
 
 def parse(argv: list[str] | None) -> argparse.Namespace:
@@ -47,40 +47,43 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--rate", type=float, default=2e-3, help="Adam's peak learning rate")
     add("--held-out", type=int, default=2, help="photos kept for validation: the last by name")
     add("--validation-size", type=int, default=64, help="examples drawn from those photos")
+    add("--examples", type=int, default=1200, help="photos that are solved for the refiner")
+    add("--bfloat16", action="store_true", help="faster for the refiner, where the hardware has it")
+    add("--start-from", type=Path, help="weights to begin with, in place of fresh ones")
     add("--seed", type=int, default=0)
     add("--every", type=int, default=500, help="steps between validations and checkpoints")
     add("--stop-after", type=int, default=math.inf, help="pause at this step")
     add("--device", default="cuda" if torch.cuda.is_available() else "cpu")
     args = parser.parse_args(argv)
+    for name, value in vars(args).items():
+        if type(value) in (int, float) and name != "seed" and not value > 0:
+            parser.error(f"--{name.replace('_', '-')} is {value}; expected a positive number")
     if args.kernel_size % 2 == 0:
         parser.error(f"--kernel-size is {args.kernel_size}; expected an odd number")
     return args
 
 
-def score(model: nn.Module, args: argparse.Namespace, example: Example) -> Tensor:
-    sharp, blurred, kernel = (part.to(args.device) for part in example)
-    if args.model != "refiner":
+def examples(photos: list[Tensor], args: argparse.Namespace, name: str, count: int) -> Source:
+    if args.model == "refiner":
+        return Drafts(photos, args.patch, args.kernel_size, count, args.output / name)
+    return Examples(photos, args.patch, args.kernel_size)
+
+
+def score(model: Callable[..., Tensor], args: argparse.Namespace, batch: Batch) -> Tensor:
+    if isinstance(batch, Example):
+        sharp, blurred, kernel = (part.to(args.device) for part in batch)
         return psnr(model(blurred, None if args.model == "blind" else kernel), sharp)
-    noise, settings = estimate_noise(blurred), Settings()
-    start = hyper_laplacian(blurred, kernel, prior_weight(noise, settings), settings.iterations)
-    return psnr(model(blurred, start, noise), sharp)
+    sharp, draft = batch[0].to(args.device), Draft(*(part.to(args.device) for part in batch[1]))
+    with torch.autocast(
+        sharp.device.type, torch.bfloat16, args.bfloat16 and torch.is_grad_enabled()
+    ):
+        return psnr(draft.planes[:, 1:2] + model(draft), sharp)
 
 
 def psnr(restored: Tensor, sharp: Tensor) -> Tensor:
     """The mean PSNR, capped at 40 dB so that flat patches do not rule it. It is the objective."""
     error = (restored - sharp)[..., 4:-4, 4:-4].square().mean((1, 2, 3))
     return -10 * (error + 1e-4).log10().mean()
-
-
-def learning_rate(step: int, args: argparse.Namespace) -> float:
-    """A short rise, a plateau, and a straight fall over the last 60% of the steps."""
-    return args.rate * min((step + 1) / (0.02 * args.steps), 1, (1 - step / args.steps) / 0.6)
-
-
-def save(content: dict[str, Any], path: Path) -> None:
-    file = BytesIO()
-    torch.save({"format": WEIGHTS_FORMAT, **content}, file)
-    write_atomically(path, file.getvalue(), overwrite=True)
 
 
 def resume(path: Path, model: nn.Module, optimiser: torch.optim.Optimizer, options: dict) -> int:
@@ -93,6 +96,10 @@ def resume(path: Path, model: nn.Module, optimiser: torch.optim.Optimizer, optio
         raise ValueError(f"{path} began with another {', '.join(changed)}; use a new --output")
     model.load_state_dict(saved["model"])
     optimiser.load_state_dict(saved["optimiser"])
+    for parameter, moments in optimiser.state.items():  # a refiner of format 1 has fewer inputs
+        for name in ("exp_avg", "exp_avg_sq") if parameter.ndim == 4 else ():
+            missing = parameter.shape[1] - moments[name].shape[1]
+            moments[name] = nn.functional.pad(moments[name], (0, 0, 0, 0, 0, missing))
     return saved["step"]
 
 
@@ -102,14 +109,18 @@ def train(args: argparse.Namespace, rank: int, world: int) -> None:
         raise ValueError(f"{args.photos} has {len(photos)} photos; need more than --held-out")
     if args.batch % world:
         raise ValueError(f"--batch {args.batch} cannot be shared evenly by {world} processes")
-    training = Examples(photos[: -args.held_out], args.patch, args.kernel_size)
-    held_out = Examples(photos[-args.held_out :], args.patch, args.kernel_size)
+    training = examples(photos[: -args.held_out], args, "training", args.examples)
+    held_out = examples(
+        photos[-args.held_out :], args, "held-out", math.ceil(args.validation_size / 4)
+    )
     validation = held_out.batch(range(args.validation_size))
 
     torch.manual_seed(args.seed)
     model: nn.Module = Refiner(args.stages)
     if args.model != "refiner":
         model = rgtv.UnrolledDeblur(args.kernel_size, args.stages)
+    if args.start_from:
+        model.load_state_dict(read_weights(args.start_from))
     model.to(args.device)
     optimiser = torch.optim.Adam(model.parameters(), betas=(0.9, 0.99))
     options = {name: value for name, value in vars(args).items() if name not in FREE_OPTIONS}
@@ -124,13 +135,14 @@ def train(args: argparse.Namespace, rank: int, world: int) -> None:
 
     if rank == 0:
         args.output.mkdir(parents=True, exist_ok=True)
-        print(f"blurred: validation {psnr(validation.blurred, validation.sharp):.2f} dB")
+        if isinstance(validation, Example):
+            print(f"blurred: validation {psnr(validation.blurred, validation.sharp):.2f} dB")
         validate(done)
     last = min(args.steps, args.stop_after)
     for step in range(done, last):
         first = (args.seed + 1) * 10**8 + step * args.batch
         example = training.batch(range(first, first + args.batch)[rank::world])
-        optimiser.param_groups[0]["lr"] = learning_rate(step, args)
+        optimiser.param_groups[0]["lr"] = args.rate * learning_rate(step, args.steps)
         optimiser.zero_grad()
         (-score(shared, args, example)).backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0, error_if_nonfinite=True)
@@ -138,8 +150,7 @@ def train(args: argparse.Namespace, rank: int, world: int) -> None:
         if rank == 0 and ((step + 1) % args.every == 0 or step + 1 == last):
             record = {"model": model.state_dict(), "options": options, "step": step + 1}
             save(record | {"optimiser": optimiser.state_dict()}, args.output / "checkpoint.pt")
-            halved = {name: tensor.half() for name, tensor in model.state_dict().items()}
-            save(record | {"model": halved}, args.output / "weights.pt")
+            save(record | {"model": halved(model)}, args.output / "weights.pt")
             validate(step + 1)
 
 

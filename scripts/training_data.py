@@ -1,22 +1,28 @@
-"""Random training examples from a folder of sharp photos."""
+"""What the training scripts share: photos, random examples, the rate and saving."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 import torch.nn.functional as F
-from torch import Tensor
+from torch import Tensor, nn
 
-from torch_rgtv.blur.borders import blur
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.fft import convolve_valid
 from torch_rgtv.blur.kernels import centroid, normalise, reframe, resample
-from torch_rgtv.blur.synthetic import gaussian_kernel
+from torch_rgtv.blur.simulation import uniform
+from torch_rgtv.blur.synthetic import soften
 from torch_rgtv.io import load_photo
+from torch_rgtv.io.atomic import write_atomically
 from torch_rgtv.io.writing import FORMATS
+from torch_rgtv.restore.weights import WEIGHTS_FORMAT
 from torch_rgtv.transforms import RandomCameraShake, RandomDefocus, RandomGaussianBlur
+
+T = TypeVar("T")
 
 
 class Example(NamedTuple):
@@ -27,17 +33,47 @@ class Example(NamedTuple):
 
 
 def load_folder(folder: Path, least_side: int) -> list[Tensor]:
-    """The luma of each photo, by name."""
+    """Each photo as `(1, C, H, W)`, by name. Hidden files are skipped."""
     photos = []
-    for path in sorted(p for p in folder.iterdir() if p.suffix.lower() in FORMATS):
-        photos.append(luma(load_photo(path).image)[None])
-        if min(photos[-1].shape[-2:]) < least_side:
-            raise ValueError(f"{path} is under {least_side} pixels a side; lower --patch")
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() in FORMATS and not path.name.startswith("."):
+            photos.append(load_photo(path).image[None])
+            if min(photos[-1].shape[-2:]) < least_side:
+                raise ValueError(f"{path} is under {least_side} pixels a side; lower --patch")
     return photos
 
 
-def uniform(low: float, high: float) -> float:
-    return low + (high - low) * float(torch.rand(()))
+def learning_rate(step: int, steps: int) -> float:
+    """As a share of the peak: a short rise, a plateau, and a fall over the last 60%."""
+    return min((step + 1) / (0.02 * steps), 1, (1 - step / steps) / 0.6)
+
+
+def save(content: dict[str, Any], path: Path) -> None:
+    file = BytesIO()
+    torch.save({"format": WEIGHTS_FORMAT, **content}, file)
+    write_atomically(path, file.getvalue(), overwrite=True)
+
+
+def halved(model: nn.Module) -> dict[str, Tensor]:
+    return {name: tensor.half() for name, tensor in model.state_dict().items()}
+
+
+def chance(probability: float) -> bool:
+    return uniform(0, 1) < probability
+
+
+def some(items: Sequence[T]) -> T:
+    return items[int(torch.randint(len(items), ()))]
+
+
+def random_crop(photo: Tensor, side: int, reduction: float) -> Tensor:
+    """A square at a random place, turn and exposure, made smaller by up to `reduction`."""
+    cut = min(round(side * max(uniform(0.7, reduction), 1)), *photo.shape[-2:])
+    top, left = (int(uniform(0, n - cut + 1)) for n in photo.shape[-2:])
+    crop, side = photo[..., top : top + cut, left : left + cut], min(side, cut)
+    crop = F.interpolate(crop, (side, side), mode="bicubic", antialias=True).clamp(0, 1)
+    crop = (crop.mT if uniform(0, 1) < 0.5 else crop).rot90(int(uniform(0, 4)), (-2, -1))
+    return (crop ** uniform(0.7, 1.4) * uniform(0.7, 1.15)).clamp(0, 1).contiguous()
 
 
 @dataclass(frozen=True)
@@ -62,15 +98,9 @@ class Examples:
         return Example(sharp, blurred, misjudge(kernel) if uniform(0, 1) < 0.5 else kernel)
 
     def scene(self) -> Tensor:
-        """A crop at a random scale, turn and exposure, with room for the blur around the patch."""
+        """A grey crop, with room for the blur around the patch."""
         photo = self.photos[int(uniform(0, len(self.photos)))]
-        side = self.patch + self.kernel_size - 1
-        cut = min(round(side * max(uniform(0.7, 2.2), 1)), *photo.shape[-2:])
-        top, left = (int(uniform(0, n - cut + 1)) for n in photo.shape[-2:])
-        crop = photo[..., top : top + cut, left : left + cut]
-        crop = F.interpolate(crop, (side, side), mode="bicubic", antialias=True).clamp(0, 1)
-        crop = (crop.mT if uniform(0, 1) < 0.5 else crop).rot90(int(uniform(0, 4)), (-2, -1))
-        return crop ** uniform(0.7, 1.4) * uniform(0.7, 1.15)
+        return luma(random_crop(photo, self.patch + self.kernel_size - 1, reduction=2.2))
 
     def kernel(self) -> Tensor:
         """Mostly camera shake behind a slightly soft lens; otherwise Gaussian or defocus blur."""
@@ -83,10 +113,6 @@ class Examples:
             shake = RandomCameraShake((min(7, size[0]), size[0])).sample_kernel()
             kernel = soften(reframe(shake, size), uniform(0.1, 0.7))
         return normalise(reframe(kernel, size))
-
-
-def soften(kernel: Tensor, sigma: float) -> Tensor:
-    return normalise(blur(kernel, gaussian_kernel(sigma**2 * torch.eye(2)[None], (5, 5))))
 
 
 def misjudge(kernel: Tensor) -> Tensor:

@@ -14,6 +14,7 @@ import torch
 import torch.nn.functional as F
 
 from torch_rgtv.blur.synthetic import shake_kernel
+from torch_rgtv.metrics import aligned_psnr
 
 ROOT = Path(__file__).parents[1]
 
@@ -43,6 +44,22 @@ def observe(sharp, kernel, noise=0.005):
     blurred = F.conv2d(padded, taps, groups=sharp.shape[1])
     jitter = torch.randn(sharp.shape, generator=torch.Generator().manual_seed(0))
     return (blurred + noise * jitter).clamp(0, 1)
+
+
+def photograph(light, kernel, noise=0.01):
+    """As a camera does it: blur the light, count it, clip it and code it in 8 bits."""
+    counts = observe(light, kernel, 0)
+    jitter = torch.randn(light.shape, generator=torch.Generator().manual_seed(0))
+    return (coded(counts + noise * counts.sqrt() * jitter) * 255).round() / 255
+
+
+def coded(light):
+    light = light.clamp(0, 1)
+    return torch.where(light < 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+
+
+def gain(restored, blurred, sharp):
+    return float(aligned_psnr(restored, sharp) - aligned_psnr(blurred, sharp))
 
 
 def psnr(a, b):

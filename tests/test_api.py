@@ -45,6 +45,7 @@ def test_odd_little_images_stay_finite(shape, method):
         (lambda: rgtv.deblur(IMAGE, method="zoom"), ValueError, "'motion'"),
         (lambda: rgtv.deblur(IMAGE, preset="fast"), ValueError, "'best'"),
         (lambda: rgtv.deblur(IMAGE, region=(20, 0, 20, 20)), ValueError, "not inside"),
+        (lambda: rgtv.deblur(IMAGE, undo_srgb="auto"), ValueError, "undo_srgb"),
         (lambda: rgtv.deblur(IMAGE, noise=5), ValueError, "noise is 5"),
         (lambda: rgtv.deconvolve(IMAGE, torch.zeros(3, 3)), ValueError, "sums to zero"),
         (lambda: rgtv.deconvolve(IMAGE, torch.tensor([[2.0, -1]])), ValueError, "negative"),
@@ -72,7 +73,7 @@ def test_the_import_loads_nothing_heavier_than_torch():
     heavy = {"PIL", "torchvision", "matplotlib", "skimage", "scipy", "typer", "rich", "deepinv"}
     code = (
         "import sys, torch; old = set(sys.modules); "
-        "import torch_rgtv; print(*set(sys.modules) - old)"
+        "from torch_rgtv import *; print(*set(sys.modules) - old)"
     )
     loaded = set(run("python", "-c", code).stdout.split())
-    assert "torch_rgtv" in loaded and not heavy & loaded
+    assert "torch_rgtv.api" in loaded and not heavy & loaded

@@ -1,16 +1,19 @@
 import ast
+import os
+import re
 import subprocess
 import sys
 import sysconfig
+from importlib.metadata import requires
 from pathlib import Path
 
 import pytest
-from support import ROOT, observe, photo, shake
+from support import ROOT, observe, photo, run, shake
 
 from torch_rgtv.io import save_photo
 
 # A module may import from its own entry and from those before it.
-LAYERS = "_extras linalg graph blur _checks restore functional analysis metrics api nn"
+LAYERS = "_extras linalg graph blur _checks restore functional analysis metrics result api nn"
 LAYERS += " io plot transforms cli __init__ __main__"
 
 
@@ -21,6 +24,7 @@ def test_imports_point_one_way():
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 target = (node.module or node.names[0].name).partition(".")[0]
+                target = "_extras" if target == "__version__" else target
                 assert order.index(target) <= order.index(parts[0]), f"{path} imports {target}"
 
 
@@ -43,3 +47,21 @@ def test_an_install_outside_the_checkout_runs(source, tmp_path):
     save_photo(observe(photo("astronaut", 96), shake(7)), tmp_path / "a.jpg")
     call("env/bin/torch-rgtv", "deblur", "a.jpg", "-o", "b.png", "--preset", "best")
     assert (tmp_path / "b.png").exists() and (site / "torch_rgtv/py.typed").exists()
+
+
+@pytest.mark.slow
+def test_the_command_runs_on_the_lowest_light_dependencies(tmp_path):
+    bounds = [re.match(r"([\w-]+)>=([\d.]+)", line) for line in requires("torch-rgtv")]
+    heavy = "torch", "torchvision", "matplotlib", "scikit-image", "deepinv"
+    lowest = [f"{bound[1]}=={bound[2]}" for bound in bounds if bound and bound[1] not in heavy]
+    install = "-m", "pip", "install", "--only-binary=:all:", "--target", tmp_path / "lowest"
+    subprocess.run([sys.executable, *install, *lowest], check=True)
+
+    (tmp_path / "in").mkdir()
+    for suffix in ("jpg", "png", "tif", "webp", "heic"):
+        save_photo(observe(photo("astronaut", 96), shake(7)), tmp_path / f"in/a.{suffix}")
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "lowest")}}
+    for line, status in (("deblur --help", 0), ("deblur", 2), ("deblur in --report", 0)):
+        done = run("torch-rgtv", *line.split(), **options)
+        assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
+    assert len(list(tmp_path.glob("in/a.deblurred.*"))) >= 5

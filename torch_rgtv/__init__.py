@@ -1,11 +1,7 @@
 """Blind image deblurring by reweighted graph total variation (Bai et al., IEEE TIP 2019)."""
 
-from . import functional
-from .api import Result, deblur, deconvolve, estimate_kernel
-from .nn.priors import GTV, RGTV, GraphLaplacianPrior, L1Laplacian
-from .nn.solvers import BlindDeblur, Deconvolve, KernelSolver, RGTVFilter, SkeletonSolver
-from .nn.unrolled import UnrolledDeblur
-from .restore.settings import PRESETS, Settings
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
@@ -28,3 +24,26 @@ __all__ = [
     "estimate_kernel",
     "functional",
 ]
+
+if TYPE_CHECKING:
+    from . import functional
+    from .api import deblur, deconvolve, estimate_kernel
+    from .nn.priors import GTV, RGTV, GraphLaplacianPrior, L1Laplacian
+    from .nn.solvers import BlindDeblur, Deconvolve, KernelSolver, RGTVFilter, SkeletonSolver
+    from .nn.unrolled import UnrolledDeblur
+    from .restore.settings import PRESETS, Settings
+    from .result import Result
+else:
+    # The names load on first use, so that the command can answer before torch has started.
+    _HOMES = "functional", "api", "nn.priors", "nn.solvers", "nn.unrolled", "restore.settings"
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        for home in _HOMES:
+            names = vars(import_module(f".{home}", __name__))
+            globals().update({public: names[public] for public in __all__ if public in names})
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -68,6 +68,19 @@ def checked_image(image: Tensor, name: str = "image") -> Tensor:
     return promote(batch)
 
 
+def checked_mask(mask: Tensor, images: Tensor) -> Tensor:
+    """Where a mask is not zero, as a `(B, 1, H, W)` of booleans."""
+    if not isinstance(mask, Tensor):
+        raise TypeError(f"mask is a {type(mask).__name__}; expected a torch.Tensor")
+    count, size = len(images), size_of(images)
+    if mask.shape[-2:] != size or mask.shape[:-2] not in [(), (1,), (count,), (1, 1), (count, 1)]:
+        raise ValueError(
+            f"mask has shape {tuple(mask.shape)}; expected {size} or {(count, 1, *size)}, "
+            "True where the pixels count"
+        )
+    return (mask != 0).to(images.device).reshape(-1, 1, *size).expand(count, -1, -1, -1)
+
+
 def shaped_kernel(kernel: Tensor, image: Tensor | None = None) -> Tensor:
     """A kernel as `(B or 1, 1, h, w)` that suits `image`, reading no value."""
     check_floats(kernel, "kernel")

@@ -12,7 +12,8 @@ from .graph.matrices import sparse_laplacian
 from .graph.priors import edge_cost
 from .linalg import conditioning
 from .linalg.cg import Operator, Solution
-from .restore.estimate import estimate
+from .restore.options import Options
+from .restore.pipeline import estimate
 from .restore.settings import Preset, settings_of
 
 __all__ = [
@@ -149,8 +150,8 @@ def kernels_by_scale(
     """The `(h, w)` kernel of the first image at each scale of Algorithm 1, then the final one."""
     kernels: list[Tensor] = []
     support = None if kernel_size is None else as_support(kernel_size)
-    first, settings = checked_image(image)[:1], settings_of(preset)
-    final = estimate(first, support, "motion", settings, lambda _, k: kernels.append(k)).kernel
+    options = Options(settings=settings_of(preset), support=support)
+    final = estimate(checked_image(image)[:1], options, lambda _, k: kernels.append(k)).kernel
     return [kernel[0, 0] for kernel in (*kernels, final)]
 
 

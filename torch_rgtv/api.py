@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -16,52 +15,19 @@ from ._checks import (
     check_support,
     checked_image,
     checked_kernel,
+    checked_mask,
     full_precision,
-    promote,
 )
-from .blur.colour import linear_to_srgb, srgb_to_linear
 from .blur.fft import size_of
 from .blur.kernels import stack
 from .graph.grid import Scalar
-from .restore.estimate import METHODS, estimate
-from .restore.noise import estimate_noise
-from .restore.settings import SKELETON, Preset, settings_of
-from .restore.sharpen import LOW_CONFIDENCE, TILE, sharpen
-from .restore.skeleton import skeleton_of
-from .restore.tiling import Progress, tiled
+from .restore.deconvolution.tiling import Progress, silent
+from .restore.options import METHODS, TILE, Options
+from .restore.pipeline import Estimate, estimate, given, restore
+from .restore.settings import Preset, settings_of
+from .result import Result
 
 Region = tuple[int, int, int, int]
-
-
-@dataclass(frozen=True)
-class Result:
-    """What `deblur` found."""
-
-    image: Tensor
-    """The restored image, in the input's shape."""
-    kernel: Tensor
-    """`(B, 1, h, w)`."""
-    confidence: Tensor
-    """`(B,)` in [0, 1]: how far to trust each kernel."""
-    noise: Tensor
-    """`(B,)`: the noise level, as given or estimated."""
-    _blurred: Tensor = field(repr=False)
-
-    @property
-    def gentle(self) -> Tensor:
-        """`(B,)`: which samples were restored gently, because the confidence was low."""
-        return self.confidence < LOW_CONFIDENCE
-
-    @cached_property
-    def skeleton(self) -> Tensor:
-        """The piecewise-smooth image for this kernel, in the input's shape. Made on first use."""
-        blurred, kernel = checked_image(self._blurred), promote(self.kernel)
-
-        def restore(part: Tensor) -> Tensor:
-            return skeleton_of(part, kernel, SKELETON).x.clamp(0, 1)
-
-        with full_precision(blurred):
-            return _like(self.image, tiled(restore, blurred, TILE, size_of(kernel), _silent))
 
 
 def deblur(
@@ -71,31 +37,28 @@ def deblur(
     preset: Preset = "default",
     *,
     region: Region | None = None,
+    mask: Tensor | None = None,
     noise: Scalar | None = None,
     strength: float = 1.0,
-    undo_srgb: bool = False,
+    undo_srgb: bool | None = None,
     tile: int = TILE,
     progress: Progress | None = None,
 ) -> Result:
     """Estimate the blur of each image and undo it: `estimate_kernel`, then `deconvolve`.
 
-    A doubtful kernel gets more smoothing. Where the confidence is low the strength falls too,
-    and `Result.gentle` says so.
+    A doubtful restoration is applied gently, and a useless one not at all. `Result.verdict` says
+    which it was.
 
-    >>> deblur(torch.full((3, 32, 32), 0.5)).kernel
-    tensor([[[[1.]]]])
+    >>> deblur(torch.full((3, 32, 32), 0.5)).verdict
+    'sharp'
     """
-    progress = progress or _silent
-    light = _light(image, undo_srgb)
-    _check_restoration(light, noise, None, strength, tile)
-    kernel, confidence = _estimate(
-        light, kernel_size, method, preset, region, _part(progress, 0, 2)
-    )
-    rest = _part(progress, 1, 2)
-    sharp = _sharpen(light, kernel, confidence, preset, noise, None, strength, tile, rest)
-    level = estimate_noise(light.detach()).flatten() if noise is None else _levels(noise, light)
-    sharp = linear_to_srgb(sharp) if undo_srgb else sharp
-    return Result(_like(image, sharp), kernel.to(image.dtype), confidence.detach(), level, image)
+    batch, progress = checked_image(image), progress or silent
+    shared = _options(preset, undo_srgb, kernel_size, method, strength, tile)
+    options = _for_each(batch, _within(batch, shared, region), mask, noise)
+    blurs = _estimate(batch, options, _part(progress, 0, 2))
+    sharp = _restore(batch, blurs, options, _part(progress, 1, 2))
+    levels = None if noise is None else _levels(noise, batch)
+    return Result.of(image, sharp, blurs, levels)
 
 
 def estimate_kernel(
@@ -105,7 +68,8 @@ def estimate_kernel(
     preset: Preset = "default",
     *,
     region: Region | None = None,
-    undo_srgb: bool = False,
+    mask: Tensor | None = None,
+    undo_srgb: bool | None = None,
     progress: Progress | None = None,
 ) -> Tensor:
     """The `(B, 1, h, w)` kernel that each image was convolved with. A sharp one gives a delta.
@@ -113,16 +77,20 @@ def estimate_kernel(
     Args:
         image: floats in [0, 1], of shape `(B, C, H, W)`, `(C, H, W)` or `(H, W)`.
         kernel_size: an upper bound on the blur, and the size of the result. `None` finds it.
-        method: "motion" for any blur (Algorithm 1), or "gaussian" for Gaussian blur and mild
-            defocus, which is faster (Algorithm 3).
+        method: "motion" for any blur, shake or defocus (Algorithm 1), or "gaussian" for Gaussian
+            blur and mild defocus, which is faster (Algorithm 3).
         preset: "default", "best", "paper", or a `Settings`.
         region: `(x, y, width, height)` of the part to estimate on.
-        undo_srgb: work on linear light, as suits photos whose lights leave trails.
+        mask: `(H, W)` or `(B or 1, 1, H, W)`. Where it is False or 0, pixels are no evidence and
+            stay as they are. Frames, stamps and hot pixels are found without it.
+        undo_srgb: whether the values are light behind the sRGB curve, as a camera writes them,
+            or were themselves blurred. `None` finds out.
         progress: called with the share of the work that is done.
     """
-    light = _light(image, undo_srgb)
-    kernel, _ = _estimate(light, kernel_size, method, preset, region, progress or _silent)
-    return kernel.to(image.dtype)
+    batch, shared = checked_image(image), _options(preset, undo_srgb, kernel_size, method)
+    options = _for_each(batch, _within(batch, shared, region), mask)
+    blurs = _estimate(batch, options, progress or silent)
+    return stack([blur.kernel for blur in blurs]).to(image.dtype)
 
 
 def deconvolve(
@@ -130,82 +98,120 @@ def deconvolve(
     kernel: Tensor,
     preset: Preset = "default",
     *,
+    mask: Tensor | None = None,
     noise: Scalar | None = None,
     weight: Scalar | None = None,
     strength: float = 1.0,
-    undo_srgb: bool = False,
+    undo_srgb: bool | None = None,
     tile: int = TILE,
     progress: Progress | None = None,
 ) -> Tensor:
     """Undo a known blur.
 
     Args:
-        image: as for `estimate_kernel`, like `preset`, `undo_srgb` and `progress`.
+        image: as for `estimate_kernel`, like `preset`, `mask`, `undo_srgb` and `progress`.
         kernel: `(h, w)` or `(B or 1, 1, h, w)`. It is scaled to a sum of 1.
         noise: the noise's standard deviation, one for all or `(B,)`. Estimated if not given.
         weight: that of the hyper-Laplacian prior. Set from the noise if not given.
         strength: under 1 is gentler, down to no change at 0. Over 1 is crisper and noisier.
         tile: the side of the pieces in which a large image is restored.
     """
-    light = _light(image, undo_srgb)
-    _check_restoration(light, noise, weight, strength, tile)
-    kernel, sure = checked_kernel(kernel, light), light.new_ones(len(light))
-    sharp = _sharpen(
-        light, kernel, sure, preset, noise, weight, strength, tile, progress or _silent
-    )
-    return _like(image, linear_to_srgb(sharp) if undo_srgb else sharp)
+    batch, shared = checked_image(image), _options(preset, undo_srgb, strength=strength, tile=tile)
+    options = _for_each(batch, shared, mask, noise, weight)
+    sharp, _ = _deconvolve(batch, kernel, options, progress or silent)
+    return sharp.reshape(image.shape).to(image.dtype)
 
 
-def _estimate(
-    images: Tensor,
-    kernel_size: KernelSize | None,
-    method: str,
+def deconvolution(
+    image: Tensor,
+    kernel: Tensor,
     preset: Preset,
-    region: Region | None,
+    mask: Tensor | None,
+    noise: Scalar | None,
+    strength: float,
+    undo_srgb: bool | None,
     progress: Progress,
-) -> tuple[Tensor, Tensor]:
+) -> Result:
+    """`deconvolve` for the command, which reports what it found."""
+    batch, shared = checked_image(image), _options(preset, undo_srgb, strength=strength)
+    sharp, blurs = _deconvolve(batch, kernel, _for_each(batch, shared, mask, noise), progress)
+    return Result.of(image, sharp, blurs, None if noise is None else _levels(noise, sharp))
+
+
+def _deconvolve(
+    batch: Tensor, kernel: Tensor, options: list[Options], progress: Progress
+) -> tuple[Tensor, list[Estimate]]:
+    kernels = checked_kernel(kernel, batch).expand(len(batch), -1, -1, -1)
+    with full_precision(batch):
+        blurs = list(map(given, batch.split(1), kernels.split(1), options))
+    return _restore(batch, blurs, options, progress), blurs
+
+
+def _options(
+    preset: Preset,
+    undo_srgb: bool | None,
+    kernel_size: KernelSize | None = None,
+    method: str = "motion",
+    strength: float = 1.0,
+    tile: int = TILE,
+) -> Options:
     check_choice(method, "method", METHODS)
-    settings, images = settings_of(preset), _crop(images, region)
-    support = None if kernel_size is None else as_support(kernel_size)
-    if support:
-        check_support(support, images)
+    check_positive(strength, "strength", or_zero=True)
+    check_positive(tile, "tile")
+    if undo_srgb not in (None, True, False):
+        raise ValueError(f"undo_srgb is {undo_srgb!r}; expected True, False, or None to find out")
+    return Options(
+        settings=settings_of(preset),
+        method=method,
+        support=None if kernel_size is None else as_support(kernel_size),
+        undo_srgb=undo_srgb,
+        strength=strength,
+        tile=tile,
+    )
+
+
+def _for_each(
+    images: Tensor,
+    options: Options,
+    mask: Tensor | None,
+    noise: Scalar | None = None,
+    weight: Scalar | None = None,
+) -> list[Options]:
+    """The options of each sample, with its own known pixels, noise and weight."""
+    each = [options] * len(images)
+    if mask is not None:
+        each = [options.without(~known) for known in checked_mask(mask, images).split(1)]
+    if noise is not None:
+        each = [replace(o, noise=n) for o, n in zip(each, _levels(noise, images), strict=True)]
+        for level in _levels(noise, images).tolist():
+            if not 0 <= level < 1:
+                raise ValueError(f"noise is {level:g}; expected a share of the range, such as 0.01")
+    if weight is not None:
+        each = [replace(o, weight=w) for o, w in zip(each, _levels(weight, images), strict=True)]
+        for level in _levels(weight, images).tolist():
+            check_positive(level, "weight")
+    return each
+
+
+def _estimate(images: Tensor, options: list[Options], progress: Progress) -> list[Estimate]:
     # The coarse scales are many small operations, whose overhead inference mode cuts.
     tracked = images.requires_grad and torch.is_grad_enabled()
     with full_precision(images), nullcontext() if tracked else torch.inference_mode():
-        estimates = [
-            estimate(image, support, method, settings, lambda zoom, _, p=part: p(0.8 * zoom))  # type: ignore[misc]
-            for image, part in _samples(images, progress)
+        blurs = [
+            estimate(image, each, lambda zoom, _, p=part: p(0.8 * zoom))  # type: ignore[misc]
+            for (image, part), each in zip(_samples(images, progress), options, strict=True)
         ]
-    return stack([e.kernel for e in estimates]), torch.cat([e.confidence for e in estimates])
+    return [blur._replace(kernel=blur.kernel.clone()) for blur in blurs]  # out of that mode
 
 
-def _sharpen(
-    images: Tensor,
-    kernels: Tensor,
-    confidences: Tensor,
-    preset: Preset,
-    noise: Scalar | None,
-    weight: Scalar | None,
-    strength: float,
-    tile: int,
-    progress: Progress,
+def _restore(
+    images: Tensor, blurs: list[Estimate], options: list[Options], progress: Progress
 ) -> Tensor:
-    settings, sharp = settings_of(preset), []
     with full_precision(images):
-        for index, (image, part) in enumerate(_samples(images, progress)):
-            sharp.append(
-                sharpen(
-                    image,
-                    kernels[index % len(kernels), None],
-                    settings,
-                    noise=None if noise is None else _levels(noise, images)[index],
-                    weight=None if weight is None else _levels(weight, images)[index],
-                    strength=strength,
-                    confidence=confidences[index],
-                    tile=tile,
-                    progress=part,
-                )
-            )
+        sharp = [
+            restore(image, blurs[index], options[index], part)
+            for index, (image, part) in enumerate(_samples(images, progress))
+        ]
     return sharp[0] if len(sharp) == 1 else torch.cat(sharp)
 
 
@@ -220,19 +226,6 @@ def _part(progress: Progress, index: int, count: int) -> Progress:
     return lambda done: progress((index + done) / count)
 
 
-def _silent(done: float) -> None:
-    pass
-
-
-def _light(image: Tensor, undo_srgb: bool) -> Tensor:
-    batch = checked_image(image)
-    return srgb_to_linear(batch) if undo_srgb else batch
-
-
-def _like(image: Tensor, batch: Tensor) -> Tensor:
-    return batch.reshape(image.shape).to(image.dtype)
-
-
 def _levels(value: Scalar, images: Tensor) -> Tensor:
     levels = torch.as_tensor(value, dtype=images.dtype, device=images.device).flatten()
     if len(levels) not in (1, len(images)):
@@ -240,25 +233,15 @@ def _levels(value: Scalar, images: Tensor) -> Tensor:
     return levels.expand(len(images))
 
 
-def _check_restoration(
-    images: Tensor, noise: Scalar | None, weight: Scalar | None, strength: float, tile: int
-) -> None:
-    for level in [] if noise is None else _levels(noise, images).tolist():
-        if not 0 <= level < 1:
-            raise ValueError(f"noise is {level:g}; expected a share of the range, such as 0.01")
-    for level in [] if weight is None else _levels(weight, images).tolist():
-        check_positive(level, "weight")
-    check_positive(strength, "strength", or_zero=True)
-    check_positive(tile, "tile")
-
-
-def _crop(images: Tensor, region: Region | None) -> Tensor:
-    if region is None:
-        return images
-    (x, y, w, h), (height, width) = region, size_of(images)
-    if not (0 <= x < x + w <= width and 0 <= y < y + h <= height):
-        raise ValueError(
-            f"region {tuple(region)} is not inside the {width}x{height} image; "
-            "expected (x, y, width, height) in pixels"
-        )
-    return images[..., y : y + h, x : x + w]
+def _within(images: Tensor, options: Options, region: Region | None) -> Options:
+    if region is not None:
+        (x, y, w, h), (height, width) = region, size_of(images)
+        if not (0 <= x < x + w <= width and 0 <= y < y + h <= height):
+            raise ValueError(
+                f"region {tuple(region)} is not inside the {width}x{height} image; "
+                "expected (x, y, width, height) in pixels"
+            )
+        options = replace(options, region=(..., slice(y, y + h), slice(x, x + w)))
+    if options.support:
+        check_support(options.support, images[options.region])
+    return options

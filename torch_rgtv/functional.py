@@ -12,7 +12,7 @@ from .graph.grid import Scalar, weighted_graph
 from .graph.priors import graph_prior
 from .linalg.cg import Solution, conjugate_gradient
 from .linalg.lanczos import lanczos_filter
-from .restore import skeleton
+from .restore.estimation import skeleton
 
 __all__ = [
     "Solution",
@@ -140,7 +140,7 @@ def _with_guide(x: Tensor, guide: Tensor | None, sigma: Scalar) -> tuple[Tensor,
     check_batch(guide, "guide")
     (batch, channels), frame = x.shape[:2], x.shape[2:]
     if (
-        len(guide) not in (1, batch)
+        guide.shape[0] not in (1, batch)
         or guide.shape[1] not in (1, channels)
         or guide.shape[2:] != frame
     ):

@@ -24,7 +24,7 @@ def aligned_psnr(image: Tensor, sharp: Tensor, *, max_shift: int = 10, border: i
     tensor([40.])
     """
     moved, target = _align(image, sharp, max_shift, border)
-    return (-10 * (moved - target).square().mean((1, 2, 3)).log10()).to(image.dtype)
+    return (-10 * (moved - target).square().mean((1, 2, 3)).log10()).to(image)
 
 
 def aligned_ssim(image: Tensor, sharp: Tensor, *, max_shift: int = 10, border: int = 0) -> Tensor:
@@ -34,7 +34,7 @@ def aligned_ssim(image: Tensor, sharp: Tensor, *, max_shift: int = 10, border: i
     mx, my, xx, yy, xy = (convolve_valid(v, window) for v in (x, y, x * x, y * y, x * y))
     luminance = (2 * mx * my + 0.01**2) / (mx**2 + my**2 + 0.01**2)
     structure = (2 * (xy - mx * my) + 0.03**2) / (xx - mx**2 + yy - my**2 + 0.03**2)
-    return (luminance * structure).mean((1, 2, 3)).to(image.dtype)
+    return (luminance * structure).mean((1, 2, 3)).to(image)
 
 
 def error_ratio(
@@ -48,7 +48,8 @@ def error_ratio(
 
 
 def _align(image: Tensor, sharp: Tensor, max_shift: int, border: int) -> tuple[Tensor, Tensor]:
-    images, sharps = checked_image(image).double(), checked_image(sharp, "sharp").double()
+    images, sharps = checked_image(image), checked_image(sharp, "sharp")
+    images, sharps = images.cpu().double(), sharps.cpu().double()  # not every device has float64
     if images.shape != sharps.shape:
         raise ValueError(f"shapes {tuple(image.shape)} and {tuple(sharp.shape)} must be the same")
     reach = max_shift + 1

@@ -4,7 +4,8 @@ import torch.nn.functional as F
 from PIL import Image, ImageDraw, ImageFont
 from torch import Tensor
 
-from .io.photo import to_samples
+from .blur.colour import luma
+from .io.samples import to_samples
 
 __all__ = ["side_by_side"]
 
@@ -28,6 +29,9 @@ def side_by_side(images: dict[str, Tensor], kernel: Tensor | None = None) -> Ima
     left, draw, font = GAP, ImageDraw.Draw(sheet), ImageFont.load_default(16)
     for name, panel in panels.items():
         draw.text((left, GAP), name, "black", font)
-        sheet.paste(Image.fromarray(to_samples(list(panel.expand(3, -1, -1)), 8)), (left, CAPTION))
+        panel = panel if len(panel) == 3 else luma(panel)
+        sheet.paste(
+            Image.fromarray(to_samples(list(panel.expand(3, -1, -1)), "uint8")), (left, CAPTION)
+        )
         left += panel.shape[-1] + GAP
     return sheet

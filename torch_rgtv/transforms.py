@@ -1,11 +1,13 @@
-"""Transforms for `torchvision.transforms.v2`. They change images, and pass labels and masks on.
+"""Transforms for `torchvision.transforms.v2`. They change images and videos.
 
+Labels and masks are passed on, and so is alpha: the last of 2 or 4 channels.
 Their randomness is torch's, so `torch.manual_seed` and DataLoader workers seed them.
 """
 
 import math
 from typing import Any
 
+import numpy as np
 import torch
 from PIL import Image
 from torch import Tensor
@@ -14,6 +16,8 @@ from ._checks import KernelSize, check_positive, checked_image
 from ._extras import require
 from .api import deblur
 from .blur.borders import blur
+from .blur.sensor import normalised
+from .blur.simulation import Shot, random_kernel, simulate, uniform
 from .blur.synthetic import defocus_kernel, gaussian_kernel, shake_kernel
 from .restore.settings import Preset
 
@@ -21,35 +25,60 @@ require("torchvision", "train")
 from torchvision import tv_tensors  # noqa: E402
 from torchvision.transforms import v2  # noqa: E402
 
-__all__ = ["Deblur", "RandomCameraShake", "RandomDefocus", "RandomGaussianBlur"]
+__all__ = [
+    "Deblur",
+    "RandomCameraPhoto",
+    "RandomCameraShake",
+    "RandomDefocus",
+    "RandomGaussianBlur",
+]
 
 Range = float | tuple[float, float]
+WITH_ALPHA = (2, 4)  # channels
 
 
 class _ImageTransform(v2.Transform):
-    """Runs `change` on floats in [0, 1], and gives back the kind of image that came in."""
+    """Runs `change` on `(B, C, H, W)` floats, and gives back the kind of image that came in."""
 
     def change(self, image: Tensor, params: dict[str, Any]) -> Tensor:
         raise NotImplementedError
 
     def transform(self, inpt: Any, params: dict[str, Any]) -> Any:
         if isinstance(inpt, Image.Image):
-            plain = inpt.convert("RGB") if inpt.mode == "P" else inpt
-            pixels = self.transform(v2.functional.pil_to_tensor(plain), params)
-            return v2.functional.to_pil_image(pixels, plain.mode)
+            return self._picture(inpt, params)
         if isinstance(inpt, tv_tensors.Image | tv_tensors.Video):
             return tv_tensors.wrap(self.transform(inpt.as_subclass(Tensor), params), like=inpt)
         if isinstance(inpt, tv_tensors.TVTensor):
             return inpt
-        floats = inpt if inpt.is_floating_point() else v2.functional.to_dtype(inpt, scale=True)
-        changed = self.change(checked_image(floats), params).reshape(inpt.shape)
-        if inpt.is_floating_point():
-            return changed.to(inpt.dtype)
-        return (changed * torch.iinfo(inpt.dtype).max).round().to(inpt.dtype)
+        if inpt.ndim > 2 and inpt.shape[-3] in WITH_ALPHA:
+            colours = self._pixels(inpt[..., :-1, :, :], params)
+            return torch.cat([colours, inpt[..., -1:, :, :]], -3)
+        return self._pixels(inpt, params)
+
+    def _picture(self, picture: Image.Image, params: dict[str, Any]) -> Image.Image:
+        if picture.mode in ("1", "P", "PA"):
+            picture = picture.convert("RGBA" if picture.has_transparency_data else "RGB")
+        stored = np.atleast_3d(np.asarray(picture))
+        pixels = torch.from_numpy(stored.astype(stored.dtype.newbyteorder("="))).movedim(-1, 0)
+        change = self.transform if "A" in picture.getbands() else self._pixels
+        changed = change(pixels, params).movedim(0, -1).numpy().astype(stored.dtype)
+        return Image.frombytes(picture.mode, picture.size, changed.tobytes())
+
+    def _pixels(self, pixels: Tensor, params: dict[str, Any]) -> Tensor:
+        batch = pixels.flatten(0, -4) if pixels.ndim > 4 else pixels
+        if pixels.is_floating_point():
+            return self.change(checked_image(batch), params).reshape(pixels.shape).to(pixels.dtype)
+        white = torch.iinfo(pixels.dtype).max
+        changed = self.change(checked_image(batch.float() / white), params).reshape(pixels.shape)
+        # A float32 rounds the white of 32 bits up, to a value that would wrap.
+        return (changed * white).round().clamp_max(white * (1 - 2**-24)).round().to(pixels.dtype)
 
 
 class _RandomBlur(_ImageTransform):
-    """Blurs all images of a sample by one random kernel, then adds Gaussian noise and clips."""
+    """Blurs all images of a sample by one random kernel, then adds Gaussian noise.
+
+    Pictures are clipped to [0, 1], and normalised tensors are not.
+    """
 
     def __init__(self, noise: Range) -> None:
         super().__init__()
@@ -60,11 +89,12 @@ class _RandomBlur(_ImageTransform):
         raise NotImplementedError
 
     def make_params(self, flat_inputs: list[Any]) -> dict[str, Any]:
-        return {"kernel": self.sample_kernel(), "noise": _uniform(self.noise)}
+        return {"kernel": self.sample_kernel(), "noise": uniform(*self.noise)}
 
     def change(self, image: Tensor, params: dict[str, Any]) -> Tensor:
         blurred = blur(image, params["kernel"].to(image))
-        return (blurred + params["noise"] * torch.randn_like(blurred)).clamp(0, 1)
+        noisy = blurred + params["noise"] * torch.randn_like(blurred)
+        return torch.where(normalised(image), noisy, noisy.clamp(0, 1))
 
 
 class RandomCameraShake(_RandomBlur):
@@ -79,7 +109,7 @@ class RandomCameraShake(_RandomBlur):
         self.kernel_size = _as_range(kernel_size, "kernel_size")
 
     def sample_kernel(self) -> Tensor:
-        return shake_kernel(round(_uniform(self.kernel_size)))
+        return shake_kernel(round(uniform(*self.kernel_size)))
 
 
 class RandomDefocus(_RandomBlur):
@@ -90,7 +120,7 @@ class RandomDefocus(_RandomBlur):
         self.radius = _as_range(radius, "radius")
 
     def sample_kernel(self) -> Tensor:
-        radius = _uniform(self.radius)
+        radius = uniform(*self.radius)
         return defocus_kernel(radius, 2 * math.ceil(radius) + 1)
 
 
@@ -102,11 +132,62 @@ class RandomGaussianBlur(_RandomBlur):
         self.sigma = _as_range(sigma, "sigma")
 
     def sample_kernel(self) -> Tensor:
-        sigmas, angle = [_uniform(self.sigma), _uniform(self.sigma)], _uniform((0, math.pi))
+        sigmas, angle = [uniform(*self.sigma), uniform(*self.sigma)], uniform(0, math.pi)
         cos, sin = math.cos(angle), math.sin(angle)
         axes = torch.tensor([[cos, -sin], [sin, cos]]) * torch.tensor(sigmas)
         side = 2 * math.ceil(3 * max(sigmas)) + 1
         return gaussian_kernel((axes @ axes.T)[None], (side, side))
+
+
+class RandomCameraPhoto(_ImageTransform):
+    """Retake a sharp sRGB picture with a simulated camera, shaken or out of focus.
+
+    Light is blurred before it clips, so highlights leave trails. Then come shot noise, a colour
+    mosaic, a tone curve, sharpening and JPEG. No gradient passes.
+
+    Args:
+        kernel_size: the extent of the blur, in pixels. A disc is a third as wide.
+        night: the chance of a dim scene with lamps and more noise.
+        defocus: the chance of a disc in place of shake.
+
+    >>> blurred, sharp, kernel = RandomCameraPhoto(9).shot(torch.rand(3, 32, 32))
+    >>> blurred.shape == sharp.shape
+    True
+    """
+
+    def __init__(
+        self, kernel_size: Range = (9, 45), *, night: float = 0.3, defocus: float = 0.15
+    ) -> None:
+        super().__init__()
+        self.kernel_size = _as_range(kernel_size, "kernel_size")
+        for name, chance in (("night", night), ("defocus", defocus)):
+            if not 0 <= chance <= 1:
+                raise ValueError(f"{name} is {chance}; expected a chance from 0 to 1")
+        self.night, self.defocus = night, defocus
+
+    def shot(self, image: Tensor) -> Shot:
+        """The photo, the sharp one that the same camera would take, and the kernel.
+
+        That is the target to train on: it has the photo's exposure, lamps and tone curve.
+        """
+        shot = self._take(checked_image(image), self.make_params([]))
+        blurred, sharp = (x.reshape(image.shape).to(image.dtype) for x in shot[:2])
+        return Shot(blurred, sharp, shot.kernel.to(image))
+
+    def make_params(self, flat_inputs: list[Any]) -> dict[str, Any]:
+        return {"seed": int(torch.randint(2**31, ()))}
+
+    def change(self, image: Tensor, params: dict[str, Any]) -> Tensor:
+        return self._take(image, params).blurred
+
+    def _take(self, image: Tensor, params: dict[str, Any]) -> Shot:
+        if normalised(image).any():
+            raise ValueError("the image is far outside of [0, 1]; simulate before you normalise")
+        generator = torch.Generator().manual_seed(params["seed"])
+        night, defocus = (uniform(0, 1, generator) < p for p in (self.night, self.defocus))
+        size = uniform(*self.kernel_size, generator) / (3 if defocus else 1)
+        kernel = random_kernel(max(round(size), 1), defocus=defocus, generator=generator)
+        return simulate(image.detach(), kernel, night=night, generator=generator)
 
 
 class Deblur(_ImageTransform):
@@ -131,7 +212,3 @@ def _as_range(value: Range, name: str, *, or_zero: bool = False) -> tuple[float,
     if not low <= high:
         raise ValueError(f"{name} is {value}; expected a number, or (low, high) in that order")
     return low, high
-
-
-def _uniform(bounds: tuple[float, float]) -> float:
-    return bounds[0] + (bounds[1] - bounds[0]) * float(torch.rand(()))

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import sys
 
 import pytest
 import torch
@@ -122,6 +123,28 @@ def test_copies_behave_the_same_and_inference_keeps_no_graph(name):
         expected = module(*inputs)
         for twin in (restored, copy.deepcopy(module), pickle.loads(pickle.dumps(module))):
             assert torch.equal(twin(*inputs), expected) and repr(twin) == repr(module)
+
+
+@every_module
+def test_a_data_parallel_replica_runs_and_learns(name, monkeypatch):
+    def broadcast(tensors, devices, detach=False):  # all that needs GPUs
+        return [[tensor.clone() for tensor in tensors] for _ in devices]
+
+    replication = sys.modules["torch.nn.parallel.replicate"]
+    monkeypatch.setattr(replication, "_broadcast_coalesced_reshape", broadcast)
+    module, inputs = build(name)
+    result = replication.replicate(module, [0, 1])[1](*inputs)
+    close(result, module(*inputs))
+    assert result.requires_grad == any(True for _ in module.parameters())
+
+
+@pytest.mark.parametrize("name", [n for n in SYNC_FREE if "Unrolled" not in n])
+def test_an_export_takes_any_batch(name):
+    module, inputs = build(name)
+    shapes = [{0: torch.export.Dim.DYNAMIC}] * len(inputs)
+    exported = torch.export.export(module, tuple(inputs), dynamic_shapes=shapes).module()
+    larger = [torch.cat([tensor, tensor[:1]]) for tensor in inputs]
+    close(exported(*larger), module(*larger))
 
 
 @pytest.mark.parametrize("name", SYNC_FREE)

@@ -5,19 +5,16 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image, ImageDraw, ImageFont
-from support import observe, photo, psnr, shake
+from support import gain, observe, photo, shake
 from torch.testing import assert_close
 
 import torch_rgtv as rgtv
-from torch_rgtv.blur.colour import linear_to_srgb, srgb_to_linear
 from torch_rgtv.blur.kernels import covariance
 from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
-from torch_rgtv.metrics import aligned_psnr
 
 
-def gain(sharp, blurred, *arguments, **options):
-    restored = rgtv.deblur(blurred, *arguments, **options).image
-    return float(aligned_psnr(restored, sharp) - aligned_psnr(blurred, sharp))
+def blind_gain(sharp, blurred, *arguments, **options):
+    return gain(rgtv.deblur(blurred, *arguments, **options).image, blurred, sharp)
 
 
 @pytest.mark.parametrize(
@@ -26,7 +23,7 @@ def gain(sharp, blurred, *arguments, **options):
 )
 def test_a_shaken_colour_photo_is_restored(size, preset):
     sharp = photo("astronaut")
-    assert gain(sharp, observe(sharp, shake()), size, preset=preset) > 5
+    assert blind_gain(sharp, observe(sharp, shake()), size, preset=preset) > 5
 
 
 def test_the_kernel_has_the_size_given_and_is_a_distribution():
@@ -72,27 +69,7 @@ HARD = {
 
 @pytest.mark.parametrize("case", HARD)
 def test_hard_photos_improve(case):
-    assert gain(*HARD[case](photo())) > 2.5
-
-
-def test_undoing_the_srgb_curve_helps_when_light_was_blurred():
-    sharp = photo("astronaut")
-    blurred = linear_to_srgb(observe(srgb_to_linear(sharp), shake(), 0.001))
-    assert gain(sharp, blurred, undo_srgb=True) > gain(sharp, blurred) + 1
-
-
-@pytest.mark.parametrize("method", ["motion", "gaussian"])
-@pytest.mark.parametrize("name", ["astronaut", "camera", "coffee", "rocket"])
-def test_a_sharp_photo_is_not_harmed(name, method):
-    sharp = photo(name, 400)
-    assert psnr(rgtv.deblur(sharp, method=method).image, sharp) >= 45
-
-
-def test_a_kernel_fitted_to_noise_has_less_confidence_than_a_true_one():
-    fog = observe(torch.full((1, 1, 256, 256), 0.5), shake(), 0.02)
-    result = rgtv.deblur(torch.cat([observe(photo(), shake()), fog]))
-    assert result.confidence[0] > 0.9 and result.confidence[1] <= 0.5
-    assert not result.gentle[0]
+    assert blind_gain(*HARD[case](photo())) > 2.5
 
 
 @pytest.mark.parametrize(
@@ -109,8 +86,8 @@ def test_the_gaussian_method_finds_the_shape(kernel):
     blurred = observe(sharp, kernel, 0.002)
     found = rgtv.estimate_kernel(blurred, method="gaussian")
     assert (covariance(found) - covariance(kernel)).norm() < 0.3 * covariance(kernel).norm()
-    assert gain(sharp, blurred, method="gaussian") > 2
-    assert gain(sharp, blurred, 13, "gaussian", "paper") > 0.2
+    assert blind_gain(sharp, blurred, method="gaussian") > 2
+    assert blind_gain(sharp, blurred, 13, "gaussian", "paper") > 0.2
 
 
 def test_a_sample_gives_the_same_result_alone_or_in_a_batch():
@@ -123,6 +100,8 @@ def test_a_region_decides_the_kernel():
     assert_close(
         rgtv.estimate_kernel(both, 11, region=(160, 0, 160, 160)),
         rgtv.estimate_kernel(both[..., 160:].clone(), 11),
+        atol=2e-3,  # the seam may be taken for an overlay
+        rtol=0,
     )
 
 

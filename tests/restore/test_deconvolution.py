@@ -4,7 +4,7 @@ import torch
 from support import ROOT, observe, photo, psnr, shake
 
 import torch_rgtv as rgtv
-from torch_rgtv.restore.learned import read_weights
+from torch_rgtv.restore.weights import read_weights
 
 
 @pytest.mark.parametrize("shape", [(13, 13), (8, 12)])
@@ -22,7 +22,7 @@ def test_beats_a_tuned_wiener_filter_and_keeps_the_borders_clean(shape):
 
 
 def test_the_shipped_network_is_small_and_gains_on_a_photo_it_never_saw():
-    assert (ROOT / "torch_rgtv/restore/refiner.pt").stat().st_size < 10**6
+    assert (ROOT / "torch_rgtv/weights/refiner.pt").stat().st_size < 10**6
     sharp = photo("coffee")
     blurred = observe(sharp, shake(), 0.01)
     best, default = (psnr(rgtv.deconvolve(blurred, shake(), p), sharp) for p in ("best", "default"))
@@ -39,8 +39,8 @@ def test_clipped_lights_ring_less_than_if_they_were_taken_as_exact():
     scene = 0.5 * photo(side=128)
     scene[..., 40:46, 40:46] = scene[..., 80:86, 90:96] = 6
     blurred, sharp = observe(scene, shake()), scene.clamp(0, 1)
-    unaware = rgtv.deconvolve(0.95 * blurred, shake()) / 0.95
-    assert psnr(rgtv.deconvolve(blurred, shake()), sharp) > psnr(unaware.clamp(0, 1), sharp) + 1
+    aware, unaware = (rgtv.Deconvolve()(white * blurred, shake()) / white for white in (1, 0.95))
+    assert psnr(aware, sharp) > psnr(unaware.clamp(0, 1), sharp) + 1
 
 
 @pytest.mark.parametrize("preset", ["default", "best"])

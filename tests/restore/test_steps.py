@@ -7,23 +7,57 @@ from support import dense_convolution, dense_laplacian, observe, photo, psnr, sh
 from torch.testing import assert_close
 
 import torch_rgtv as rgtv
-from torch_rgtv.restore.confidence import agreement, likeness
-from torch_rgtv.restore.kernel import island_mass
-from torch_rgtv.restore.noise import estimate_noise
-from torch_rgtv.restore.scene import Blur, Scene
+from torch_rgtv.blur.kernels import likeness
+from torch_rgtv.blur.noise import estimate_noise
+from torch_rgtv.blur.operator import Blur
+from torch_rgtv.blur.response import SRGB
+from torch_rgtv.blur.sensor import Observation
+from torch_rgtv.blur.synthetic import defocus_kernel
+from torch_rgtv.graph.grid import weighted_graph
+from torch_rgtv.restore.estimation.discs import likely_discs
+from torch_rgtv.restore.estimation.skeleton import restore_skeleton
+from torch_rgtv.restore.estimation.taps import island_mass
+from torch_rgtv.restore.estimation.trails import trail_kernel
+from torch_rgtv.restore.inversion import Inversion
+from torch_rgtv.restore.judging.cepstrum import agreement
 from torch_rgtv.restore.settings import Schedule
-from torch_rgtv.restore.skeleton import restore_skeleton
+
+NOISE = torch.tensor(0.005)
 
 
 def test_a_reweighting_solves_eq_20():
     kernel = torch.rand(3, 2).double()
-    scene = Scene.of(torch.rand(1, 1, 5, 6).double(), (3, 2))
-    start, blur = 0.2 * scene.image, Blur.of(kernel[None, None], scene.canvas)
+    seen = Observation.of(torch.rand(1, 1, 5, 6).double(), NOISE).unbounded().with_margin((3, 2))
+    start, blur = 0.2 * seen.values, Blur.of(kernel[None, None], seen.canvas)
     schedule = Schedule(beta=0.01, sigma=0.1, cg_steps=300)
-    x = restore_skeleton(scene, blur, schedule, start=start).x
+    x = restore_skeleton(Inversion(seen), blur, schedule, start=start).x
     k, laplacian = dense_convolution(kernel, 8, 8), dense_laplacian(start[0, 0], 0.1, 0.01)
-    expected = torch.linalg.solve(k.T @ k + 0.02 * laplacian, k.T @ scene.image.flatten())
+    expected = torch.linalg.solve(k.T @ k + 0.02 * laplacian, k.T @ seen.values.flatten())
     assert_close(x.flatten(), expected)
+
+
+def test_the_margin_and_bounds_that_are_met_have_no_say():
+    kernel, values = torch.full((3, 2), 1 / 6).double(), 0.9 * torch.rand(1, 1, 5, 6).double()
+    values[..., 2, 3] = 1
+    seen = Observation.of(values, NOISE).with_margin((3, 2))
+    start, blur = torch.full_like(seen.values, 2), Blur.of(kernel[None, None], seen.canvas)
+    graph = weighted_graph(start, 1.0, None, scale=0.02)
+    x = Inversion(seen, framed=True).step(start, blur, graph, 1.0, 300).x
+    rows = seen.canvas.pad(values < 1).flatten()
+    k, laplacian = dense_convolution(kernel, 8, 8)[rows], dense_laplacian(start[0, 0], 1.0)
+    expected = torch.linalg.solve(k.T @ k + 0.02 * laplacian, k.T @ seen.values.flatten()[rows])
+    assert_close(x.flatten(), expected)
+
+
+def test_behind_a_curve_the_steps_reach_the_image_whose_light_was_blurred():
+    kernel = torch.tensor([[0.1, 0.7, 0.2]]).double()
+    sharp = 0.1 + 0.8 * torch.rand(1, 1, 6, 6).double()
+    light = dense_convolution(kernel, 6, 6) @ ((sharp.flatten() + 0.055) / 1.055) ** 2.4
+    seen = Observation.of((1.055 * light ** (1 / 2.4) - 0.055).view_as(sharp), NOISE, SRGB)
+    x, blur = seen.values, Blur.of(kernel[None, None], seen.canvas)
+    for _ in range(8):
+        x = Inversion(seen).step(x, blur, weighted_graph(x, 1.0, None, scale=1e-12), 1.0, 60).x
+    assert_close(x, sharp)
 
 
 def test_a_filter_step_solves_eq_15():
@@ -70,3 +104,19 @@ def test_the_cepstrum_knows_the_true_kernel():
     kernels = torch.cat([shake(15, seed) for seed in range(5)])
     assert agreement(observe(photo(), kernels[3:4]), kernels).argmax() == 3
     assert likeness(kernels[3:4], kernels)[3] == pytest.approx(1, abs=1e-4)
+
+
+def test_lamps_draw_the_kernel_the_right_way_round():
+    light, kernel = 0.05 * photo(side=200), shake(21)
+    light[..., [30, 50, 100, 140, 170, 165], [40, 150, 95, 30, 160, 90]] = 12
+    seen = Observation.of(observe(light, kernel, 0.001) ** (1 / 2.2), NOISE, SRGB)
+    trail = trail_kernel(seen, (41, 41))
+    assert likeness(kernel, trail) > 0.95 > likeness(kernel.flip(-2, -1), trail)
+    assert trail_kernel(Observation.of(torch.rand_like(light) / 50, NOISE, SRGB), (41, 41)) is None
+
+
+@pytest.mark.parametrize("radius", [3.0, 7.5])
+def test_the_rings_of_a_spectrum_give_the_radius(radius):
+    blurred = observe(photo(side=400), defocus_kernel(radius, 17), 0.002)
+    disc = likely_discs(blurred, (61, 61))[0]
+    assert float(1 / disc.max() / torch.pi) ** 0.5 == pytest.approx(radius, rel=0.06)

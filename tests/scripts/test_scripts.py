@@ -1,16 +1,22 @@
 import json
 
 import benchmark
+import calibrate
 import evaluate
 import figures
 import pytest
 import torch
 import train
+import train_judge
+import train_spotter
 from scipy.stats import spearmanr
 from support import ROOT, observe, photo, shake, torchrun
 from torch.testing import assert_close
 
 from torch_rgtv.io import save_kernel, save_photo
+from torch_rgtv.restore.judging.network import Judge
+from torch_rgtv.restore.overlays.network import Spotter
+from torch_rgtv.restore.weights import read_weights
 
 
 @pytest.fixture
@@ -18,7 +24,17 @@ def arguments(tmp_path):
     for name in ("camera", "coffee", "astronaut"):
         save_photo(photo(name, 64), tmp_path / f"{name}.png")
     sizes = "--steps 4 --batch 2 --patch 24 --kernel-size 7 --held-out 1 --validation-size 2"
-    return [str(tmp_path), *sizes.split(), "--stages", "1", "--device", "cpu", "-o"]
+    return [
+        str(tmp_path),
+        *sizes.split(),
+        "--examples",
+        "2",
+        "--stages",
+        "1",
+        "--device",
+        "cpu",
+        "-o",
+    ]
 
 
 def trained(folder):
@@ -50,6 +66,50 @@ def test_two_processes_make_the_update_of_one_on_the_joint_batch(arguments, tmp_
     # By norm, since Adam magnifies the rounding of the few gradients that are nearly zero.
     assert (one - start).abs().max() < 0.01
     assert (one - two).norm() < 0.01 * (one - start).norm()
+
+
+def test_a_refiner_checkpoint_of_five_planes_resumes(arguments, tmp_path):
+    line = [*arguments, str(tmp_path / "run")]
+    train.main([*line, "--stop-after", "2"])
+    saved = trained(tmp_path / "run")
+    index = list(saved["model"]).index(head := "stages.0.head.weight")
+    moments = saved["optimiser"]["state"][index]
+    for holder, name in ((saved["model"], head), (moments, "exp_avg"), (moments, "exp_avg_sq")):
+        holder[name] = holder[name][:, :5].clone()
+    del saved["options"]["examples"]
+    torch.save(saved, tmp_path / "run/checkpoint.pt")
+    train.main(line)
+    moved = trained(tmp_path / "run")["model"][head]
+    assert moved[:, 5:].any() and (moved[:, :5] - saved["model"][head]).abs().max() < 0.01
+
+
+def test_training_names_a_bad_option(arguments, capsys):
+    with pytest.raises(SystemExit):
+        train.main([*arguments, "unused", "--every", "0"])
+    assert "--every is 0" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("script", "kind", "options"),
+    [(train_judge, Judge, ["--examples", "2", "--jobs", "1"]), (train_spotter, Spotter, [])],
+    ids=["judge", "spotter"],
+)
+def test_a_script_remakes_a_shipped_network(script, kind, options, arguments, tmp_path):
+    script.main([arguments[0], "-o", str(tmp_path / "run"), "--steps", "2", *options])
+    name = f"{kind.__name__.lower()}.pt"
+    made, shipped = (
+        read_weights(p / name) for p in (tmp_path / "run", ROOT / "torch_rgtv/weights")
+    )
+    assert {n: t.shape for n, t in made.items()} == {n: t.shape for n, t in shipped.items()}
+    assert (ROOT / "torch_rgtv/weights" / name).stat().st_size < 10**6
+
+
+def test_calibration_counts_what_it_is_given(arguments, capsys):
+    cases = [(True, "restored", 0.95, 3.0), (True, "restored", 1, 0.0), (True, "sharp", 0, 0.0)]
+    text = calibrate.report([calibrate.Case(*case) for case in cases])
+    assert "| 0.9 to 1 | 2 | 50% | 1.5 | 0.0 |" in text and "66.7% tell" in text
+    calibrate.main([arguments[0], "--count", "2", "--side", "90"])
+    assert "Of 2 verdicts" in capsys.readouterr().out
 
 
 def test_evaluation_resumes(tmp_path, capsys):

@@ -1,1 +1,1 @@
-"""Convolution, borders, kernels and colour: how a photo is formed."""
+"""How a photo is formed: convolution, response, clipping and noise, and their simulation."""

@@ -54,3 +54,16 @@ def blur(image: Tensor, kernel: Tensor) -> Tensor:
     h, w = size_of(kernel)
     padded = F.pad(image, ((w - 1) // 2, w // 2, (h - 1) // 2, h // 2), mode="replicate")
     return convolve_valid(padded, kernel)
+
+
+def binomial(image: Tensor) -> Tensor:
+    """`blur` by `[1, 2, 1] / 4` each way."""
+    x = F.pad(image, (1, 1, 1, 1), mode="replicate")
+    x = torch.add(x[..., :-2, :] + x[..., 2:, :], x[..., 1:-1, :], alpha=2)
+    return torch.add(x[..., :-2] + x[..., 2:], x[..., 1:-1], alpha=2) / 16
+
+
+def dilate(x: Tensor, side: int) -> Tensor:
+    """The maximum over the odd square around each pixel."""
+    reach = side // 2
+    return F.max_pool2d(F.max_pool2d(x, (side, 1), 1, (reach, 0)), (1, side), 1, (0, reach))

@@ -1,6 +1,7 @@
 """Convolution by FFT."""
 
 import math
+from types import EllipsisType
 
 import torch
 import torch.nn.functional as F
@@ -8,6 +9,8 @@ from torch import Tensor
 from torch.fft import irfft2, rfft2
 
 Size = tuple[int, int]
+Part = tuple[EllipsisType, slice, slice]
+WHOLE: Part = ..., slice(None), slice(None)
 
 
 def size_of(x: Tensor) -> Size:

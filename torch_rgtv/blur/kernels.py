@@ -3,8 +3,9 @@
 import torch
 import torch.nn.functional as F
 from torch import Tensor
+from torch.fft import irfft2
 
-from .fft import Size, size_of
+from .fft import Size, fast_size, laplacian_spectrum, size_of, transfer_function
 
 
 def lags(n: int, like: Tensor) -> Tensor:
@@ -97,3 +98,18 @@ def stack(kernels: list[Tensor]) -> Tensor:
     """Join kernels of different supports into one batch."""
     size = max(k.shape[-2] for k in kernels), max(k.shape[-1] for k in kernels)
     return torch.cat([reframe(k, size) for k in kernels])
+
+
+def width(kernel: Tensor) -> Tensor:
+    """The standard deviation along each kernel's longest direction, as `(B,)`."""
+    yy, xy, _, xx = covariance(kernel).flatten(1).unbind(1)
+    return ((yy + xx + torch.hypot(yy - xx, 2 * xy)) / 2).sqrt()
+
+
+def likeness(kernel: Tensor, others: Tensor) -> Tensor:
+    """The correlation of one slightly smoothed kernel with each other one, at their best shift."""
+    size = fast_size(2 * others.shape[-2]), fast_size(2 * others.shape[-1])
+    smooth = torch.exp(-0.3 * laplacian_spectrum(kernel, size))
+    a, b = (transfer_function(k, size) * smooth for k in (kernel, others))
+    ab, aa, bb = (peak(irfft2(u * v.conj(), size)) for u, v in ((a, b), (a, a), (b, b)))
+    return (ab / (aa * bb).sqrt()).flatten()

@@ -1,38 +1,137 @@
-"""What a sensor tells of the blurred scene: nothing past the frame, and a bound where it clips."""
+"""What the sensor saw: the one model of a photo that every solver fits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from .borders import Canvas
+from .colour import luma
+from .fft import Size, size_of
+from .response import LINEAR, Response
 
-
-def is_clipped(image: Tensor) -> Tensor:
-    """Pixels at the top of the range. Values past it show that nothing clipped them."""
-    return (image >= 0.99) & (image <= 1.001)
-
-
-def value_range(image: Tensor) -> tuple[Tensor, Tensor]:
-    """Black and white for each sample: 0 and 1, unless its values go past them."""
-    pixels = (1, 2, 3)
-    return image.amin(pixels, True).clamp_max(0), image.amax(pixels, True).clamp_min(1)
+OVERSHOOT = 0.1  # how far resampling or noise may carry a picture past black and white
 
 
 @dataclass(frozen=True)
 class Observation:
-    """A photo on its canvas, with the least and the greatest misfit that each pixel can show."""
+    """`values = response(min(k * light, white)) + noise`, on a canvas.
 
-    image: Tensor
-    least: Tensor
-    greatest: Tensor
+    The noise is of one level in the stored values. Behind a camera's curve that is shot noise,
+    which grows with the light. For linear values it is the white noise of Eq. 1.
+    """
+
+    values: Tensor
+    light: Tensor
+    clipped: Tensor | None
+    """How far each pixel is only a lower bound, from 0 to 1. `None` if no pixel is."""
+    noise: Tensor
+    response: Response
+    canvas: Canvas
+    known: Tensor | None = None
+    """Which pixels of the frame the lens drew, if not all. The others hold a guess."""
 
     @classmethod
-    def of(cls, image: Tensor, canvas: Canvas, clipped: Tensor | None = None) -> "Observation":
-        clipped = is_clipped(image) if clipped is None else clipped
-        unbounded = torch.full_like(image[:1, :1], 1e6)
-        return cls(canvas.extend(image), canvas.pad(-unbounded * ~clipped), canvas.pad(unbounded))
+    def of(cls, photo: Tensor, noise: Tensor, response: Response = LINEAR) -> "Observation":
+        # Values past the top of the range show that nothing clipped them.
+        clipped = ((photo >= response.clips_at) & (photo <= 1.001)).to(photo.dtype)
+        return cls(photo, response.light(photo), clipped, noise, response, _bare(photo))
+
+    @property
+    def plain(self) -> bool:
+        """Whether every pixel counts alike, so that the misfit is a matter of spectra alone."""
+        return self.response.linear and self.clipped is None
+
+    def seen(self) -> Tensor:
+        """1 at the known pixels of the frame, and 0 at the others and in the margin."""
+        ones = self.values.new_ones(1, 1, *self.canvas.frame)
+        return self.canvas.pad(ones if self.known is None else ones * self.known)
+
+    def weight(self) -> Tensor:
+        """The inverse spread of each pixel's light, in units of that of its value."""
+        if self.response.linear:
+            return self.values.new_ones(1, 1, 1, 1)
+        return self.response.sensitivity(self.light)
 
     def misfit(self, prediction: Tensor) -> Tensor:
-        """`b - prediction`, and zero wherever the photo does not contradict the prediction."""
-        return (self.image - prediction).clamp(self.least, self.greatest)
+        """The light seen less the light predicted. A clipped pixel allows any excess."""
+        misfit = self.light - prediction
+        if self.clipped is None:
+            return misfit
+        return torch.addcmul(misfit, self.clipped, misfit.clamp_max(0), value=-1)
+
+    def coded_misfit(self, prediction: Tensor) -> Tensor:
+        """The same in stored values."""
+        values = self.response.values
+        return values(prediction + self.misfit(prediction)) - values(prediction)
+
+    def unbounded(self) -> "Observation":
+        """With clipped pixels taken for exact."""
+        return replace(self, clipped=None)
+
+    def grey(self) -> "Observation":
+        """Of the luma, which is a lower bound wherever a channel is."""
+        clipped = None if self.clipped is None else self.clipped.amax(1, keepdim=True)
+        return self._of_light(luma(self.light), clipped, self.noise)
+
+    def zoomed(self, zoom: float) -> "Observation":
+        """Through larger pixels, which gather light. One that is a third clipped is a bound."""
+        if zoom == 1:
+            return self
+        clipped = None if self.clipped is None else (3 * shrink(self.clipped, zoom)).clamp_max(1)
+        return self._of_light(shrink(self.light, zoom), clipped, self.noise * zoom**1.5)
+
+    def part(self, rows: slice, columns: slice) -> "Observation":
+        values, light = self.values[..., rows, columns], self.light[..., rows, columns]
+        clipped = None if self.clipped is None else self.clipped[..., rows, columns]
+        return Observation(values, light, clipped, self.noise, self.response, _bare(values))
+
+    def with_margin(self, support: Size) -> "Observation":
+        """On a canvas with room for a kernel, whose margin is filled smoothly."""
+        canvas = Canvas.around(self.values, support)
+        values = canvas.extend(self.values)
+        clipped = None if self.clipped is None else canvas.pad(self.clipped)
+        light = self.response.light(values)
+        return replace(self, values=values, light=light, clipped=clipped, canvas=canvas)
+
+    def _of_light(self, light: Tensor, clipped: Tensor | None, noise: Tensor) -> "Observation":
+        values = self.response.values(light)
+        return Observation(values, light, clipped, noise, self.response, _bare(light))
+
+
+def shrink(image: Tensor, zoom: float) -> Tensor:
+    return F.interpolate(image, scale_factor=zoom, mode="bilinear", antialias=True)
+
+
+def normalised(image: Tensor) -> Tensor:
+    """Which samples go too far past [0, 1] to be pictures with a black and a white."""
+    pixels = (1, 2, 3)
+    return (image.amin(pixels, True) < -OVERSHOOT) | (image.amax(pixels, True) > 1 + OVERSHOOT)
+
+
+def value_range(image: Tensor) -> tuple[Tensor, Tensor]:
+    """Black and white for each sample: 0 and 1, or its own overshoots, or none if normalised."""
+    pixels, boundless = (1, 2, 3), normalised(image)
+    black, white = image.amin(pixels, True).clamp_max(0), image.amax(pixels, True).clamp_min(1)
+    return black.masked_fill(boundless, -torch.inf), white.masked_fill(boundless, torch.inf)
+
+
+def as_picture(photo: Tensor) -> Tensor:
+    """One photo in the range that the constants and the networks expect."""
+    if normalised(photo):
+        return (photo - photo.min()) / (photo.max() - photo.min()).clamp_min(1)
+    scale = float(full_scale(photo))
+    return photo if scale == 1 else photo / scale
+
+
+def full_scale(image: Tensor) -> Tensor:
+    """For each sample, the power of two up to 1 that its values fill: 1/16 for 12 bits of 16."""
+    highest = torch.maximum(
+        *(end((1, 2, 3), True).detach().abs() for end in (image.amin, image.amax))
+    )
+    return torch.where(highest.gt(0) & highest.le(0.25), highest.log2().ceil().exp2(), 1)
+
+
+def _bare(image: Tensor) -> Canvas:
+    return Canvas(size_of(image), size_of(image))

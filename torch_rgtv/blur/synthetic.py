@@ -3,6 +3,7 @@
 import math
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from .fft import Size
@@ -23,14 +24,32 @@ def defocus_kernel(radius: float, size: int, like: Tensor | None = None) -> Tens
     return normalise((radius + 0.5 - torch.hypot(taps[:, None], taps)).clamp(0, 1)[None, None])
 
 
-def shake_kernel(size: int, generator: torch.Generator | None = None) -> Tensor:
-    """A `(1, 1, size, size)` trace of a hand's random path, centred, which spans the support."""
+def shake_kernel(size: int, generator: torch.Generator | None = None, dwell: float = 0) -> Tensor:
+    """A `(1, 1, size, size)` trace of a hand's random path, centred, which spans the support.
+
+    A hand lingers and darts. `dwell` is the spread of the log of the time spent on each stretch.
+    """
     time = torch.linspace(0, 1, 16 * size)
-    harmonics = torch.arange(1, 9)[:, None]
-    amplitudes = torch.randn(2, 8, 1, generator=generator) / harmonics**1.7
-    phases = math.tau * torch.rand(2, 8, 1, generator=generator)
-    path = (amplitudes * torch.sin(math.pi * harmonics * time + phases)).sum(1)
-    path = path - path.mean(1, keepdim=True)
+    path = _wander(time, 2, decay=1.7, generator=generator)
+    exposure = torch.ones_like(time)
+    if dwell:
+        pace = _wander(time, 1, decay=0.7, generator=generator)[0]
+        exposure = (dwell * pace / pace.std()).softmax(0) * len(time)
+    path = path - (path * exposure).mean(1, keepdim=True)
     path = path * max((size - 1) // 2 - 0.5, 0) / path.abs().max()
     rows, columns = (1 - (lags(size, path)[:, None] - path[:, None]).abs()).clamp_min(0)
-    return normalise((rows @ columns.T)[None, None])
+    return normalise((rows * exposure @ columns.T)[None, None])
+
+
+def soften(kernel: Tensor, sigma: float) -> Tensor:
+    """The kernel as seen through a lens with a Gaussian spread, on the same support."""
+    lens = gaussian_kernel(sigma**2 * kernel.new_ones(2).diag()[None], (5, 5))
+    return normalise(F.conv2d(kernel, lens, padding=2))
+
+
+def _wander(time: Tensor, axes: int, decay: float, generator: torch.Generator | None) -> Tensor:
+    """Smooth random functions of time: eight harmonics whose amplitudes fall by a power."""
+    harmonics = torch.arange(1, 9)[:, None]
+    amplitudes = torch.randn(axes, 8, 1, generator=generator) / harmonics**decay
+    phases = math.tau * torch.rand(axes, 8, 1, generator=generator)
+    return (amplitudes * torch.sin(math.pi * harmonics * time + phases)).sum(1)

@@ -12,7 +12,7 @@ def edge_cost(d: Tensor, guide_d: Tensor, sigma: Scalar, power: int) -> Tensor:
 
 def graph_prior(x: Tensor, guide: Tensor, sigma: Scalar, power: int, neighbours: int) -> Tensor:
     """`Σ_i Σ_j w_ij |x_j - x_i|^power` for each sample (Eq. 6 to 9). Each edge counts twice."""
-    result = x.new_zeros(len(x))
+    result = x.new_zeros(x.shape[0])
     for offset in offsets(neighbours):
         d = difference(x, offset)
         guide_d = d if guide is x else difference(guide, offset)

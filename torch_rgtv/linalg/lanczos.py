@@ -63,7 +63,8 @@ def _split(w: Tensor, floor: float | Tensor) -> tuple[Tensor, Tensor]:
 
 def _first_column(matrix: Tensor, response: Response) -> Tensor:
     """`f(H) e₁`. The gradient is Daleckii and Krein's: `eigh`'s is NaN at repeated eigenvalues."""
-    values, vectors = torch.linalg.eigh(matrix.detach())
+    # The matrix is tiny, and not every device has this.
+    values, vectors = (part.to(matrix) for part in torch.linalg.eigh(matrix.detach().cpu()))
     gains = response(values)
     filtered = gains.diag_embed()
     if matrix.requires_grad:

@@ -23,7 +23,7 @@ class WithConstants(nn.Module):
                 setattr(self, f"_{name}", float(value))
 
     def constant(self, name: str) -> Scalar:
-        logarithm = self._parameters.get(f"log_{name}")
+        logarithm = getattr(self, f"log_{name}", None)
         if logarithm is None:
             return getattr(self, f"_{name}")
         return promote(logarithm).clamp(-18, 18).exp()  # the squares too stay finite and positive

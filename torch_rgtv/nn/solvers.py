@@ -20,13 +20,15 @@ from .._checks import (
     promote,
 )
 from ..blur.kernels import delta
+from ..blur.operator import Blur
+from ..blur.sensor import Observation
 from ..graph.grid import Scalar, offsets
 from ..linalg.cg import Solution
-from ..restore.estimate import METHODS
-from ..restore.kernel import fit_kernel
-from ..restore.scene import Blur, Evidence, Scene
+from ..restore.estimation.kernel import KernelFit
+from ..restore.estimation.skeleton import rgtv_filter, skeleton_of
+from ..restore.options import METHODS
 from ..restore.settings import KERNEL_FIT, SKELETON, Preset, settings_of
-from ..restore.skeleton import rgtv_filter, skeleton_of
+from ..result import Result
 from .constants import WithConstants, constant
 
 
@@ -134,16 +136,14 @@ class KernelSolver(WithConstants):
             raise ValueError(f"skeleton has shape {shapes}; expected the same")
         check_support(self.kernel_size, image)
         with full_precision(image):
-            scene = Scene.of(image, self.kernel_size)
-            sharp, evidence = (
-                scene.canvas.extend(sharp.to(image)),
-                Evidence.of(scene, self.kernel_size),
-            )
+            scene = Observation.of(image, image.new_zeros(())).unbounded()
+            scene = scene.with_margin(self.kernel_size)
+            sharp, fit = scene.canvas.extend(sharp.to(image)), KernelFit(scene, self.kernel_size)
             kernel = delta(self.kernel_size, image)
             # The first fit has no kernel with which to explain the weaker gradients.
             for detail in (0, *[1] * (KERNEL_FIT.rounds - 1)):
                 schedule = replace(KERNEL_FIT, mu=self.mu, detail=detail)
-                solution = fit_kernel(sharp, evidence, Blur.of(kernel, scene.canvas), schedule)
+                solution = fit.improve(sharp, Blur.of(kernel, scene.canvas), schedule)
                 kernel = solution.x
         return solution._replace(x=kernel.to(blurred.dtype))
 
@@ -151,10 +151,12 @@ class KernelSolver(WithConstants):
 class Deconvolve(WithConstants):
     """`deconvolve` as a module: `(blurred, kernel)` to the image.
 
-    With `learnable`, it learns `smoothing`, a factor on the weight of the prior.
+    It takes the blur for linear in the values, unless `undo_srgb` says otherwise, and every pixel
+    for blurred. With `learnable`, it learns `smoothing`, a factor on the weight of the prior.
     """
 
     smoothing = constant("smoothing")
+    undo_srgb: bool | None = False  # for pickles of format 1, which lack it
 
     def __init__(
         self,
@@ -162,21 +164,26 @@ class Deconvolve(WithConstants):
         *,
         noise: float | None = None,
         weight: float | None = None,
+        undo_srgb: bool | None = False,
         learnable: bool = False,
     ) -> None:
         super().__init__(learnable, smoothing=1.0)
         self.preset, self.noise, self.weight = settings_of(preset), noise, weight
+        self.undo_srgb = undo_srgb
 
     def forward(self, blurred: Tensor, kernel: Tensor) -> Tensor:
-        settings = replace(self.preset, smoothing=self.smoothing * self.preset.smoothing)
+        smoothing = self.smoothing * self.preset.smoothing
+        settings = replace(self.preset, smoothing=smoothing, overlays=False)
         weight = None if self.weight is None else self.smoothing * self.weight
-        return api.deconvolve(blurred, kernel, settings, noise=self.noise, weight=weight)
+        return api.deconvolve(
+            blurred, kernel, settings, noise=self.noise, weight=weight, undo_srgb=self.undo_srgb
+        )
 
 
 class BlindDeblur(nn.Module):
     """`deblur` as a module: `(blurred)` to the image (Algorithms 1 and 3).
 
-    Gradients reach the input. Its windows, supports and choice of rival are constants to them.
+    Gradients reach the input. Its windows, supports and choice of candidate are constants to them.
     """
 
     def __init__(
@@ -193,7 +200,7 @@ class BlindDeblur(nn.Module):
     def forward(self, blurred: Tensor) -> Tensor:
         return self.solve(blurred).image
 
-    def solve(self, blurred: Tensor, **options: Any) -> api.Result:
+    def solve(self, blurred: Tensor, **options: Any) -> Result:
         """The whole result. It takes the keyword arguments of `deblur`."""
         return api.deblur(blurred, self.kernel_size, self.method, self.preset, **options)
 

@@ -18,15 +18,16 @@ from .._checks import (
     shaped_kernel,
 )
 from ..blur.borders import Canvas
-from ..blur.fft import Size, apply_spectrum, size_of
+from ..blur.fft import Size, size_of
 from ..blur.kernels import centroid, delta, normalise, resample
+from ..blur.noise import estimate_noise, luma_noise
+from ..blur.operator import Blur
 from ..blur.sensor import Observation
-from ..restore.alternation import alternate
-from ..restore.noise import estimate_noise
-from ..restore.pyramid import COARSEST_KERNEL, View, flatten
-from ..restore.scene import Blur, Scene
+from ..restore.estimation.alternation import alternate
+from ..restore.estimation.pyramid import COARSEST_KERNEL, flatten
+from ..restore.estimation.skeleton import restore_skeleton
+from ..restore.inversion import Inversion
 from ..restore.settings import CLIMB, DECONVOLUTION, DETAILED, POLISH, PRESETS, Schedule
-from ..restore.skeleton import restore_skeleton
 from .constants import WithConstants
 
 
@@ -50,7 +51,7 @@ class KernelStage(_Stage):
         super().__init__(initial, "beta", "sigma", "mu", "detail", "sparsity", *thresholds)
         self.zoom, self.growth, self.support = zoom, growth, support
 
-    def forward(self, photo: View, kernel: Tensor) -> Tensor:
+    def forward(self, photo: Observation, kernel: Tensor) -> Tensor:
         schedule = self.schedule()
         kernel = resample(kernel, self.support, self.growth, centroid(kernel))
         kernel = flatten(kernel, schedule.tap_exponent)
@@ -66,14 +67,14 @@ class ImageStage(_Stage):
     def forward(
         self, blurred: Tensor, kernel: Tensor, x: Tensor | None, features: nn.Module | None
     ) -> Tensor:
-        canvas = Canvas.around(blurred, size_of(kernel))
-        observation, blur = Observation.of(blurred, canvas), Blur.of(kernel, canvas)
-        image = observation.image
+        scene = Observation.of(blurred, estimate_noise(blurred)).with_margin(size_of(kernel))
+        blur = Blur.of(kernel, scene.canvas)
         if x is not None:
-            prediction = apply_spectrum(x, blur.transfer)
-            image = prediction + observation.misfit(prediction)
-        schedule = self.schedule().for_noise(estimate_noise(blurred), 0.0)
-        return restore_skeleton(Scene.on(canvas, image), blur, schedule, "rgtv", features, x).x
+            prediction = blur(x)
+            filled = prediction + scene.seen() * scene.misfit(prediction)
+            scene = replace(scene, values=filled, light=filled)
+        schedule = self.schedule().for_noise(scene.noise, 0.0)
+        return restore_skeleton(Inversion(scene.unbounded()), blur, schedule, "rgtv", features, x).x
 
 
 class UnrolledDeblur(nn.Module):
@@ -124,8 +125,9 @@ class UnrolledDeblur(nn.Module):
         check_layout(blurred, "blurred")
         check_support(self.kernel_size, blurred)
         with full_precision(blurred):
-            photo = View.of(promote(blurred))
-            kernel = delta((1, 1), photo.image)
+            image = promote(blurred)
+            photo = Observation.of(image, luma_noise(image)).unbounded().grey()
+            kernel = delta((1, 1), image)
             for stage in self.kernel_stages:
                 kernel = self._run(stage, photo, kernel)
         return kernel.to(blurred.dtype)

@@ -1,66 +1,104 @@
-"""The coarse scales, where the kernel's shape is decided and rival schedules race to find it."""
+"""Find the kernel of any blur: the starts propose, the judge picks, and fine scales refine."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
-from typing import NamedTuple
+from ..blur.kernels import likeness, stack
+from .estimation.discs import likely_discs
+from .estimation.scales import Scales
+from .estimation.starts import coarse_candidates
+from .judging.verdict import Rating, best, rate
+from .readings import Candidate, Readings
+from .windows import window
 
-import torch
-from torch import Tensor
-
-from ..blur.fft import Size, size_of
-from ..blur.kernels import delta, stack
-from .alternation import alternate
-from .confidence import JUDGED, likeness, merit
-from .kernel import clean
-from .pyramid import View, regrow, scaled_support
-from .settings import Schedule, Settings
-
-Watcher = Callable[[float, Tensor], None]
-RIVALS_AT_ONCE = 3
-LARGEST_RIVAL = 56  # rivals stop at half scale, or sooner if their support gets this large
+COARSE_WINDOW, FINE_WINDOW = 224, 320  # the sides of the parts that the judge is shown
+DISC_WINDOW = 640
+CONTENT, SURE = 0.75, 0.85  # the confidences at which no more are started, and no more refined
+SHORTLIST = 3
+MARGIN = 0.7  # dB, within which the judge cannot tell two kernels apart
+# A camera demosaics, sharpens and compresses, which hides its noise from any estimate by a factor
+# that differs from one to the next. So the judge picks the smoothing. The usual one comes first.
+CAMERA_SMOOTHINGS = (3.5, 1.3, 8.0)
 
 
-class Winner(NamedTuple):
-    kernel: Tensor
-    zoom: float
-    merit: float
-
-
-def search(
-    photo: View, scales: list[float], bound: Size, settings: Settings, watch: Watcher | None
-) -> Winner:
-    """Run batches of rivals up the coarse `scales`, until two agree on a kernel with merit."""
-    finishers = []
-    for first in range(0, len(settings.starts), RIVALS_AT_ONCE):
-        starts = settings.starts[first : first + RIVALS_AT_ONCE]
-        rivals = as_batch(starts, photo.image)
-        kernels = delta((1, 1), photo.image).expand(len(starts), -1, -1, -1)
-        for zoom in scales:
-            view, growth = photo.zoomed(zoom), settings.scale_step if zoom > scales[0] else 1
-            kernels = regrow(kernels, growth, scaled_support(bound, zoom), rivals.tap_exponent)
-            part = view.window(settings.search_window, size_of(kernels))
-            kernels = alternate(part, kernels, rivals, settings)
-            if watch and not first:
-                watch(zoom, kernels[:1])
-            if zoom > 0.45 or (not first and max(size_of(kernels)) > LARGEST_RIVAL):
-                break
-        scales = scales[: scales.index(zoom) + 1]
-        finishers.append(kernels)
-
-        # Each rival also enters with its core alone, in case the rest of it is a streak.
-        field = stack(finishers)
-        cores = [] if settings.published else [clean(field, faint=0.2, stray=1.0, pooling=1.0)]
-        entries = torch.cat([field, *cores])
-        score, best = merit(view.window(JUDGED).image, entries).max(0)
-        votes = (likeness(entries[best, None], field) > settings.consensus).sum()
-        if votes >= 2 and score > settings.doubt:
+def search(scales: Scales) -> Candidate:
+    """The best explanation of a photo at full size."""
+    readings = scales.readings
+    if scales.settings.published:
+        return choose_treatment(readings, scales.fine(next(coarse_candidates(scales))[0]))
+    coarse = _coarse_ratings(scales)
+    first, *others = _shortlist(coarse, scales.settings.consensus)
+    leader = _refined(scales, first, coarse)
+    for rough in others:
+        if leader.confidence > SURE:
             break
-    return Winner(entries[best, None], zoom, float(score))
+        rival = _refined(scales, rough, coarse)
+        leader = rival if rival.gain > leader.gain + MARGIN else leader
+    part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
+    discs = [Candidate(disc, part.response) for disc in likely_discs(part.values, scales.bound)]
+    if discs:
+        disc = best(rate(readings, [treatments(readings, d)[0] for d in discs], FINE_WINDOW))
+        if disc.gain > leader.gain - MARGIN:
+            ways = treatments(readings, disc.candidate)
+            leader = best([leader, *rate(readings, ways, FINE_WINDOW)])
+    return leader.candidate
 
 
-def as_batch(schedules: Sequence[Schedule], like: Tensor) -> Schedule:
-    """One schedule for a batch: a constant that differs becomes a `(B, 1, 1, 1)` tensor."""
-    columns = {f.name: [getattr(s, f.name) for s in schedules] for f in fields(Schedule)}
-    varying = {name: column for name, column in columns.items() if len(set(column)) > 1}
-    tensors = {name: like.new_tensor(column).view(-1, 1, 1, 1) for name, column in varying.items()}
-    return replace(schedules[0], **tensors)  # type: ignore[arg-type]
+def choose_treatment(readings: Readings, candidate: Candidate) -> Candidate:
+    """With the response and the smoothing under which its kernel gains most."""
+    ways = treatments(readings, candidate)
+    return ways[0] if len(ways) == 1 else best(rate(readings, ways, FINE_WINDOW)).candidate
+
+
+def treatments(readings: Readings, candidate: Candidate) -> list[Candidate]:
+    """The ways to undo its kernel, with the usual one first."""
+    return [
+        candidate._replace(response=response, smoothing=smoothing)
+        for response in reversed(readings.responses)
+        for smoothing in ((1.0,) if response.linear else CAMERA_SMOOTHINGS)
+    ]
+
+
+def _refined(scales: Scales, rough: Candidate, rivals: list[Rating]) -> Rating:
+    """Coarse scales hardly tell the responses apart, so the fine ones may have to begin again."""
+    readings = scales.readings
+    rating = best(rate(readings, treatments(readings, scales.fine(rough)), FINE_WINDOW))
+    response = rating.candidate.response
+    if response == rough.response:
+        return rating
+    natives = [rival for rival in rivals if rival.candidate.response == response]
+    refined = scales.fine(best(natives).candidate if natives else rough._replace(response=response))
+    again = rating.candidate._replace(kernel=refined.kernel)
+    return best([rating, *rate(readings, [again], FINE_WINDOW)])
+
+
+def _shortlist(ratings: list[Rating], consensus: float) -> list[Candidate]:
+    """The best candidate, and a few unlike it that are worth refining if it disappoints."""
+    leader, *others = sorted(ratings, key=lambda rating: -rating.gain)
+    chosen = [leader.candidate]
+    for rating in others:
+        if len(chosen) == SHORTLIST or rating.gain <= max(leader.gain - 3 * MARGIN, MARGIN):
+            break
+        if not _votes(rating.candidate, chosen, consensus):
+            chosen.append(rating.candidate)
+    return chosen
+
+
+def _votes(candidate: Candidate, others: list[Candidate], consensus: float) -> int:
+    """How many of the others have the same kernel."""
+    kernels = stack([c.kernel for c in (candidate, *others)]).detach()
+    return int((likeness(kernels[:1], kernels[1:]) > consensus).sum())
+
+
+def _coarse_ratings(scales: Scales) -> list[Rating]:
+    """Run starts until two agree on a kernel that the judge is content with, response and all."""
+    readings, ratings, swapped = scales.readings, list[Rating](), list[Rating]()
+    for batch in filter(None, coarse_candidates(scales)):
+        fresh = rate(readings, batch, COARSE_WINDOW)
+        ratings += fresh
+        leader = best(ratings)
+        others = [r for r in readings.responses if r != leader.candidate.response]
+        if others and leader is best(fresh):
+            otherwise = leader.candidate._replace(response=others[0])
+            swapped += rate(readings, [otherwise], COARSE_WINDOW)
+        votes = _votes(leader.candidate, [r.candidate for r in ratings], scales.settings.consensus)
+        if votes >= 2 and leader.confidence > CONTENT and best(ratings + swapped) is leader:
+            break
+    return ratings + swapped

@@ -79,6 +79,10 @@ class Schedule:
                 )
                 check_positive(value, name, or_zero=not divides)
 
+    def for_curve(self, reweightings: int) -> "Schedule":
+        """The constants behind a camera's curve, where each reweighting also linearises anew."""
+        return replace(self, reweightings=reweightings, cg_steps=3, relaxation=1)
+
     def for_noise(self, level: Scalar, share: Scalar) -> "Schedule":
         """The constants for a noise `level` that makes up this `share` of the gradients' energy."""
         return replace(
@@ -113,6 +117,15 @@ STARTS = (
     replace(BROAD, edge_threshold=1.2, whitening=10, balance=0, sparsity=0, relaxation=1),
     Schedule(balance=0, sparsity=0, start_smoothing=1, tap_exponent=0.5),
     replace(DETAILED, balance=0.1, sparsity=0.2, tap_threshold=0.07, tap_exponent=1.1),
+)
+# Behind a camera's curve, the broad starts grow without bound. The last of these suits the night.
+CAMERA_STARTS = tuple(
+    replace(start, reweightings=2, cg_steps=3)
+    for start in (
+        replace(DETAILED, detail=0.5, tap_threshold=0.08, tap_exponent=0.9),
+        SPARSE,
+        replace(DETAILED, detail=0.5, balance=0.2, tap_threshold=0.05),
+    )
 )
 CLIMB = Schedule(
     rounds=3,
@@ -193,17 +206,17 @@ class Settings:
     scale_step: float = math.sqrt(2)
     """The ratio between two scales of the pyramid."""
     starts: tuple[Schedule, ...] = field(default=STARTS, repr=False)
-    """Rivals on the coarse scales. They run three at a time, until two find the best kernel."""
+    """The schedules that grow candidates on the coarse scales of a linear photo."""
+    camera_starts: tuple[Schedule, ...] = field(default=CAMERA_STARTS, repr=False)
+    """Likewise behind the sRGB curve."""
     consensus: float = 0.93
-    """The correlation at which two rivals' kernels count as the same. With 1, all rivals run."""
-    doubt: float = 0.21
-    """While the best merit is under this, more rivals run, and then a larger window is used."""
+    """The correlation at which two candidates count as the same. With 1, all starts run."""
     climb: Schedule = field(default=CLIMB, repr=False)
     """The schedule of the fine scales."""
     polish: Schedule = field(default=POLISH, repr=False)
     """The last alternations, at full size with a light prior."""
     search_window: int = 176
-    """The side of the part of the photo on which the rivals run."""
+    """The side of the part of the photo that the coarse scales use."""
     window: int = 320
     """Likewise on the fine scales. Both grow to 7 times the kernel's support."""
     sharp: float = 0.75
@@ -216,10 +229,12 @@ class Settings:
     """The weight of the deconvolution's prior at 1% noise."""
     model_error: float = 0.004
     """The noise level that stands for the errors of a real kernel."""
-    iterations: int = 10
-    """Of the deconvolution; twice as many where highlights are clipped."""
+    iterations: int = 9
+    """Reweightings of the deconvolution's graph."""
     learned: bool = False
     """Refine the deconvolution with the trained network."""
+    overlays: bool = True
+    """Look for frames, stamps and faulty pixels, and leave them as they are."""
 
     def __post_init__(self) -> None:
         check_choice(self.prior, "prior", PRIORS)

@@ -5,17 +5,19 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from ..blur.fft import Size, size_of
-from ..blur.kernels import covariance, delta, stack
-from ..blur.synthetic import defocus_kernel, gaussian_kernel
-from ..graph.grid import weighted_graph
-from ..linalg.cg import dot
-from ..linalg.lanczos import lanczos_filter
-from .confidence import agreement, likeness
-from .kernel import fit_kernel
-from .pyramid import View
-from .scene import Blur, Evidence, Scene
-from .settings import GAUSSIAN, PAPER, Schedule, Settings
+from ...blur.fft import Size, size_of
+from ...blur.kernels import covariance, delta, stack
+from ...blur.operator import Blur
+from ...blur.sensor import Observation
+from ...blur.synthetic import defocus_kernel, gaussian_kernel
+from ...graph.grid import weighted_graph
+from ...linalg.cg import dot
+from ...linalg.lanczos import lanczos_filter
+from ..judging.cepstrum import agreement
+from ..settings import GAUSSIAN, PAPER, Schedule, Settings
+from ..windows import window
+from .contrast import gain_of, noise_share
+from .kernel import KernelFit
 
 INITIAL_A = -0.07  # the paper's solution of Eq. 22
 SUPPORT = 19  # of a fit. Wider blur is measured at a coarser scale
@@ -40,43 +42,42 @@ def filtered_skeleton(blurred: Tensor, schedule: Schedule, order: int) -> Tensor
     return x
 
 
-def fit_freely(view: View, support: Size, settings: Settings) -> Tensor:
-    """Algorithm 3 itself, whose kernel may take any shape."""
+def fit_freely(photo: Observation, support: Size, settings: Settings) -> Tensor:
+    """Algorithm 3 itself, whose kernel may take any shape. It reads the light as linear."""
+    photo = Observation.of(photo.light, photo.noise)
     if settings.published:
-        blurred, order = view.image, 20
+        light, order = photo.light, 20
         schedule = replace(PAPER, reweightings=5, kernel_steps=GAUSSIAN.kernel_steps)
     else:
-        blurred, order = view.image * view.gain(GAUSSIAN.contrast), 10
+        light, order = photo.light * gain_of(photo, GAUSSIAN.contrast), 10
         schedule = GAUSSIAN
-    scene = Scene.of(blurred, support)
-    skeleton = filtered_skeleton(scene.image, schedule, order)
-    schedule = schedule.for_noise(view.noise, view.noise_share)
-    evidence = Evidence.of(scene, support, view.trust(support))
-    unblurred = Blur.of(delta(support, blurred), scene.canvas)
-    return fit_kernel(skeleton, evidence, unblurred, schedule, settings.published).x
+    scene = Observation.of(light, photo.noise).unbounded().with_margin(support)
+    skeleton = filtered_skeleton(scene.values, schedule, order)
+    schedule = schedule.for_noise(photo.noise, noise_share(photo))
+    unblurred = Blur.of(delta(support, light), scene.canvas)
+    return KernelFit(scene, support, settings.published).improve(skeleton, unblurred, schedule).x
 
 
-def estimate_gaussian(photo: View, bound: Size, settings: Settings) -> tuple[Tensor, Tensor]:
-    """The Gaussian or disc that blurred one photo, and how like it the free fit was."""
+def estimate_gaussian(photo: Observation, bound: Size, settings: Settings) -> Tensor:
+    """The Gaussian or disc that blurred one grey photo."""
     side = settings.window if settings.published else int(0.8 * settings.window)
     coarse = [
         z
         for z in (0.25, 0.5)
-        if 2 * z * max(bound) > SUPPORT and z * min(size_of(photo.image)) > 64
+        if 2 * z * max(bound) > SUPPORT and z * min(size_of(photo.values)) > 64
     ]
     for zoom in [1.0] if settings.published else [*coarse, 1.0]:
         support = min(int(bound[0] * zoom) | 1, SUPPORT), min(int(bound[1] * zoom) | 1, SUPPORT)
-        free = fit_freely(photo.zoomed(zoom).window(side), support, settings)
+        free = fit_freely(window(photo.zoomed(zoom), side), support, settings)
         spread = covariance(free) + 0.02 * torch.eye(2, dtype=free.dtype, device=free.device)
         variance = settings.widening**2 * spread.diagonal(0, 1, 2).mean()
         if variance > RESOLVED**2:
             break
-    fit = likeness(free, gaussian_kernel(spread, support))
     if settings.published:
-        return free, fit
+        return free
     # The fit comes out too narrow, and the more so the wider the blur is.
     spread = spread * (settings.widening / zoom) ** 2 * variance.clamp_min(0.8) ** 0.22
-    return _round_kernel(spread, bound, photo.window(side).image), fit
+    return _round_kernel(spread, bound, window(photo, side).values)
 
 
 def _round_kernel(spread: Tensor, bound: Size, image: Tensor) -> Tensor:

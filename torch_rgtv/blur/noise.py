@@ -3,9 +3,14 @@
 import math
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
+from .colour import luma
+from .sensor import full_scale
+
 MOST_SAMPLES = 100_000
+MOST_COARSE_NOISE = 0.003
 QUANTISATION = 1 / 255 / math.sqrt(12)
 
 
@@ -30,3 +35,20 @@ def estimate_noise(image: Tensor) -> Tensor:
         mean = (weight * size).sum(1, keepdim=True) / weight.sum(1, keepdim=True).clamp_min(1)
         level = (mean / 0.772).clamp_min(QUANTISATION)
     return level.view(-1, 1, 1, 1)
+
+
+def photo_noise(photo: Tensor) -> Tensor:
+    """`estimate_noise` of a photo that may fill only a part of its range."""
+    scale = full_scale(photo)
+    return scale * estimate_noise(photo if scale.min() == 1 else photo / scale)
+
+
+def luma_noise(photo: Tensor) -> Tensor:
+    """The noise that a search for the kernel meets.
+
+    JPEG and demosaicing take noise out of the finest band, but leave it in the next. That band
+    holds texture too, so it counts only up to a point.
+    """
+    grey = luma(photo)
+    coarse = 2 * estimate_noise(F.avg_pool2d(grey, 2, ceil_mode=True))
+    return torch.maximum(estimate_noise(grey), coarse.clamp_max(MOST_COARSE_NOISE))

@@ -7,24 +7,28 @@ from itertools import pairwise, product
 import torch
 from torch import Tensor
 
-from ..blur.fft import Size, size_of
+from ...blur.fft import WHOLE, Part, Size, size_of
 
 Progress = Callable[[float], None]
 FADE = 16  # half the width over which two tiles are blended
 
 
+def silent(done: float) -> None:
+    """The progress that nobody watches."""
+
+
 def tiled(
-    restore: Callable[[Tensor], Tensor], image: Tensor, tile: int, support: Size, progress: Progress
+    restore: Callable[[Part], Tensor], image: Tensor, tile: int, support: Size, progress: Progress
 ) -> Tensor:
-    """Apply `restore` to tiles of about `tile` pixels a side, each with context around it."""
+    """Join what `restore` makes of tiles about `tile` pixels a side, with context around each."""
     context = 64 + 3 * max(support)  # the ripples of a border die away slowly
     rows, columns = (_spans(n, tile, context, image) for n in size_of(image))
     if len(rows) == len(columns) == 1:
-        return restore(image)
+        return restore(WHOLE)
     result = torch.zeros_like(image)
     for done, ((down, row_weight), (across, column_weight)) in enumerate(product(rows, columns)):
         progress(done / (len(rows) * len(columns)))
-        restored = restore(image[..., down, across].contiguous())
+        restored = restore((..., down, across))
         result[..., down, across].addcmul_(restored, row_weight[:, None] * column_weight)
     return result
 

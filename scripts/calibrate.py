@@ -1,0 +1,76 @@
+"""Check `deblur`'s confidence and verdict against the truth, on simulated camera photos.
+
+    python scripts/calibrate.py photos/
+
+It retakes every tenth photo of the folder, which no network is trained on.
+"""
+
+import argparse
+from pathlib import Path
+from statistics import mean
+from typing import NamedTuple
+
+import torch
+from fitting import sources
+from training_data import chance, random_crop, some
+
+import torch_rgtv as rgtv
+from torch_rgtv.metrics import aligned_psnr
+from torch_rgtv.restore.judging.network import CLEAR_GAIN
+from torch_rgtv.transforms import RandomCameraPhoto
+
+BANDS = ((0, 0.5), (0.5, 0.9), (0.9, 1))
+SHARP_SHARE = 0.25
+
+
+class Case(NamedTuple):
+    blurred: bool
+    verdict: str
+    confidence: float
+    gain: float
+
+
+def run_case(photos: list[torch.Tensor], side: int, seed: int) -> Case:
+    torch.manual_seed(seed)
+    blurred, scene = not chance(SHARP_SHARE), random_crop(some(photos), side, reduction=2)[0]
+    camera = RandomCameraPhoto((9, side / 10)) if blurred else RandomCameraPhoto(1, defocus=0)
+    photo, sharp, kernel = camera.shot(scene)
+    result = rgtv.deblur(photo)
+    before, after = (
+        float(aligned_psnr(image, sharp, max_shift=kernel.shape[-1] // 2))
+        for image in (photo, result.image)
+    )
+    return Case(blurred, str(result.verdict), float(result.confidence), after - before)
+
+
+def report(cases: list[Case]) -> str:
+    lines = ["| confidence | photos | gain 1 dB or more | mean gain | worst |", "|---" * 5 + "|"]
+    for low, high in BANDS:
+        if gains := [case.gain for case in cases if low < case.confidence <= high]:
+            clear = mean(gain >= CLEAR_GAIN for gain in gains)
+            figures = f"{len(gains)} | {clear:.0%} | {mean(gains):.1f} | {min(gains):.1f}"
+            lines.append(f"| {low} to {high} | {figures} |")
+    told = mean(case.blurred == (case.verdict != "sharp") for case in cases)
+    unsolved = sum(case.verdict == "unsolved" for case in cases)
+    ending = f"Of {len(cases)} verdicts, {told:.1%} tell sharp from blurred; {unsolved} unsolved."
+    return "\n".join([*lines, "", ending])
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("photos", type=Path, help="a folder of sharp photos")
+    parser.add_argument("--count", type=int, default=120, help="photos to simulate")
+    parser.add_argument("--side", type=int, default=448, help="of each, in pixels")
+    parser.add_argument("--seed", type=int, default=10**6, help="of the first")
+    args = parser.parse_args(argv)
+    if args.count < 1 or args.side < 90:
+        parser.error("expected a --count of at least 1, and a --side of at least 90")
+    try:
+        photos = sources(args.photos, True)
+    except (OSError, ValueError) as error:
+        raise SystemExit(f"error: {error}") from None
+    print(report([run_case(photos, args.side, args.seed + n) for n in range(args.count)]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""Photos as cameras write them, made here without the package's own simulator."""
+
+import pytest
+import torch
+from support import coded, gain, observe, photo, photograph, shake
+from torch.testing import assert_close
+
+import torch_rgtv as rgtv
+from torch_rgtv.blur.synthetic import defocus_kernel
+
+
+def by_day(side=320):
+    return 1.3 * photo("astronaut", side) ** 2.2
+
+
+def at_night():
+    light = 0.15 * photo("coffee", 320) ** 2.2
+    for top, left in torch.randint(20, 300, (12, 2), generator=torch.Generator().manual_seed(1)):
+        light[..., top : top + 2, left : left + 2] = 25
+    return light
+
+
+@pytest.mark.parametrize(
+    ("scene", "kernel", "least"),
+    [(by_day, shake(21), 5), (at_night, shake(21), 6), (by_day, defocus_kernel(5, 11), 3)],
+    ids=["day", "night", "defocus"],
+)
+def test_a_photo_is_restored_with_no_option(scene, kernel, least):
+    blurred = photograph(scene(), kernel)
+    result = rgtv.deblur(blurred)
+    assert gain(result.image, blurred, coded(scene())) > least
+    assert result.undo_srgb and result.verdict == ("restored",)
+
+
+def test_trails_are_undone_when_the_kernel_is_known():
+    blurred = photograph(at_night(), shake(21))
+    assert gain(rgtv.deconvolve(blurred, shake(21)), blurred, coded(at_night())) > 8
+
+
+@pytest.mark.parametrize("camera", [True, False])
+def test_the_response_is_found_and_can_be_forced(camera):
+    sharp = coded(by_day(256))
+    blurred = photograph(by_day(256), shake()) if camera else observe(sharp, shake())
+    found, right, wrong = (
+        rgtv.deconvolve(blurred, shake(), undo_srgb=flag) for flag in (None, camera, not camera)
+    )
+    assert torch.equal(found, right)
+    assert gain(right, blurred, sharp) > gain(wrong, blurred, sharp) + 1
+    assert rgtv.deblur(blurred).undo_srgb == camera
+    assert rgtv.deblur(blurred, undo_srgb=not camera).undo_srgb != camera
+
+
+def test_a_layer_with_a_given_kernel_stays_linear():
+    blurred = photograph(by_day(128), shake())
+    linear = rgtv.deconvolve(blurred, shake(), rgtv.Settings(overlays=False), undo_srgb=False)
+    assert torch.equal(rgtv.Deconvolve()(blurred, shake()), linear)
+
+
+@pytest.mark.parametrize("bits", [12, 10])
+def test_counts_that_fill_part_of_the_range_restore_alike(bits):
+    blurred, scale = observe(photo(), shake()), 2 ** (bits - 16)
+    restored = rgtv.deblur(scale * blurred).image / scale
+    assert_close(restored.clamp_max(1), rgtv.deblur(blurred).image)

@@ -1,0 +1,84 @@
+"""Random photos as people take them, each with the truth behind it."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Generator, Tensor
+
+from .camera import Camera
+from .colour import srgb_to_linear
+from .fft import size_of
+from .kernels import reframe
+from .synthetic import defocus_kernel, shake_kernel, soften
+
+PIXELS_PER_LAMP = 12_000
+LAMP_COLOURS = ((1.0, 1.0, 1.0), (1.0, 0.7, 0.3), (1.0, 0.15, 0.1), (0.5, 0.75, 1.0))
+
+
+class Shot(NamedTuple):
+    """A simulated photo, the one that a still and focused camera would take, and the blur."""
+
+    blurred: Tensor
+    sharp: Tensor
+    kernel: Tensor
+
+
+def simulate(
+    picture: Tensor, kernel: Tensor, *, night: bool, generator: Generator | None = None
+) -> Shot:
+    """Retake sharp `(B, C, H, W)` sRGB pictures with a random camera, by day or at night."""
+    light = with_highlights(srgb_to_linear(picture), _spread(1, 200 if night else 20, generator))
+    if night:
+        light = light * _spread(0.06, 0.5, generator)
+        light = light + lamps(light, generator)
+    noise = _spread(0.008, 0.025, generator) if night else _spread(0.003, 0.015, generator)
+    camera = Camera(
+        shot_noise=noise,
+        read_noise=noise / 20,
+        mosaic=uniform(0, 1, generator) < 0.75,  # a reduced photo shows none
+        contrast=uniform(0, 0.4, generator),
+        sharpening=uniform(0, 1.2, generator),
+        quality=round(uniform(80, 97, generator)),
+    )
+    return Shot(camera.photograph(light, kernel, generator), camera.develop(light), kernel)
+
+
+def random_kernel(size: int, *, defocus: bool, generator: Generator | None = None) -> Tensor:
+    """Shake with slow stretches, or a disc, about `size` pixels across, behind a soft lens."""
+    if defocus:
+        kernel = defocus_kernel(size / 2, size + 1 | 1)
+    else:
+        kernel = shake_kernel(size | 1, generator, dwell=uniform(0, 1, generator))
+    side = kernel.shape[-1] + 2
+    return soften(reframe(kernel, (side, side)), uniform(0.25, 0.6, generator))
+
+
+def with_highlights(light: Tensor, headroom: float) -> Tensor:
+    """Give back what the picture's own camera clipped: white becomes `headroom` times white."""
+    excess = ((light.amax(1, keepdim=True) - 0.8) / 0.2).clamp(0, 1)
+    return light * (1 + (headroom - 1) * excess.square())
+
+
+def lamps(like: Tensor, generator: Generator | None = None) -> Tensor:
+    """The light of small coloured lamps at random places, up to hundreds of times past white."""
+    (height, width), light = size_of(like), torch.zeros_like(like[:1])
+    rows, columns = torch.arange(height).to(like), torch.arange(width).to(like)
+    for _ in range(math.ceil(height * width / PIXELS_PER_LAMP * _spread(0.3, 2, generator))):
+        y, x = uniform(0, height, generator), uniform(0, width, generator)
+        radius = _spread(0.6, 4, generator)
+        down, across = (slice(max(int(c - radius) - 1, 0), int(c + radius) + 2) for c in (y, x))
+        disc = (radius + 0.5 - torch.hypot(rows[down, None] - y, columns[across] - x)).clamp(0, 1)
+        colour = LAMP_COLOURS[int(uniform(0, len(LAMP_COLOURS), generator))]
+        tint = like.new_tensor(colour if like.shape[1] == 3 else colour[:1]).view(-1, 1, 1)
+        light[..., down, across] += _spread(3, 400, generator) / radius * tint * disc
+    return light
+
+
+def uniform(low: float, high: float, generator: Generator | None = None) -> float:
+    return low + (high - low) * float(torch.rand((), generator=generator))
+
+
+def _spread(low: float, high: float, generator: Generator | None) -> float:
+    """A number whose logarithm is uniform."""
+    return low * (high / low) ** uniform(0, 1, generator)

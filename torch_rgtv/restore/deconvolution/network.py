@@ -1,0 +1,82 @@
+"""A small trained network that takes ringing, grain and blocks out of a deconvolution."""
+
+from typing import Any, NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+from torch.fft import irfft2, rfft2
+
+from ...blur.borders import Canvas
+from ...blur.colour import luma
+from ...blur.fft import laplacian_spectrum, size_of
+from ...blur.operator import Blur
+from ...blur.sensor import Observation, value_range
+from ..unet import UNet
+
+INPUTS = 8
+
+
+class Draft(NamedTuple):
+    """A deconvolution as the network is shown it: in luma, which holds nearly all the detail."""
+
+    planes: Tensor
+    """`(B, 3, H, W)` in stored values: the photo, its restoration, and the misfit of that."""
+    kernel: Tensor
+    noise: Tensor
+    linear: Tensor
+    """`(B, 1, 1, 1)`: 1 for a linear response, and 0 for a camera's."""
+
+    @classmethod
+    def of(cls, seen: Observation, blur: Blur, x: Tensor) -> "Draft":
+        misfit = seen.seen() * seen.coded_misfit(blur(seen.response.light(x)))
+        images = seen.values, x.clamp(*value_range(seen.values)), misfit
+        planes = torch.cat([luma(seen.canvas.crop(image)) for image in images], 1)
+        return cls(
+            planes, blur.kernel, seen.noise, torch.full_like(seen.noise, seen.response.linear)
+        )
+
+
+class Refiner(nn.Module):
+    """Maps a `Draft` to a correction of its luma, in stages that each see the misfit that is left.
+
+    The misfit is deconvolved at three strengths, so the network can tell lost detail from noise
+    and from the ringing of a wrong kernel. The kernel reaches it in no other way.
+    """
+
+    def __init__(self, stages: int = 3) -> None:
+        super().__init__()
+        strengths = torch.tensor([15.0, 150.0, 1500.0]).log()
+        self.log_strengths = nn.Parameter(strengths.view(3, 1, 1).repeat(stages, 1, 1, 1))
+        self.stages = nn.ModuleList(UNet(INPUTS, 32, 48) for _ in range(stages))
+
+    def forward(self, draft: Draft) -> Tensor:
+        (photo, start, misfit), noise = draft.planes.split(1, 1), draft.noise
+        canvas = Canvas.around(photo, size_of(draft.kernel))
+        blur, unit = Blur.of(draft.kernel, canvas), 2 * noise + 0.02
+        rough = (laplacian_spectrum(photo, canvas.size) + 0.05) * (noise.square() + 0.003**2)
+        level, linear = (fact.expand_as(photo) for fact in ((noise / 0.01).log() / 2, draft.linear))
+        correction = torch.zeros_like(photo)
+        for index, (stage, strengths) in enumerate(
+            zip(self.stages, self.log_strengths.exp(), strict=True)
+        ):
+            # Corrections are small, so they blur alike under any response.
+            left = misfit - canvas.crop(blur(canvas.pad(correction))) if index else misfit
+            spectrum = rfft2(canvas.pad(left)) * blur.reverse
+            hints = irfft2(spectrum * (1 / (blur.power + strengths * rough)), canvas.size)
+            image = start + correction
+            detail = image - F.avg_pool2d(F.pad(image, (2,) * 4, mode="replicate"), 5, 1)
+            changes = (
+                detail / unit,
+                2 * canvas.crop(hints) / unit,
+                level,
+                (image - photo) / (2 * unit),
+            )
+            correction = correction + unit * stage(torch.cat([*changes, 2 * image - 1, linear], 1))
+        return correction
+
+    def _load_from_state_dict(self, state: dict[str, Tensor], *arguments: Any) -> None:
+        """Weights of format 1 read only the first five planes."""
+        for name in (name for name in state if name.endswith("head.weight")):
+            state[name] = F.pad(state[name], (0, 0, 0, 0, 0, INPUTS - state[name].shape[1]))
+        super()._load_from_state_dict(state, *arguments)

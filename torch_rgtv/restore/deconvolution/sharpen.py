@@ -1,0 +1,58 @@
+"""From a photo and its blur to the finished image."""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from ...blur.colour import luma
+from ...blur.fft import Part, size_of
+from ...blur.noise import QUANTISATION, estimate_noise
+from ...blur.operator import Blur
+from ...blur.sensor import Observation, full_scale, value_range
+from ..options import Options
+from ..readings import Candidate
+from ..weights import shipped
+from .network import Draft, Refiner
+from .solver import hyper_laplacian, prior_weight
+from .tiling import Progress, tiled
+
+MOST_LEARNED_NOISE = 0.03
+# The judge's short trials stay near their soft start, so a full solve needs more weight.
+CONVERGED = 1.6
+
+
+def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progress) -> Tensor:
+    """Deconvolve one `(1, C, H, W)` photo."""
+    kernel, response = found.kernel, found.response
+    settings, strength, scale = options.settings, options.strength, float(full_scale(photo))
+    # All that is measured on the photo is measured on the whole of it, so that tiles agree.
+    black, white = value_range(photo)
+    if photo.max() >= response.clips_at * scale:  # the sensor's white is lower than the file's
+        white = white * scale
+    photo = photo if scale == 1 else photo / scale
+    measured = estimate_noise(photo)
+    noise = measured if options.noise is None else options.noise / scale * torch.ones_like(measured)
+    smoothing = found.smoothing * CONVERGED if options.noise is None and not response.linear else 1
+    weight = smoothing * prior_weight(noise, settings) if options.weight is None else options.weight
+    weight = weight / strength
+    grey_noise = noise * estimate_noise(luma(photo)) / measured if settings.learned else noise
+    grey_noise = (grey_noise / strength**0.5).clamp(QUANTISATION, MOST_LEARNED_NOISE)
+
+    def restore(part: Part) -> Tensor:
+        values, known = (
+            photo[part].contiguous(),
+            None if options.known is None else options.known[part],
+        )
+        seen = replace(Observation.of(values, noise, response), known=known)
+        seen = seen.with_margin(size_of(kernel))
+        blur = Blur.of(kernel, seen.canvas)
+        x = hyper_laplacian(seen, blur, weight, settings.iterations)
+        sharp = seen.canvas.crop(x)
+        if settings.learned:
+            draft = Draft.of(seen, blur, x)._replace(noise=grey_noise)
+            sharp = sharp.clamp(*value_range(values)) + shipped(Refiner, x)(draft)
+        sharp = (sharp * scale).clamp(black, white)
+        return sharp if strength >= 1 else torch.lerp(values * scale, sharp, strength)
+
+    return tiled(restore, photo, options.tile, size_of(kernel), progress)

@@ -1,0 +1,48 @@
+"""Deconvolution with a known kernel and a hyper-Laplacian prior (Krishnan and Fergus, 2009)."""
+
+from torch import Tensor
+
+from ...blur.borders import binomial
+from ...blur.operator import Blur
+from ...blur.response import raised
+from ...blur.sensor import Observation
+from ...graph.grid import Graph, difference, offsets
+from ..inversion import Inversion
+from ..settings import Settings
+
+EXPONENT = 0.5
+TYPICAL_SLOPE = 0.05  # where the prior pulls as hard as total variation
+FLAT_SLOPE = 0.006  # under which it is quadratic
+# These set how fast the solve converges, not what it converges to.
+START_SMOOTHING = 3000
+DIAGONAL = 0.4
+STEPS = 4
+
+
+def prior_weight(noise: Tensor, settings: Settings) -> Tensor:
+    """The weight of the prior, for a noise level and the errors that every real kernel has."""
+    variance = noise.square() + settings.model_error**2
+    return settings.smoothing * (variance / 0.01**2) ** 0.75
+
+
+def hyper_laplacian(observation: Observation, blur: Blur, weight: Tensor, rounds: int) -> Tensor:
+    """Minimise the misfit plus `weight Σ |∇x|^EXPONENT` on the canvas, by reweighting a graph.
+
+    The margin is unobserved and clipped pixels are lower bounds, so neither rings.
+    """
+    problem = Inversion(observation, framed=True)
+    x = problem.wiener(blur, START_SMOOTHING * weight)
+    for _ in range(rounds):
+        x = problem.step(x, blur, _graph(x, weight), DIAGONAL, STEPS).x
+    return x
+
+
+def _graph(x: Tensor, weight: Tensor) -> Graph:
+    """The graph whose quadratic prior touches the hyper-Laplacian at `x`.
+
+    An edge's height is pooled over the channels, which keeps them in line, and over the parallel
+    edges beside it, which keeps texture from turning into flat patches.
+    """
+    steps, scale = offsets(4), weight * TYPICAL_SLOPE ** (1 - EXPONENT)
+    heights = (binomial(difference(x, step).square().mean(1, keepdim=True)) for step in steps)
+    return Graph(steps, [scale * raised(2 * h + FLAT_SLOPE**2, EXPONENT / 2 - 1) for h in heights])

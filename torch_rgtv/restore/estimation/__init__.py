@@ -1,0 +1,1 @@
+"""Find candidates for the kernel."""

@@ -1,0 +1,27 @@
+"""Defocus: a disc has one number to find, and the rings of its spectrum give that away."""
+
+import torch.nn.functional as F
+from torch import Tensor
+
+from ...blur.fft import Size
+from ...blur.kernels import extent, reframe, stack
+from ...blur.synthetic import defocus_kernel, soften
+from ..judging.cepstrum import agreement
+
+RADII = tuple(1.5 * 1.04**step for step in range(66))  # up to 19 pixels
+PEAKS = 3  # the rings of a disc also match those of two smaller ones
+LENS = 0.4  # the spread that softens a disc's rim
+
+
+def likely_discs(image: Tensor, bound: Size) -> list[Tensor]:
+    """The discs within `bound` at the highest peaks of agreement with a grey image."""
+    radii = [radius for radius in RADII if 2 * radius + 1 < min(bound)]
+    if not radii:
+        return []
+    side = min(2 * round(radii[-1]) + 3, min(bound) - 1 | 1)
+    discs = stack([defocus_kernel(radius, side, image) for radius in radii])
+    scores = agreement(image.detach(), discs)
+    peaks = scores * (scores == F.max_pool1d(scores[None], 5, 1, 2)[0])
+    best = peaks.topk(min(PEAKS, len(radii)))
+    chosen = [soften(discs[index, None], LENS) for index in best.indices]
+    return [reframe(disc, extent(disc)) for disc in chosen]

@@ -1,0 +1,118 @@
+"""Eq. 21: the kernel that blurs a skeleton's edges into the photo's gradients."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+from torch.fft import irfft2, rfft2
+
+from ...blur.borders import Canvas
+from ...blur.fft import (
+    Size,
+    fast_size,
+    gradient,
+    impulse_response,
+    laplacian_spectrum,
+    power,
+    size_of,
+    transfer_function,
+)
+from ...blur.kernels import normalise, peak, total
+from ...blur.operator import Blur
+from ...blur.sensor import Observation
+from ...graph.grid import Scalar
+from ...linalg.cg import Solution, conjugate_gradient
+from ..settings import Schedule
+from .taps import clean, gate, neighbourhood
+
+
+class KernelFit:
+    """The problem for one observation on its canvas, and one support. All channels share it."""
+
+    def __init__(self, observation: Observation, support: Size, absolute_mu: bool = False) -> None:
+        self.observation, self.absolute_mu = observation, absolute_mu
+        (height, width), (h, w) = observation.canvas.frame, support
+        inner = Canvas((max(height - h, 1), max(width - w, 1)), observation.canvas.size)
+        # An edge is of no use if its blur leaves the frame.
+        self.inside = inner.pad(observation.values.new_ones(1, 1, *inner.frame))
+        self.gradients = rfft2(_gradients(observation.light)) if observation.plain else None
+
+    def improve(self, skeleton: Tensor, last: Blur, schedule: Schedule) -> Solution:
+        """A better kernel than the `last` one, on its support."""
+        kernel = last.kernel
+        auto, cross = _correlations(*self._spectra(skeleton, last, schedule), last, schedule)
+        energy = peak(auto) + 1e-12
+        # The normal equations need the autocorrelation only out to the support: tiny FFTs.
+        grid = fast_size(auto.shape[-2]), fast_size(auto.shape[-1])
+        ridge = 2 * schedule.mu / (energy if self.absolute_mu else 1)
+        ridge = ridge + schedule.kernel_smoothing * laplacian_spectrum(auto, grid)
+        nearby = neighbourhood(kernel)
+        cost = schedule.sparsity * peak(kernel) / (1 + 5 * nearby / peak(nearby))
+        normal, rhs = transfer_function(auto / energy, grid) + ridge, cross / energy - cost
+        solution = _solve_on_positives(normal, grid, rhs, kernel, schedule.kernel_steps)
+        moved = kernel + schedule.relaxation * (normalise(solution.x) - kernel)
+        limits = schedule.tap_threshold, schedule.island_threshold, schedule.tap_pooling
+        return solution._replace(x=clean(moved, *limits))
+
+    def _spectra(self, skeleton: Tensor, last: Blur, schedule: Schedule) -> tuple[Tensor, Tensor]:
+        """Of the skeleton's edges, and of what the kernel should blur them into."""
+        observation, response = self.observation, self.observation.response
+        gradients = _gradients(skeleton)
+        strong = _strong(gradients, self.inside, schedule.edge_threshold)
+        if self.gradients is not None:
+            edges, target = gradients * strong, self.gradients
+            if isinstance(schedule.detail, Tensor) or schedule.detail:
+                target = target - rfft2(gradients - edges) * (schedule.detail * last.transfer)
+            return rfft2(edges), target
+
+        # A weight for each pixel would spoil the Toeplitz form. So the misfit of the last kernel
+        # takes the true weights, and each edge takes the mean weight under its blur: a
+        # quasi-Newton step on the weighted fit, for which the misfit and the edges stay unrelated.
+        light = response.light(skeleton)
+        gradients, prediction = _gradients(light), last(light)
+        edges, seen = gradients * strong, prediction + observation.misfit(prediction)
+        trust = response.sensitivity(seen.maximum(prediction))
+        if observation.clipped is not None:
+            trust = trust * (1 - F.max_pool2d(observation.clipped, 3, 1, 1))
+        misfit = _gradients(seen) - last(edges + schedule.detail * (gradients - edges))
+        source = rfft2(edges * last.adjoint(trust.square()).clamp_min(1e-8).sqrt())
+        return source, source * last.transfer + rfft2(trust * misfit)
+
+
+def _gradients(image: Tensor) -> Tensor:
+    return torch.cat(gradient(image), 1)
+
+
+def _strong(gradients: Tensor, inside: Tensor, threshold: Scalar) -> Tensor:
+    """Mark the gradients that stand out. Weak ones are texture, which a skeleton gets wrong."""
+    strength = gradients.square().sum(1, keepdim=True) * inside
+    return gate(strength, threshold**2 * total(strength) / total(inside))
+
+
+def _correlations(
+    source: Tensor, target: Tensor, last: Blur, schedule: Schedule
+) -> tuple[Tensor, Tensor]:
+    """Of the edges with themselves, and with the target, from their spectra."""
+    size, (h, w) = (source.shape[-2], 2 * source.shape[-1] - 2), size_of(last.kernel)
+    weight, strength = 1 / (1 + schedule.whitening * last.power), power(source).sum(1, True)
+    load = strength * weight
+    weight = weight / (1 + load * (schedule.balance / (load.mean((2, 3), keepdim=True) + 1e-12)))
+    return (
+        impulse_response(strength * weight, size, (2 * h - 1, 2 * w - 1)),
+        impulse_response((source.conj() * target).sum(1, True) * weight, size, (h, w)),
+    )
+
+
+def _solve_on_positives(
+    spectrum: Tensor, grid: Size, rhs: Tensor, start: Tensor, steps: int
+) -> Solution:
+    """Solve a Toeplitz system on the support, then again on the taps that came out positive."""
+    h, w = size_of(rhs)
+
+    def normal(k: Tensor) -> Tensor:
+        return irfft2(rfft2(k, grid) * spectrum, grid)[..., :h, :w]
+
+    k = conjugate_gradient(normal, rhs, start.expand_as(rhs), iterations=steps, tolerance=None).x
+    free = (k > 0).to(k.dtype)
+    return conjugate_gradient(
+        lambda v: normal(v) * free, rhs * free, k * free, iterations=steps // 2, tolerance=None
+    )

@@ -1,0 +1,52 @@
+"""The scales of the coarse-to-fine search, and how a kernel moves between them."""
+
+import math
+
+from torch import Tensor
+
+from ...blur.fft import Size, size_of
+from ...blur.kernels import lags, normalise, resample, span
+from ...graph.grid import Scalar
+
+COARSEST_KERNEL = 4.5
+COARSEST_IMAGE = 36
+
+
+def zooms(frame: Size, bound: Size, step: float) -> list[float]:
+    """From the scale at which the largest kernel, or else the photo, is tiny, up to 1."""
+    reduction = min(max(bound) / COARSEST_KERNEL, min(frame) / COARSEST_IMAGE)
+    return [step**-level for level in range(max(round(math.log(reduction, step)), 0), -1, -1)]
+
+
+def scaled_support(bound: Size, zoom: float) -> Size:
+    """An odd support with a pixel to spare, since a kernel is centred to whole pixels only."""
+    return 2 * int(bound[0] * zoom / 2) + 3, 2 * int(bound[1] * zoom / 2) + 3
+
+
+def upsample(kernel: Tensor, zoom: float, limit: Size, exponent: Scalar = 1.0) -> Tensor:
+    """Magnify a kernel onto a support that fits it with room to grow.
+
+    A support that follows the kernel is what finds the size, and keeps a generous bound harmless.
+    """
+    centre, size = [], []
+    for dim, most in zip((-2, -1), limit, strict=True):
+        first, last = span(kernel, dim)
+        centre.append((first + last + 1) // 2)
+        size.append(min(2 * int(0.6 * zoom * int((last - first).max() + 1)) + 7, most))
+    kernel = resample(kernel, (size[0], size[1]), zoom, (centre[0], centre[1]))
+    return flatten(kernel, exponent)
+
+
+def downsample(kernel: Tensor, zoom: float) -> Tensor:
+    """The kernel through larger pixels. Each tap is shared out among the nearest of them."""
+
+    def sharing(old: int, new: int) -> Tensor:
+        return (1 - (lags(new, kernel)[:, None] - zoom * lags(old, kernel)).abs()).clamp_min(0)
+
+    rows, columns = map(sharing, size_of(kernel), scaled_support(size_of(kernel), zoom))
+    return normalise(rows @ kernel @ columns.T)
+
+
+def flatten(kernel: Tensor, exponent: Scalar) -> Tensor:
+    """Raise the taps to a power."""
+    return normalise((kernel + 1e-12) ** exponent * (kernel > 0))

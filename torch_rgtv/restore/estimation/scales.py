@@ -1,0 +1,79 @@
+"""Algorithm 1 from scale to scale: coarse ones decide the kernel's shape, fine ones its taps."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+
+from torch import Tensor
+
+from ...blur.fft import Size, size_of
+from ...blur.kernels import delta
+from ...blur.response import Response
+from ..readings import Candidate, Readings
+from ..settings import Schedule, Settings
+from ..windows import window
+from .alternation import alternate
+from .pyramid import scaled_support, upsample, zooms
+
+Watcher = Callable[[float, Tensor], None]
+LEAST_WINDOW = 7  # in kernel supports
+LAST_COARSE_ZOOM = 0.45
+LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The search of one photo for a kernel within `bound`."""
+
+    readings: Readings
+    bound: Size
+    settings: Settings
+    watch: Watcher
+    """It is shown the zoom and the leading kernel of each scale."""
+
+    @property
+    def zooms(self) -> list[float]:
+        return zooms(self.readings.size, self.bound, self.settings.scale_step)
+
+    def coarse(
+        self, starts: Sequence[Schedule], response: Response, until: float | None = None
+    ) -> list[Candidate]:
+        """Grow a kernel from a delta by each schedule, up to a given zoom or a fitting one."""
+        photo, side = self.readings.photo, self.settings.search_window
+        schedule = _as_batch(starts, photo)
+        scales = self.zooms if until is None else [z for z in self.zooms if z < until] + [until]
+        found = Candidate(delta((1, 1), photo).expand(len(starts), -1, -1, -1), response, scales[0])
+        for zoom in scales:
+            found = self.improve(found, zoom, schedule, side)
+            if until is None:
+                self.watch(zoom, found.kernel[:1])
+                if zoom > LAST_COARSE_ZOOM or max(size_of(found.kernel)) > LARGEST_COARSE_KERNEL:
+                    break
+        return [found._replace(kernel=kernel) for kernel in found.kernel.split(1)]
+
+    def fine(self, found: Candidate) -> Candidate:
+        """Carry a candidate to full size, and polish it."""
+        climb, polish, side = self.settings.climb, self.settings.polish, self.settings.window
+        if not found.response.linear:
+            climb, polish = climb.for_curve(3), polish.for_curve(3)
+            # Trails settle slowly, so the same fall of beta takes twice the rounds.
+            polish = replace(polish, rounds=2 * polish.rounds, beta_decay=polish.beta_decay**0.5)
+        for zoom in [z for z in self.zooms if z > found.zoom]:
+            found = self.improve(found, zoom, climb, side)
+            self.watch(zoom, found.kernel)
+        return self.improve(found, 1.0, polish, side)
+
+    def improve(self, found: Candidate, zoom: float, schedule: Schedule, side: int) -> Candidate:
+        """Magnify a kernel, or a batch of them, to `zoom`, and alternate on a window there."""
+        limit = scaled_support(self.bound, zoom)
+        kernel = upsample(found.kernel, zoom / found.zoom, limit, schedule.tap_exponent)
+        side = max(side, LEAST_WINDOW * max(size_of(kernel)))
+        part = window(self.readings.at(found.response, zoom), side)
+        return Candidate(alternate(part, kernel, schedule, self.settings), found.response, zoom)
+
+
+def _as_batch(schedules: Sequence[Schedule], like: Tensor) -> Schedule:
+    """One schedule for a batch: a constant that differs becomes a `(B, 1, 1, 1)` tensor."""
+    columns = {f.name: [getattr(s, f.name) for s in schedules] for f in fields(Schedule)}
+    varying = {name: column for name, column in columns.items() if len(set(column)) > 1}
+    tensors = {name: like.new_tensor(column).view(-1, 1, 1, 1) for name, column in varying.items()}
+    return replace(schedules[0], **tensors)  # type: ignore[arg-type]

@@ -1,0 +1,80 @@
+"""Algorithm 2: the piecewise-smooth skeleton of a blurred image, for a given kernel."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from ...blur.fft import size_of
+from ...blur.kernels import total
+from ...blur.operator import Blur
+from ...blur.response import LINEAR, Response
+from ...blur.sensor import Observation
+from ...graph.grid import Scalar, weighted_graph
+from ...linalg.cg import Solution
+from ..inversion import Inversion, descend
+from ..settings import Schedule
+
+# The quadratic priors are scaled to weigh an edge of this height as the l1 priors do.
+TYPICAL_EDGE = 0.05
+
+
+def restore_skeleton(
+    problem: Inversion,
+    blur: Blur,
+    schedule: Schedule,
+    prior: str = "rgtv",
+    features: Callable[[Tensor], Tensor] | None = None,
+    start: Tensor | None = None,
+) -> Solution:
+    """Solve `(KᵀK + 2β L_Γ(x)) x = Kᵀb` (Eq. 20) on the canvas, updating `L_Γ` as `x` sharpens.
+
+    With no `start` it begins on the unweighted graph, as the blind loop must: to begin from the
+    last skeleton would lock in the errors of the last kernel.
+    """
+    observation, weight = problem.observation, 2 * schedule.beta
+    x = problem.wiener(blur, schedule.start_smoothing * weight) if start is None else start
+    # For linear values that start has settled the misfit, and the steps are spent on the prior.
+    diagonal = total(blur.kernel**2) if observation.response.linear else 1.0
+    fixed_guide = observation.values if prior in ("gtv", "laplacian") else None
+    eps, scale = (schedule.eps, weight) if "gtv" in prior else (None, weight / TYPICAL_EDGE)
+    for _ in range(schedule.reweightings):
+        guide = features(x) if features else fixed_guide
+        graph = weighted_graph(x, schedule.sigma, eps, schedule.neighbours, guide, scale)
+        solution = problem.step(x, blur, graph, diagonal, schedule.cg_steps)
+        x = solution.x
+    return solution
+
+
+def skeleton_of(
+    photo: Tensor,
+    kernel: Tensor,
+    schedule: Schedule,
+    response: Response = LINEAR,
+    prior: str = "rgtv",
+) -> Solution:
+    """`restore_skeleton` for a photo by itself, cropped to its frame."""
+    observation = Observation.of(photo, photo.new_zeros(()), response)
+    observation = observation.unbounded() if response.linear else observation
+    observation = observation.with_margin(size_of(kernel))
+    canvas = observation.canvas
+    solution = restore_skeleton(Inversion(observation), Blur.of(kernel, canvas), schedule, prior)
+    return solution._replace(x=canvas.crop(solution.x))
+
+
+def rgtv_filter(
+    y: Tensor,
+    mu: Scalar,
+    sigma: Scalar,
+    eps: Scalar,
+    neighbours: int,
+    reweightings: int,
+    steps: int,
+) -> Solution:
+    """Iterate `x = (I + μ L_Γ(x))⁻¹ y` from `x = y` (Eq. 15, 16): Algorithm 2 with no blur."""
+    x = y
+    for _ in range(reweightings):
+        graph = weighted_graph(x, sigma, eps, neighbours, scale=mu)
+        solution = descend(x, y - x, torch.clone, 1.0, graph, steps)
+        x = solution.x
+    return solution

@@ -1,0 +1,92 @@
+"""The sharp image that explains an observation, under a graph prior.
+
+The skeleton and the deconvolution both minimise `½ Σ w (k * light(x) - light seen)² + ½ xᵀ L x`,
+and differ only in how they weigh the graph. The unknown `x` is in stored values, where a prior
+matches what the eye sees, and it may go far past white.
+"""
+
+import torch
+from torch import Tensor
+from torch.fft import irfft2, rfft2
+
+from ..blur.fft import apply_spectrum, laplacian_spectrum
+from ..blur.operator import Blur
+from ..blur.sensor import Observation
+from ..graph.grid import Graph, Scalar
+from ..linalg.cg import Operator, Solution, conjugate_gradient
+
+LEAST_SHARE = 0.1  # of its light that a pixel keeps in one step, so that light stays positive
+
+
+class Inversion:
+    """The problem for one observation on its canvas.
+
+    Args:
+        framed: whether the margin is unobserved. Otherwise its smooth filling counts as seen,
+            which holds a solve of a few steps steadier.
+    """
+
+    def __init__(self, observation: Observation, *, framed: bool = False) -> None:
+        self.observation, values, canvas = observation, observation.values, observation.canvas
+        self.spectrum, self.roughness = rfft2(values), laplacian_spectrum(values, canvas.size)
+        self.plain = observation.plain and not framed
+        self.weight = observation.weight()
+        if framed:
+            self.weight = self.weight * observation.seen()
+
+    def wiener(self, blur: Blur, smoothing: Scalar) -> Tensor:
+        """The solution on an unweighted graph, as if the values themselves had been blurred."""
+        values = self.observation.values
+        inverse = 1 / (blur.power + smoothing * self.roughness)
+        x = irfft2(self.spectrum * blur.reverse * inverse, self.observation.canvas.size)
+        return x if self.observation.response.linear else torch.maximum(x, values / 2)
+
+    def step(self, x: Tensor, blur: Blur, graph: Graph, diagonal: Scalar, steps: int) -> Solution:
+        """Linearise the response about `x`, and take CG `steps` on the normal equations."""
+        response = self.observation.response
+        if self.plain:
+            return descend(x, *self._by_spectra(x, blur), diagonal, graph, steps)
+        if response.linear:
+            return descend(x, *self._by_pixels(x, blur), diagonal, graph, steps)
+        light, slope = response.light(x), response.slope(x)
+        pull, gram = self._by_pixels(light, blur)
+        step = descend(x, slope * pull, lambda v: slope * gram(slope * v), diagonal, graph, steps)
+        # The misfit is quadratic in the light, so that is where the step is exact.
+        moved = torch.addcmul(light, slope, step.x - x).maximum(LEAST_SHARE * light)
+        return step._replace(x=response.values(moved))
+
+    def _by_pixels(self, light: Tensor, blur: Blur) -> tuple[Tensor, Operator]:
+        """`Kᵀ W (b - K x)` and `Kᵀ W K`."""
+        observation, prediction, weight = self.observation, blur(light), self.weight
+        if not observation.response.linear:  # the light lies between what is seen and predicted
+            weight = weight * observation.response.sensitivity(prediction)
+        misfit = observation.misfit(prediction)
+        pull = blur.adjoint(weight * misfit)
+        if observation.clipped is not None:  # a bound that is met does not resist
+            weight = weight * (1 - observation.clipped * (misfit <= 0))
+        return pull, lambda v: blur.adjoint(weight * blur(v))
+
+    def _by_spectra(self, x: Tensor, blur: Blur) -> tuple[Tensor, Operator]:
+        """The same where `W` is the identity, with half of the transforms."""
+        gram = blur.power.to(blur.transfer.dtype)
+        pull = irfft2(self.spectrum * blur.reverse - gram * rfft2(x), self.observation.canvas.size)
+        return pull, lambda v: apply_spectrum(v, gram)
+
+
+def descend(
+    x: Tensor, pull: Tensor, gram: Operator, diagonal: Scalar, graph: Graph, steps: int
+) -> Solution:
+    """Move `x` toward the solution of `(G + L) x = c` by Jacobi-preconditioned CG.
+
+    `pull` is `c - G x`, `gram` gives `G v` as a new tensor, and `diagonal` stands for `G` in the
+    preconditioner. The residual is reported as a share of that of `x`.
+    """
+    inverse = 1 / (graph.degree(x) + diagonal)
+    step = conjugate_gradient(
+        lambda v: graph.laplacian(v, onto=gram(v)),
+        pull - graph.laplacian(x),
+        preconditioner=lambda r: r * inverse,
+        iterations=steps,
+        tolerance=None,
+    )
+    return step._replace(x=x + step.x)

@@ -1,0 +1,85 @@
+"""The judge's opinion of one candidate over the whole photo, and where to apply it.
+
+One kernel may suit only a part of the frame: the camera turned, or the subject is sharp and its
+background is not. Each cell takes as much of the restoration as is expected to help it.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ...blur.borders import binomial
+from ...blur.fft import Size, size_of
+from ..readings import Candidate, Readings
+from ..weights import shipped
+from .network import CELL, Judge, Opinion, gain_of
+from .trial import WINDOW, staged, trial
+from .verdict import Rating
+
+# A cell is left alone where the best share of the restoration is under the first of these, and
+# takes all of it over the second, since a blend leaves a ghost of the blur.
+USELESS, WHOLLY = 0.15, 0.45
+LEVELS = 16  # of a share. In steps, it is a constant to the gradient, like every other choice
+
+
+class Shares(NamedTuple):
+    """How much of the restoration each part of the photo takes."""
+
+    cells: Tensor
+    """`(1, 1, h, w)`, from 0 to 1."""
+    side: float
+    """Of a cell, in pixels of the photo."""
+    corner: Size = (0, 0)
+    """The row and column at which the first cell begins."""
+
+    def at(self, size: Size) -> Tensor:
+        """For each pixel of the photo. Outside of the cells, that of the nearest."""
+        pixels, (top, left) = F.interpolate(self.cells, None, self.side, "bilinear"), self.corner
+        right, bottom = size[1] - left - pixels.shape[-1], size[0] - top - pixels.shape[-2]
+        return F.pad(pixels, (left, right, top, bottom), mode="replicate")
+
+
+@torch.no_grad()
+def survey(readings: Readings, candidate: Candidate) -> tuple[Rating, Shares]:
+    (tried,) = staged([candidate])
+    rows, columns = map(_spans, size_of(readings.at(tried.response, tried.zoom).values))
+    strips = [torch.cat([_cells(readings, tried, (r, c)) for c in columns], -1) for r in rows]
+    before, after, change, spread, blurred = torch.cat(strips, -2).split(1, 1)
+
+    # The error of a blend is the parabola `before - 2 share × overlap + share² × change`.
+    overlap = (before - after + change) / 2
+    best = _pooled(overlap) / _pooled(change).clamp_min(1e-12)
+    shares = ((best - USELESS) / (WHOLLY - USELESS)).clamp(0, 1)
+    shares = (LEVELS * shares).round() / LEVELS
+    left = (before - 2 * shares * overlap + shares**2 * change).maximum(before.minimum(after) / 2)
+
+    errors, weight = torch.cat([before, left], 1).log(), before / before.sum()
+    spread, blurred = ((weight * figure).sum().view(1) for figure in (spread, blurred))
+    (rating,) = Rating.of([candidate], Opinion(errors, gain_of(errors), spread, blurred))
+    return rating, Shares(shares, CELL / tried.zoom)
+
+
+def _cells(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -> Tensor:
+    """Squared errors before and after, the squared change, and the part's spread and blur."""
+    planes, facts = trial(readings, candidate, part)
+    opinion = shipped(Judge, planes)(planes, facts)
+    change = F.avg_pool2d((planes[:, 1:2] - planes[:, :1]).square(), CELL, ceil_mode=True)
+    figures = (figure.expand_as(change) for figure in (opinion.spread, opinion.blurred))
+    return torch.cat([opinion.errors.exp(), change, *figures], 1)
+
+
+def _spans(length: int) -> list[slice]:
+    """Even parts of whole cells, of about the size that the judge was trained on."""
+    count = max(round(length / WINDOW), 1)
+    seams = [CELL * round(index * length / count / CELL) for index in range(count)]
+    return [slice(begin, end) for begin, end in pairwise([*seams, length])]
+
+
+def _pooled(cells: Tensor) -> Tensor:
+    """One cell's figures are noisy, and a seam between cells would show."""
+    for _ in range(4):
+        cells = binomial(cells)
+    return cells

@@ -1,0 +1,1 @@
+"""Set aside what was never blurred: frames, stamps, watermarks and faulty pixels."""

@@ -1,0 +1,60 @@
+"""Which pixels of a `(1, C, H, W)` photo the lens drew."""
+
+from itertools import product
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ...blur.fft import size_of
+from ...blur.sensor import as_picture
+from ..weights import shipped
+from .network import REACH, Spotter
+
+TILE = 512
+SURE, LIKELY = 3.0, 0.0  # log odds. A likely pixel counts only within reach of sure ones
+LEAST_HITS = 4  # of a run of equal pixels, for all of it to count
+LEAST_STEP = 0.08  # a tile with no sharper bend in its values holds nothing that would ring
+
+
+@torch.no_grad()
+def overlaid(photo: Tensor) -> Tensor:
+    """A `(1, 1, H, W)` mask of the pixels that were never blurred."""
+    found, photo = torch.zeros_like(photo[:, :1], dtype=torch.bool), as_picture(photo)
+    if min(size_of(photo)) < REACH:
+        return found
+    for top, left in product(*(range(0, n, TILE) for n in size_of(photo))):
+        rows, columns = (slice(max(n - REACH, 0), n + TILE + REACH) for n in (top, left))
+        spotted = _spotted(photo[..., rows, columns])
+        spotted = spotted[..., top - rows.start :, left - columns.start :]
+        found[..., top : top + TILE, left : left + TILE] = spotted[..., :TILE, :TILE]
+    if found.any():
+        for dim in (-2, -1, -2):
+            found = _along_runs(found, photo, dim)
+    return found
+
+
+def _spotted(part: Tensor) -> Tensor:
+    if max(part.diff(2, dim).abs().max() for dim in (-2, -1)) < LEAST_STEP:
+        return torch.zeros_like(part[:, :1], dtype=torch.bool)
+    odds = shipped(Spotter, part)(part)
+    if odds.max() < SURE:
+        return odds >= SURE
+    nearby = F.max_pool2d(F.max_pool2d(odds, 4, ceil_mode=True), 5, 1, 2)
+    nearby = nearby.repeat_interleave(4, -2).repeat_interleave(4, -1)
+    return (odds > LIKELY) & (nearby[..., : odds.shape[-2], : odds.shape[-1]] >= SURE)
+
+
+def _along_runs(found: Tensor, photo: Tensor, dim: int) -> Tensor:
+    """Spread over runs of equal pixels: the network sees only the rim of a wide frame.
+
+    A run must be marked wherever it ends within the photo, which a black sky is not.
+    """
+    changes, none = (photo.diff(dim=dim) != 0).any(1, True), found.narrow(dim, 0, 1) & False
+    firsts, lasts = torch.cat([none, changes], dim), torch.cat([changes, none], dim)
+    runs = firsts.cumsum(dim)
+    hits, leaks = (
+        torch.zeros_like(found, dtype=photo.dtype).scatter_add_(dim, runs, pixels.to(photo.dtype))
+        for pixels in (found, (firsts | lasts) & ~found)
+    )
+    return found | ((hits >= LEAST_HITS) & (leaks == 0)).gather(dim, runs)

@@ -1,0 +1,135 @@
+"""From one `(1, C, H, W)` photo to the explanation that the judge chooses, and on to the image."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..blur.fft import WHOLE, Size, size_of
+from ..blur.kernels import delta, extent, peak, recentre, reframe, width
+from ..blur.response import LINEAR, Response
+from ..blur.sensor import as_picture
+from .deconvolution.sharpen import sharpen
+from .deconvolution.tiling import Progress
+from .estimation.gaussian import estimate_gaussian
+from .estimation.scales import Scales, Watcher
+from .judging.survey import Shares, survey
+from .judging.verdict import EFFORT, RESTORED, SHARP
+from .options import Options
+from .overlays.filling import bounds, filled
+from .overlays.finding import overlaid
+from .overlays.lights import could_be_trails, without_trails
+from .readings import Candidate, Readings
+from .search import choose_treatment, search
+
+LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side
+
+
+class Estimate(NamedTuple):
+    kernel: Tensor
+    response: Response
+    verdict: str
+    confidence: float
+    smoothing: float = 1.0
+    shares: Shares | None = None
+    """Where to apply it, if not everywhere."""
+    overlays: Tensor | None = None
+    """A mask of the pixels that it never touched, if there are any."""
+
+
+def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
+    """The blur of a photo. Its kernel is a delta unless the verdict is to restore."""
+    photo = _masked(photo, options)
+    marks = _marks(photo, options)
+    if marks is None:
+        return _found(photo, options, watch)
+    # Trails are the best evidence, so what could be one counts until the kernel disowns it.
+    doubtful = marks & could_be_trails(photo)
+    blur = _found(photo, options.without(marks & ~doubtful), watch)
+    marks = without_trails(marks, photo, blur.kernel)
+    if 2 * (marks & doubtful).sum() > doubtful.sum():
+        blur = _found(photo, options.without(marks), watch)
+        marks = without_trails(marks, photo, blur.kernel)
+    return blur._replace(overlays=marks)
+
+
+def _found(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
+    support, settings, readings = options.support, options.settings, _readings(photo, options)
+    bound = support or (min(min(readings.size) // 4, LARGEST_BLUR) | 1,) * 2
+    unblurred, plain = delta(support or (1, 1), photo), readings.at(readings.responses[0])
+    if max(bound) < 2 or plain.values.max() - plain.values.min() < 1e-4:
+        return Estimate(unblurred, plain.response, SHARP, 0.0)
+
+    if options.method == "gaussian":
+        found = Candidate(estimate_gaussian(plain, bound, settings), plain.response)
+        found = choose_treatment(readings, found)
+    else:
+        found = search(Scales(readings, bound, settings, watch))
+    rating, shares = survey(readings, found)
+    (kernel, response, _, smoothing), verdict = found, rating.verdict
+    if width(kernel.detach()) < settings.sharp and EFFORT[verdict]:  # every lens is that soft
+        verdict = SHARP
+    if not EFFORT[verdict]:
+        return Estimate(unblurred, response, verdict, 0.0)
+    kernel = recentre(kernel, support or (2 * bound[0] + 1, 2 * bound[1] + 1))
+    kernel = reframe(kernel, support or extent(kernel))
+    everywhere = options.region != WHOLE or settings.published or shares.cells.min() == 1
+    where = None if everywhere else shares._replace(corner=_corner(options))
+    return Estimate(kernel, response, verdict, rating.confidence, smoothing, where)
+
+
+def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
+    """A caller's kernel is taken on trust. Only its treatment may be left to find."""
+    photo = _masked(photo, options)
+    found, marks = Candidate(kernel, options.responses(photo)[0]), _marks(photo, options)
+    if marks is not None:
+        marks = without_trails(marks, photo, kernel)
+    if options.responses(photo) != (LINEAR,) and peak(kernel) < 1:
+        trimmed = found._replace(kernel=reframe(kernel, extent(kernel)))
+        found = choose_treatment(_readings(photo.detach(), options.without(marks)), trimmed)
+    return Estimate(kernel, found.response, RESTORED, 1.0, found.smoothing, overlays=marks)
+
+
+def restore(photo: Tensor, blur: Estimate, options: Options, progress: Progress) -> Tensor:
+    options = replace(
+        options.without(blur.overlays), strength=options.strength * EFFORT[blur.verdict]
+    )
+    if options.strength < 1e-3 or peak(blur.kernel) == 1:
+        return photo.clone()
+    found = Candidate(blur.kernel, blur.response, smoothing=blur.smoothing)
+    if options.known is None:
+        restored = sharpen(photo, found, options, progress)
+    else:
+        inside, restored = bounds(options.known, size_of(blur.kernel)), photo.clone()
+        part, known = photo[inside], options.known[inside]
+        sharp = sharpen(filled(part, known), found, replace(options, known=known), progress)
+        restored[inside] = torch.where(known, sharp, part)
+    return restored if blur.shares is None else photo.lerp(restored, blur.shares.at(size_of(photo)))
+
+
+def _masked(photo: Tensor, options: Options) -> Tensor:
+    return photo if options.known is None else filled(photo, options.known)
+
+
+def _marks(photo: Tensor, options: Options) -> Tensor | None:
+    """The pixels that look as if they were never blurred, if any do."""
+    if not options.settings.overlays or options.settings.published:
+        return None
+    marks = overlaid(photo)
+    return marks if marks.any() else None
+
+
+def _corner(options: Options) -> Size:
+    """Where the readings begin in the photo."""
+    inside = WHOLE if options.known is None else bounds(options.known, options.support or (1, 1))
+    return inside[1].start or 0, inside[2].start or 0
+
+
+def _readings(photo: Tensor, options: Options) -> Readings:
+    photo = photo[options.region]
+    if options.known is not None:
+        known = options.known[options.region]
+        inside = bounds(known, options.support or (1, 1))
+        photo = filled(photo[inside], known[inside])
+    return Readings(as_picture(photo), options.responses(photo))

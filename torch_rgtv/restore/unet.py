@@ -1,0 +1,41 @@
+"""The small image-to-image network that the trained steps are built from."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from ..blur.fft import size_of
+
+
+class UNet(nn.Module):
+    """Two levels, at a half and a quarter of the resolution, to one plane. It starts as zero."""
+
+    def __init__(self, inputs: int, fine: int, coarse: int) -> None:
+        super().__init__()
+        self.head = nn.Conv2d(inputs, fine, 4, stride=2, padding=1)
+        self.encode, self.decode = _Residual(fine), _Residual(fine)
+        self.coarse = nn.Sequential(
+            nn.Conv2d(fine, coarse, 2, stride=2),
+            _Residual(coarse),
+            nn.Conv2d(coarse, 4 * fine, 1),
+            nn.PixelShuffle(2),
+        )
+        self.tail = nn.Conv2d(fine, 4, 3, padding=1, bias=False)
+        nn.init.zeros_(self.tail.weight)
+
+    def forward(self, x: Tensor) -> Tensor:
+        height, width = size_of(x)
+        x = F.pad(x, (0, -width % 4, 0, -height % 4))
+        x = self.encode(self.head(x.contiguous(memory_format=torch.channels_last)))
+        x = self.decode(x + self.coarse(x))
+        return F.pixel_shuffle(self.tail(x), 2)[..., :height, :width]
+
+
+class _Residual(nn.Module):
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.first = nn.Conv2d(channels, channels, 3, padding=1)
+        self.second = nn.Conv2d(channels, channels, 3, padding=1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x + self.second(self.first(x).relu_())
