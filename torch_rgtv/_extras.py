@@ -6,6 +6,10 @@ from types import ModuleType
 PACKAGES = {"pillow_heif": "pillow-heif", "skimage": "scikit-image"}
 
 
+class MissingExtra(ImportError, ValueError):
+    """To a loop that skips the files that it cannot read, this is one more of them."""
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import `module`, or say how to install it."""
     try:
@@ -13,7 +17,7 @@ def require(module: str, extra: str) -> ModuleType:
     except ModuleNotFoundError as error:
         root = module.partition(".")[0]
         package = PACKAGES.get(root, root)
-        raise ImportError(
+        raise MissingExtra(
             f"this needs {package}: run `pip install {package}`, "
             f'or `pip install ".[{extra}]"` in a checkout of torch-rgtv'
         ) from error

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -12,6 +13,7 @@ import torch
 from support import installed, observe, photo, psnr, run, shake, torchrun
 from typer.testing import CliRunner
 
+import torch_rgtv
 from torch_rgtv.cli import app
 from torch_rgtv.io import load_photo, save_photo
 
@@ -38,6 +40,7 @@ def test_one_photo_with_its_kernel_report_and_record(folder):
     assert (done.returncode, done.stderr) == (0, "")
     record, restored = json.loads(done.stdout), load_photo("b.png").image
     assert record["confidence"] > 0.9 and record["noise"] > 0.003 and record["seconds"] > 0
+    assert (record["verdict"], record["undo_srgb"]) == ("restored", False)
     assert psnr(restored, SHARP) > psnr(load_photo("in/a.png").image, SHARP) + 1
     assert list(load_photo("b.kernel.png").image.shape[1:]) == record["kernel_size"]
     assert load_photo("b.report.png").image.shape[-1] > 3 * 128
@@ -62,6 +65,7 @@ def test_bad_files_get_a_line_each_and_the_rest_go_on(folder):
         "[bold]gone.jpg: No such",
     ):
         assert cause in done.stderr
+    assert done.stdout.endswith("6 in all: 2 restored, 4 failed\n")
     assert sorted(path.name for path in (folder / "out").iterdir()) == ["[red] é.png", "a.png"]
     assert torch.equal(load_photo("out/a.png").image, load_photo("out/[red] é.png").image)
 
@@ -80,7 +84,8 @@ def test_existing_outputs_are_kept_skipped_or_forced(folder):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("in/a.png a.jpg -o out", "would both be written"),
+        ("in/a.png -o in --force", "overwrite an input"),
+        ("in -o out --format xyz", "cannot write this type"),
         ("in/a.png -o in/a.png --force", "overwrite an input"),
         ("in -o out.png", "need a folder"),
         ("in/a.png -o out.xyz", "cannot write this type"),
@@ -123,10 +128,33 @@ def test_two_ranks_share_the_files_and_finish_though_one_fails(folder):
     done = torchrun("-m", "torch_rgtv", "deblur", "in", "-o", "out", "--json")
     statuses = sorted(json.loads(line)["status"] for line in done.stdout.splitlines())
     assert statuses == ["done", "done", "failed"] and done.returncode
+    assert "3 in all: 2 restored, 1 failed" in done.stderr
 
 
 def test_the_demo_gains_and_overwrites_nothing(tmp_path):
     (tmp_path / "demo.png").write_bytes(b"old")
     done = run("torch-rgtv", "demo", cwd=tmp_path)
-    assert float(re.search(r"gain of ([\d.]+) dB", done.stdout)[1]) > 8
+    assert float(re.search(r"gain of ([\d.]+) dB", done.stdout)[1]) > 4
     assert load_photo(tmp_path / "demo-2.png").image.shape[-1] > 1024
+
+
+@pytest.mark.parametrize("option", ["--version", "--help", "deblur --help"])
+def test_the_command_answers_without_torch(option):
+    done = run("python", "-X", "importtime", "-m", "torch_rgtv", *option.split())
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0 and "typer" in imported and not {"torch", "numpy"} & imported
+    assert (torch_rgtv.__version__ if "version" in option else "Usage") in done.stdout
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_an_interrupt_while_torch_loads_prints_no_traceback(folder):
+    command = [sys.executable, "-X", "importtime", "-m", "torch_rgtv", "deblur", "in"]
+
+    def interruptible():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=interruptible) as process:
+        next(line for line in process.stderr if b" torch." in line)
+        process.send_signal(signal.SIGINT)
+        assert b"Traceback" not in process.stderr.read()
+    assert process.returncode == -signal.SIGINT

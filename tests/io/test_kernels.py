@@ -6,7 +6,7 @@ from torch.testing import assert_close
 
 import torch_rgtv as rgtv
 from torch_rgtv.io import load_kernel, save_kernel
-from torch_rgtv.restore.learned import read_weights
+from torch_rgtv.restore.weights import read_weights
 
 EXPECTED = torch.tensor([[[[0.125, 0.25, 0.0], [0.5, 0.0, 0.125]]]])
 
@@ -40,12 +40,25 @@ def test_text_matrices(text, encoding, tmp_path):
         ("0 0", "zero"),
         ("#DIV/0!,1\n1,2", "line 1"),
         ("0,1,2\n.5,.2,.3", "header"),
+        ("1;2;3\n10;255;10", "column numbers"),
+        ("0,1\n.25,.25\n.25,.25", "column numbers"),
+        ("1 .1 .1\n2 .3 .3\n3 .1 .1", "row numbers"),
+        (",0,1\n0,.2,.3\n1,.3,.2", "header"),
+        ("0,25\n0,5\n0,25", "decimal commas"),
+        pytest.param("x" * 140_000 + ",1", "line 1", id="long"),
     ],
 )
 def test_bad_text_names_its_cause(text, cause, tmp_path):
     (tmp_path / "k.csv").write_text(text)
     with pytest.raises(ValueError, match=rf"k\.csv.*{cause}"):
         load_kernel(tmp_path / "k.csv")
+
+
+@pytest.mark.parametrize("text", ["0,1\n1,0", "1,2\n2,4", "1 2 3\n4 5 6", "1,2,1\n2,4,2\n1,2,1"])
+def test_whole_taps_are_not_taken_for_labels(text, tmp_path):
+    (tmp_path / "k").write_text(text)
+    taps = torch.tensor(np.loadtxt(text.replace(",", " ").splitlines(), "f4"))
+    assert_close(load_kernel(tmp_path / "k")[0, 0], taps / taps.sum())
 
 
 @pytest.mark.parametrize("name", ["k.npy", "k.png"])

@@ -1,5 +1,7 @@
 import errno
 import os
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import imagecodecs
@@ -35,6 +37,12 @@ LOSSLESS = {
     "lzw tiff": lambda p: Image.fromarray(RGB).save(p, "TIFF", compression="tiff_lzw"),
     "16-bit png": lambda p: p.write_bytes(imagecodecs.png_encode(DEEP)),
     "16-bit tiff": lambda p: tifffile.imwrite(p, DEEP, compression="zlib", byteorder=">"),
+    "big-endian big tiff": lambda p: tifffile.imwrite(p, DEEP, bigtiff=True, byteorder=">"),
+    "jpeg xl": lambda p: p.write_bytes(imagecodecs.jpegxl_encode(RGB, lossless=True)),
+    "16-bit jpeg xl": lambda p: p.write_bytes(imagecodecs.jpegxl_encode(DEEP, lossless=True)),
+    "ppm": lambda p: Image.fromarray(RGB).save(p, "PPM"),
+    "16-bit ppm": lambda p: p.write_bytes(b"P6 # c\n48 40\n65535\n" + DEEP.astype(">u2").tobytes()),
+    "plain ppm": lambda p: p.write_text("P3\n48 40 255\n" + " ".join(map(str, RGB.flat))),
     "big tiff": lambda p: tifffile.imwrite(p, DEEP, bigtiff=True),
     "float tiff": lambda p: tifffile.imwrite(p, RGB.astype(np.float32) / 255, photometric="rgb"),
     "planar tiff": lambda p: tifffile.imwrite(
@@ -57,6 +65,12 @@ def test_lossless_forms_load_the_same_whatever_the_name(form, tmp_path):
         ("P", "TIFF", {}),
         ("1", "PNG", {}),
         ("1", "TIFF", {"compression": "group4"}),
+        ("1", "PPM", {}),
+        ("P", "GIF", {}),
+        ("RGB", "AVIF", {}),
+        ("RGB", "TIFF", {"compression": "jpeg"}),
+        ("YCbCr", "TIFF", {"compression": "tiff_lzw"}),
+        ("CMYK", "TIFF", {}),
         ("LA", "PNG", {}),
         ("L", "JPEG", {"progressive": True}),
         ("CMYK", "JPEG", {}),
@@ -72,11 +86,21 @@ def test_other_modes_load_as_pillow_shows_them(mode, kind, options, tmp_path):
 
 @pytest.mark.parametrize("orientation", range(1, 9))
 @pytest.mark.parametrize(
-    ("kind", "mode"), [("JPEG", "RGB"), ("PNG", "RGB"), ("TIFF", "RGB"), ("TIFF", "P")]
+    ("kind", "mode"),
+    [
+        ("JPEG", "RGB"),
+        ("PNG", "RGB"),
+        ("TIFF", "RGB"),
+        ("TIFF", "P"),
+        ("TIFF", "CMYK"),
+        ("WEBP", "RGB"),
+        ("AVIF", "RGB"),
+    ],
 )
 def test_orientation_is_applied_once(orientation, kind, mode, tmp_path):
     Image.fromarray(RGB).convert(mode).save(tmp_path / "a", kind, exif=exif(orientation))
-    with Image.open(tmp_path / "a") as picture:
+    # Given a path, Pillow maps a TIFF into memory with its sides already swapped.
+    with (tmp_path / "a").open("rb") as file, Image.open(file) as picture:
         expected = tensor(np.array(ImageOps.exif_transpose(picture).convert("RGB")))
     save_photo(load_photo(tmp_path / "a"), tmp_path / "b.png")
     assert torch.equal(load_photo(tmp_path / "b.png").image, expected)
@@ -132,14 +156,14 @@ def test_several_pages_are_refused(kind, tmp_path):
         load_photo(tmp_path / "a")
 
 
-@pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF", "WEBP", "BMP"])
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF", "WEBP", "BMP", "PPM", "AVIF"])
 def test_truncated_files_are_refused_and_sizes_from_the_header(kind, tmp_path):
     path = tmp_path / "a"
     Image.fromarray(RGB).save(path, kind)
     path.write_bytes(path.read_bytes()[:-200])
     with pytest.raises(ValueError, match="truncated"):
         load_photo(path)
-    if kind != "WEBP":  # whose header is read with the whole file
+    if kind not in ("WEBP", "AVIF"):  # whose header is read with the whole file
         with pytest.raises(ValueError, match="megapixels"):
             load_photo(path, max_megapixels=0.001)
 
@@ -157,3 +181,22 @@ def test_a_failed_or_unasked_write_leaves_the_old_file_alone(failure, tmp_path, 
     with pytest.raises(type(failure)):
         save_photo(tensor(RGB), path, overwrite=True)
     assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == b"old"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs permission bits")
+def test_overwriting_keeps_the_permissions(tmp_path):
+    (tmp_path / "a.png").touch()
+    (tmp_path / "a.png").chmod(0o640)
+    save_photo(tensor(RGB), tmp_path / "a.png", overwrite=True)
+    assert (tmp_path / "a.png").stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "a.png", "a.tif", "a.heic"])
+def test_threads_load_past_pillows_limit_and_change_no_global(name, tmp_path, monkeypatch):
+    save_photo(tensor(RGB), tmp_path / name)
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 100)
+    before = list(warnings.filters), dict(Image.OPEN)
+    with ThreadPoolExecutor(4) as pool:
+        photos = list(pool.map(load_photo, [tmp_path / name] * 16))
+    assert all(torch.equal(loaded.image, photos[0].image) for loaded in photos)
+    assert Image.MAX_IMAGE_PIXELS == 100 and before == (warnings.filters, Image.OPEN)

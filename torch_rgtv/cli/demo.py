@@ -2,39 +2,34 @@
 
 from itertools import count
 from pathlib import Path
-from typing import Annotated
 
 import numpy as np
 import torch
-from typer import Option
 
 from .. import api
 from .._extras import require
-from ..blur.borders import blur
-from ..blur.synthetic import shake_kernel
-from ..io.photo import to_tensor
+from ..blur.simulation import random_kernel, simulate
+from ..io.samples import to_tensor
 from ..io.writing import format_of
 from ..metrics import aligned_psnr
 from ..plot import side_by_side
+from . import signals
 from .console import fatal_errors, progress_bar, say
 from .job import save_picture
 from .plan import check_writable
 
 
-def demo(
-    output: Annotated[Path | None, Option("--output", "-o", help="By default, demo.png.")] = None,
-    force: Annotated[bool, Option("--force", help="Overwrite an existing output.")] = False,
-) -> None:
-    """Shake a sample photo, deblur it blindly, and write a picture of both."""
+def run_demo(output: Path | None, force: bool) -> None:
+    signals.clean_up_first()
     with fatal_errors():
         names = (Path(f"demo-{n}.png" if n > 1 else "demo.png") for n in count(1))
         output = output or next(name for name in names if force or not name.exists())
         format_of(output)
         check_writable([output], force)
-        sharp = to_tensor(np.asarray(require("skimage.data", "demo").astronaut()))[None]
+        scene = to_tensor(np.asarray(require("skimage.data", "demo").rocket()))[None]
         generator = torch.Generator().manual_seed(2)
-        blurred = blur(sharp, shake_kernel(27, generator))
-        blurred = (blurred + 0.005 * torch.randn(sharp.shape, generator=generator)).clamp(0, 1)
+        kernel = random_kernel(31, defocus=False, generator=generator)
+        blurred, sharp, _ = simulate(scene, kernel, night=True, generator=generator)
         with progress_bar() as bar:
             task = bar.add_task("deblurring", total=1)
             result = api.deblur(blurred, progress=lambda done: bar.update(task, completed=done))

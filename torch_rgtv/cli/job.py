@@ -1,105 +1,132 @@
 """Restore one photo, from its file to its outputs."""
 
 import time
-from dataclasses import dataclass, replace
-from io import BytesIO
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from PIL import Image
 from torch import Tensor
 
 from .. import api
-from ..blur.fft import size_of
-from ..io import load_photo, save_kernel, save_photo
-from ..io.atomic import write_atomically
-from ..io.writing import format_of
-from ..nn.solvers import SkeletonSolver
+from .._checks import check_choice, check_positive
+from ..blur.sensor import Observation
+from ..io import Photo, load_kernel, load_photo, save_kernel, save_photo
+from ..io.reading import MAX_MEGAPIXELS
+from ..io.samples import to_tensor
 from ..plot import side_by_side
-from ..restore.noise import estimate_noise
-from ..restore.pyramid import View
-from ..restore.tiling import Progress
+from ..restore.deconvolution.tiling import Progress
+from ..restore.options import METHODS
+from ..restore.settings import PRESETS
+from ..restore.windows import best_part
+from ..result import Result
+from .listing import Identity, identity
 from .plan import REPORT_FILE, Job, check_writable
+from .request import Request
+from .workers import choose_device
 
+Record = dict[str, Any]
 REPORT_SIDE = 720
+ADVICE = {
+    "gentle": "the blur is in doubt, so it was restored gently",
+    "sharp": "no blur was found, so the pixels are unchanged",
+    "unsolved": "it is blurred, but no kernel helped, so the pixels are unchanged; try --region on "
+    "a part with clear edges, --kernel-size a little over the blur, or --preset best",
+}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    kernel_size: int | None
-    method: str
-    preset: str
-    kernel: Tensor | None
-    region: api.Region | None
-    restoration: dict[str, Any]
-    """The arguments that `deblur` and `deconvolve` share."""
-    device: torch.device
-    max_megapixels: float
-    force: bool
-    skip_existing: bool
+class Worker:
+    """Does jobs as a request asks. To make one is to check the request's options."""
 
+    def __init__(self, request: Request) -> None:
+        check_choice(request.method, "--method", METHODS)
+        check_choice(request.preset, "--preset", list(PRESETS))
+        self.limit = MAX_MEGAPIXELS if request.max_megapixels is None else request.max_megapixels
+        check_positive(self.limit, "--max-megapixels")
+        if request.kernel and (request.kernel_size or request.region):
+            raise ValueError("--kernel-size and --region guide an estimate; drop them or --kernel")
+        self.request, self.device = request, choose_device(request.device)
+        self.kernel = load_kernel(request.kernel) if request.kernel else None
+        self.region = _parse_region(request.region) if request.region else None
+        self._written: dict[Identity, Path] = {}
 
-@torch.no_grad()
-def run(job: Job, options: Options, progress: Progress) -> dict[str, Any]:
-    """Do a job, and give its record."""
-    started = time.perf_counter()
-    wanted = [path for path in job.outputs if not (options.skip_existing and path.is_file())]
-    if not wanted:
-        return {"status": "skipped"}
-    check_writable(wanted, options.force)
-    photo = load_photo(job.source, max_megapixels=options.max_megapixels)
-    # A grey picture gives the same result whether it was saved with one channel or three.
-    grey = all(torch.equal(channel, photo.image[0]) for channel in photo.image[1:])
-    blurred = (photo.image[:1] if grey else photo.image).to(options.device)
-    sharp, kernel, noise, confidence = _restore(blurred, options, progress)
+    @torch.no_grad()
+    def run(self, job: Job, progress: Progress) -> Record:
+        started, wanted = time.perf_counter(), self._wanted(job)
+        if not wanted:
+            return {"status": "skipped"}
+        photo = load_photo(job.source, max_megapixels=self.limit)
+        # A grey picture gives the same result whether it was saved with one channel or three.
+        grey = all(torch.equal(channel, photo.image[0]) for channel in photo.image[1:])
+        blurred = (photo.image[:1] if grey else photo.image).to(self.device)
+        result = self._restore(blurred, photo, progress)
 
-    notes = list(photo.notes)
-    if confidence is not None and kernel.max() == 1:
-        notes.append("no uniform blur was found, so the pixels are unchanged")
-    elif confidence is not None and confidence < api.LOW_CONFIDENCE:
-        notes.append(f"confidence is low ({confidence:.2f}), so it was restored gently")
-    for path in wanted:
-        if path == job.output:
-            restored = replace(photo, image=sharp.expand_as(photo.image))
-            notes += save_photo(restored, path, overwrite=options.force)
-        elif path == job.beside(REPORT_FILE):
-            save_picture(_report(blurred, sharp, kernel), path, options.force)
-        else:
-            save_kernel(kernel, path, overwrite=options.force)
-    return {
-        "status": "done",
-        "kernel_size": list(kernel.shape[-2:]),
-        "noise": round(noise, 5),
-        "confidence": None if confidence is None else round(confidence, 3),
-        "seconds": round(time.perf_counter() - started, 3),
-        "notes": notes,
-    }
+        notes = [*photo.notes, *filter(None, [ADVICE.get(str(result.verdict))])]
+        for path in wanted:
+            if path == job.output:
+                restored = replace(photo, image=result.image.expand_as(photo.image))
+                notes += save_photo(restored, path, overwrite=self.request.force)
+            elif path.name.endswith(REPORT_FILE):
+                save_picture(_report(blurred, result), path, self.request.force)
+            else:
+                save_kernel(result.kernel, path, overwrite=self.request.force)
+            self._written[identity(path)] = job.source
+        return {
+            "status": "done",
+            "verdict": result.verdict,
+            "kernel_size": list(result.kernel.shape[-2:]),
+            "undo_srgb": bool(result.undo_srgb),
+            "noise": round(float(result.noise), 5),
+            "confidence": round(float(result.confidence), 3) if self.kernel is None else None,
+            "seconds": round(time.perf_counter() - started, 3),
+            "notes": notes,
+        }
+
+    def _wanted(self, job: Job) -> list[Path]:
+        """The outputs to write, once it is sure that they may be."""
+        # Two names may turn out to be one file, as on a disk that ignores case.
+        job = replace(job, rival=job.rival or self._written.get(identity(job.output)))
+        resumed = self.request.skip_existing and identity(job.output) != identity(job.source)
+        wanted = [path for path in job.outputs if not (resumed and path.is_file())]
+        job.check(wanted)
+        check_writable(wanted, self.request.force)
+        return wanted
+
+    def _restore(self, blurred: Tensor, photo: Photo, progress: Progress) -> Result:
+        request = self.request
+        shared: dict[str, Any] = {
+            "preset": request.preset,
+            "mask": photo.alpha,
+            "noise": request.noise,
+            "strength": request.strength,
+            "undo_srgb": photo.undo_srgb if request.undo_srgb is None else request.undo_srgb,
+            "progress": progress,
+        }
+        if self.kernel is not None:
+            return api.deconvolution(blurred, self.kernel, **shared)
+        return api.deblur(
+            blurred, request.kernel_size, request.method, region=self.region, **shared
+        )
 
 
 def save_picture(picture: Image.Image, path: Path, overwrite: bool) -> None:
-    file, target = BytesIO(), format_of(path)
-    picture.save(file, target.name, **target.options)
-    write_atomically(path, file.getvalue(), overwrite)
+    save_photo(to_tensor(np.asarray(picture)), path, overwrite=overwrite)
 
 
-def _restore(
-    blurred: Tensor, options: Options, progress: Progress
-) -> tuple[Tensor, Tensor, float, float | None]:
-    """The image, its kernel, the noise level, and the confidence if the kernel was estimated."""
-    shared: dict[str, Any] = options.restoration | {"preset": options.preset, "progress": progress}
-    if options.kernel is None:
-        result = api.deblur(
-            blurred, options.kernel_size, options.method, region=options.region, **shared
-        )
-        return result.image, result.kernel, float(result.noise), float(result.confidence)
-    noise = estimate_noise(blurred[None]) if shared["noise"] is None else shared["noise"]
-    return api.deconvolve(blurred, options.kernel, **shared), options.kernel, float(noise), None
-
-
-def _report(blurred: Tensor, sharp: Tensor, kernel: Tensor) -> Image.Image:
+def _report(blurred: Tensor, result: Result) -> Image.Image:
     """Of a large photo, the most detailed part at full size: a thumbnail would hide the blur."""
-    part = View.of(blurred[None]).best_part(REPORT_SIDE, size_of(kernel))
-    before, after = blurred[part], sharp[part]
-    skeleton = SkeletonSolver()(before, kernel)
-    return side_by_side({"before": before, "after": after, "skeleton": skeleton}, kernel)
+    rows, columns = best_part(Observation.of(blurred[None], result.noise).grey(), REPORT_SIDE)
+    before = blurred[..., rows, columns]
+    part = replace(result, image=result.image[..., rows, columns], _blurred=before)
+    panels = {"before": before, "after": part.image, "skeleton": part.skeleton}
+    return side_by_side(panels, result.kernel)
+
+
+def _parse_region(text: str) -> api.Region:
+    try:
+        x, y, width, height = map(int, text.split(","))
+    except ValueError:
+        raise ValueError(f"--region is {text!r}; expected four whole numbers, X,Y,W,H") from None
+    return x, y, width, height

@@ -2,46 +2,67 @@
 
 import errno
 import os
-import sys
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..io.reading import has_image_header
+from ..io.formats import raw
 from ..io.writing import FORMATS, format_of
+from .listing import Identity, identity, pictures_in
+from .request import Request
 
 KERNEL_FILES = (".kernel.npy", ".kernel.png")
 REPORT_FILE = ".report.png"
+MARK = ".deblurred"
 
 
 @dataclass(frozen=True)
 class Job:
     source: Path
     output: Path
-    extras: tuple[str, ...]
-    """The endings of the files that go beside the output."""
-
-    def beside(self, ending: str) -> Path:
-        return self.output.with_name(self.output.stem + ending)
+    extras: tuple[Path, ...] = ()
+    """The files that go beside the output."""
+    inputs: tuple[Path, ...] = ()
+    """Those of its files that are inputs of the run, and so must not be written."""
+    rival: Path | None = None
+    """An earlier source that has the same output."""
 
     @property
-    def outputs(self) -> list[Path]:
-        return [self.output, *map(self.beside, self.extras)]
+    def outputs(self) -> tuple[Path, ...]:
+        return self.output, *self.extras
+
+    def check(self, paths: list[Path]) -> None:
+        if self.rival:
+            raise ValueError(
+                f"{self.rival} and {self.source} would both be written to {self.output}"
+            )
+        for path in (path for path in paths if path in self.inputs):
+            raise ValueError(f"{path}: this would overwrite an input; choose another output")
 
 
-def plan(inputs: list[Path], output: str, suffix: str, extras: tuple[str, ...]) -> list[Job]:
-    """One job for each photo. If `output` is to be a folder, it is made."""
-    target = Path(output)
-    many = len(inputs) > 1 or inputs[0].is_dir()
-    if not (many or target.is_dir() or output.endswith(("/", os.sep))):
+def plan(request: Request) -> list[Job]:
+    """One job for each photo. If the output is to be a folder, it is made."""
+    inputs, target = request.inputs, None if request.output is None else Path(request.output)
+    one_file = len(inputs) == 1 and not inputs[0].is_dir()
+    if target and one_file and not (target.is_dir() or str(request.output).endswith(("/", os.sep))):
         format_of(target)
-        return _without_clashes([Job(inputs[0], target, extras)])
-    if not target.is_dir() and (target.exists() or target.suffix.lower() in FORMATS):
-        raise ValueError(f"{target}: this names a file, and several photos need a folder")
-    sources = {source.resolve(): source for path in inputs for source in _photos_in(path)}
-    jobs = [Job(source, target / f"{source.stem}.{suffix}", extras) for source in sources.values()]
-    format_of(jobs[0].output)
-    _without_clashes(jobs)
-    target.mkdir(parents=True, exist_ok=True)
+        jobs, listed, target = [Job(inputs[0], target)], inputs, None
+    else:
+        if target and not target.is_dir() and (target.exists() or target.suffix.lower() in FORMATS):
+            raise ValueError(f"{target}: this names a file, and several photos need a folder")
+        if request.suffix:
+            format_of(Path(f"output.{request.suffix.lstrip('.')}"))
+        groups = list(_groups(request, target))
+        listed = [source for sources, _ in groups for source in sources]
+        jobs = [
+            job for sources, folder in groups for job in _named(sources, folder, request.suffix)
+        ]
+    jobs = list(_guarded(jobs, listed, request))
+    if one_file and not request.skip_existing:
+        jobs[0].check(list(jobs[0].outputs))
+    for folder in {job.output.parent for job in jobs} if target else ():
+        folder.mkdir(parents=True, exist_ok=True)
     return jobs
 
 
@@ -61,36 +82,67 @@ def check_writable(paths: list[Path], overwrite: bool) -> None:
             raise OSError(problem, os.strerror(problem), str(path))
 
 
-def _photos_in(path: Path) -> list[Path]:
-    """A file itself, or the photos directly in a folder, less hidden files and our own extras."""
-    if not path.is_dir():
-        return [path]
-    photos = [
-        file
-        for file in sorted(path.iterdir())
-        if file.is_file()
-        and not file.name.startswith(".")
-        and not file.name.endswith((*KERNEL_FILES, REPORT_FILE))
-        and (file.suffix.lower() in FORMATS or has_image_header(file))
-    ]
-    if not photos:
-        raise ValueError(f"{path}: there are no photos in this folder")
-    return photos
+def _groups(request: Request, target: Path | None) -> Iterator[tuple[list[Path], Path | None]]:
+    """The sources of each input folder, and the folder that they go to if it is not their own."""
+    groups: dict[tuple[Identity, Path | None], dict[str, Path]] = {}
+    for path in request.inputs:
+        found = [path]
+        if path.is_dir():
+            folders = pictures_in(path, request.recursive, target and identity(target))
+            found = [file for files in folders for file in files if not _is_ours(file, target)]
+        if not found:
+            hint = "" if request.recursive else "; --recursive looks in its subfolders"
+            raise ValueError(f"{path}: there are no photos in this folder{hint}")
+        for source in found:
+            folder = target and (
+                target if source is path else target / source.parent.relative_to(path)
+            )
+            groups.setdefault((identity(source.parent), folder), {})[source.name] = source
+    return ((list(sources.values()), folder) for (_, folder), sources in groups.items())
 
 
-def _without_clashes(jobs: list[Job]) -> list[Job]:
-    sources = {_identity(job.source) for job in jobs}
-    writers: dict[str, Path] = {}
+def _is_ours(path: Path, target: Path | None) -> bool:
+    extra = path.name.endswith((*KERNEL_FILES, REPORT_FILE))
+    return extra or (target is None and path.stem.endswith(MARK))
+
+
+def _named(sources: list[Path], folder: Path | None, suffix: str | None) -> list[Job]:
+    """Sources that would share an output keep their own extension in it: `IMG_1.HEIC.png`."""
+
+    def output(source: Path, stem: str) -> Path:
+        if folder is not None:
+            return folder / f"{stem}.{(suffix or 'png').lstrip('.')}"
+        return source.with_name(f"{stem}{MARK}.{(suffix or _own_suffix(source)).lstrip('.')}")
+
+    def jobs(sources: list[Path]) -> list[Job]:
+        claims = Counter(output(source, source.stem) for source in sources)
+        return [
+            Job(source, output(source, source.name if claims[plain] > 1 else source.stem))
+            for source in sources
+            for plain in [output(source, source.stem)]
+        ]
+
+    # In a run into its own folder, what the others would be written to is from an earlier run.
+    others = [s for s in sources if identity(output(s, s.stem)) != identity(s)]
+    earlier = {identity(job.output) for job in jobs(others)}
+    return jobs([source for source in sources if identity(source) not in earlier])
+
+
+def _own_suffix(source: Path) -> str:
+    if source.suffix.lower() in FORMATS:
+        return source.suffix
+    return ".tif" if source.suffix.lower() in raw.SUFFIXES.split() else ".png"
+
+
+def _guarded(jobs: list[Job], sources: list[Path], request: Request) -> Iterator[Job]:
+    """With their extras, and with what they must not write."""
+    endings = KERNEL_FILES * request.save_kernel + (REPORT_FILE,) * request.report
+    kernel = request.kernel and identity(request.kernel)
+    inputs, writers = {kernel, *map(identity, sources)}, dict[Identity, Path]()
     for job in jobs:
-        for path in job.outputs:
-            if _identity(path) in sources:
-                raise ValueError(f"{path}: this would overwrite an input; choose another output")
-            other = writers.setdefault(_identity(path), job.source)
-            if other != job.source:
-                raise ValueError(f"{other} and {job.source} would both be written to {path}")
-    return jobs
-
-
-def _identity(path: Path) -> str:
-    name = str(path.resolve())
-    return name if sys.platform == "linux" else name.casefold()
+        extras = (job.output.with_name(job.output.stem + ending) for ending in endings)
+        job = replace(job, extras=tuple(path for path in extras if identity(path) != kernel))
+        rivals = (writers.setdefault(identity(path), job.source) for path in job.outputs)
+        rival = next((source for source in list(rivals) if source != job.source), None)
+        taken = tuple(path for path in job.outputs if identity(path) in inputs)
+        yield replace(job, inputs=taken, rival=rival)

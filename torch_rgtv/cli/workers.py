@@ -1,33 +1,44 @@
 """This process's place among those that torchrun started, and its device."""
 
+import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
 from datetime import timedelta
 
 import torch
 import torch.distributed as dist
 
+from .plan import Job
 
-@contextmanager
-def share() -> Iterator[slice]:
-    """This rank's share of the files.
 
-    The ranks leave together, because torchrun stops them all as soon as one reports a failure.
-    """
-    if not dist.is_available() or not dist.is_torchelastic_launched():
-        yield slice(None)
-        return
-    # A store is enough, and unlike gloo it prints nothing among the results.
-    store, rank, world = next(dist.rendezvous("env://", timeout=timedelta(days=30)))
+class Team:
+    """The ranks of torchrun, or this process alone."""
 
-    def meet(place: str) -> None:
-        store.set(f"torch-rgtv/{place}/{rank}", "")
-        store.wait([f"torch-rgtv/{place}/{other}" for other in range(world)])
+    def __init__(self) -> None:
+        self._store, self._rank, self._size = None, 0, 1
+        if dist.is_available() and dist.is_torchelastic_launched():
+            # A store is enough, and unlike gloo it prints nothing among the results.
+            meeting = dist.rendezvous("env://", timeout=timedelta(days=30))
+            self._store, self._rank, self._size = next(meeting)
+        self.leads = self._rank == 0
 
-    meet("planned")  # no rank writes while another still lists the inputs
-    yield slice(rank, None, world)
-    meet("done")
+    def share(self, jobs: list[Job]) -> list[Job]:
+        """This rank's jobs. No rank writes while another still lists the inputs."""
+        self._exchange("planned", "")
+        return jobs[self._rank :: self._size]
+
+    def total(self, outcomes: Counter[str]) -> Counter[str]:
+        """Of all ranks. They leave together, since torchrun stops all when one reports failure."""
+        counts = self._exchange("done", json.dumps(outcomes))
+        self._exchange("counted", "", wait=self.leads)  # the store may live in the first rank
+        return sum((Counter(json.loads(count)) for count in counts), Counter())
+
+    def _exchange(self, place: str, message: str, wait: bool = True) -> list[str]:
+        if self._store is None:
+            return [message]
+        self._store.set(f"torch-rgtv/{place}/{self._rank}", message)
+        keys = [f"torch-rgtv/{place}/{rank}" for rank in range(self._size)] if wait else []
+        return [self._store.get(key).decode() for key in keys]
 
 
 def choose_device(name: str) -> torch.device:

@@ -1,203 +1,113 @@
 """Read a photo by its content, whatever its name says."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from io import BytesIO
+import re
+import struct
+from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
-import imagecodecs
 import numpy as np
-import tifffile
-from PIL import ExifTags, Image, ImageCms, UnidentifiedImageError
 
-from .photo import Photo, heif, to_tensor
+from . import exif, iptc
+from .formats import avif, heif, jpeg, jxl, pillow, png, pnm, raw, tiff
+from .formats.base import Refusal, Stored
+from .photo import Photo
+from .samples import PLAIN_TYPES, limits, to_tensor
 
 MAX_MEGAPIXELS = 250.0
-TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-HEIF_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
-PILLOW_FORMATS = ["JPEG", "PNG", "WEBP", "BMP", "GIF", "TIFF"]
-ORIENTATION = ExifTags.Base.Orientation
-SUB_DIRECTORIES = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
-# In a TIFF, most tags lay out the pixels. These describe the photo: title, camera, resolution,
-# software, date, artist and copyright.
-DESCRIPTIVE_TAGS = (270, 271, 272, 274, 282, 283, 296, 305, 306, 315, 33432)
-
-
-class _Decoded(NamedTuple):
-    samples: np.ndarray
-    icc_profile: bytes | None
-    exif: Image.Exif
-    notes: tuple[str, ...] = ()
-
-
-class _Refusal(ValueError):
-    """A file that decodes, or might, but is not one photo of an allowed size."""
+Decoder = Callable[[bytes, float], Stored]
+HEADER = 64  # bytes that tell a format
+SIGNATURES: dict[bytes, Decoder] = {
+    rb"\xff\xd8\xff": jpeg.decode,
+    rb"\x89PNG": png.decode,
+    rb"II\*\0.{4}CR\x02|IIR[OS]|MMOR|IIU\0|II.{4}HEAPCCDR|FUJIFILM|\0MRM|.{4}ftypcrx ": raw.decode,
+    rb"II[*+]\0|MM\0[*+]": tiff.decode,
+    rb"RIFF.{4}WEBP|GIF8[79]a|BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0": pillow.decode,
+    rb".{4}ftyp(.{4})*avi[fs]": avif.decode,
+    rb".{4}ftyp(he[iv][cxms]|m[is]f1)": heif.decode,
+    rb"\xff\x0a|\0\0\0\x0cJXL ": jxl.decode,
+    rb"P[1-6]\s+[#\d]": pnm.decode,
+}
+FORMAT_NAMES = "JPEG, PNG, TIFF, WebP, BMP, GIF, HEIC, AVIF, JPEG XL, PNM or camera raw"
+XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))([1-8])""")
 
 
 def load_photo(path: str | PathLike[str], *, max_megapixels: float = MAX_MEGAPIXELS) -> Photo:
-    """Read a JPEG, PNG, TIFF, WebP, BMP or HEIC file, and turn it upright.
+    """Read a picture or a camera raw file, and turn it upright. It is safe in threads.
 
     Raises:
         OSError: the file cannot be opened.
         ValueError: it is empty, damaged, not a picture, several pages, or too large.
+        ImportError: its format needs an extra that is not installed.
     """
     path = Path(path)
     with path.open("rb") as file:
-        header = file.read(32)
-    if not header:
-        raise ValueError(f"{path}: the file is empty")
+        header = file.read(HEADER)
+        if not header:
+            raise ValueError(f"{path}: the file is empty")
+        decode = decoder_for(header, path.suffix)
+        if decode is None:
+            raise ValueError(f"{path}: not a {FORMAT_NAMES} image")
+        content = header + file.read()
     try:
-        with _pillow_unguarded():
-            decode = _decode_tiff if header[:4] in TIFF_MAGIC else _decode_with_pillow
-            return _upright_photo(decode(path, header, max_megapixels))
-    except _Refusal as error:
+        return _as_photo(_upright(decode(content, max_megapixels)))
+    except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
-    except UnidentifiedImageError:
-        raise ValueError(f"{path}: not a JPEG, PNG, TIFF, WebP, BMP or HEIC image") from None
     except (ImportError, MemoryError):
         raise
     except Exception as error:  # each decoder has exceptions of its own
         raise ValueError(f"{path}: the image is truncated or damaged ({error})") from error
 
 
-def has_image_header(path: Path) -> bool:
-    """Whether a file begins as a JPEG, PNG, WebP or HEIC does.
-
-    Camera raw files begin as TIFFs do, so those are not known by their header alone.
-    """
-    try:
-        with path.open("rb") as file:
-            header = file.read(12)
-    except OSError:
-        return False
-    return header.startswith((b"\xff\xd8\xff", b"\x89PNG")) or header[8:] in (b"WEBP", *HEIF_BRANDS)
+def decoder_for(header: bytes, suffix: str = "") -> Decoder | None:
+    """Some raw files pass for TIFFs of their preview, so only their name gives them away."""
+    found = next((d for mark, d in SIGNATURES.items() if re.match(mark, header, re.DOTALL)), None)
+    named_raw = suffix.lower() in raw.SUFFIXES.split()
+    return raw.decode if named_raw and found in (None, tiff.decode) else found
 
 
-@contextmanager
-def _pillow_unguarded() -> Iterator[None]:
-    """Pillow's own size limit is lower than ours, and it warns of flaws in metadata."""
-    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        Image.MAX_IMAGE_PIXELS = limit
-
-
-def _check_header(width: int, height: int, pages: int, max_megapixels: float) -> None:
-    if width * height > max_megapixels * 1e6:
-        raise _Refusal(
-            f"{width}x{height} is {width * height / 1e6:.4g} megapixels, past the limit of "
-            f"{max_megapixels:g}; raise it with --max-megapixels (max_megapixels= in Python)"
-        )
-    if pages > 1:
-        raise _Refusal(f"it has {pages} pages or frames; save each one as a file of its own")
-
-
-def _decode_with_pillow(path: Path, header: bytes, max_megapixels: float) -> _Decoded:
-    formats = PILLOW_FORMATS
-    if header[4:8] == b"ftyp" and header[8:12] in HEIF_BRANDS:
-        heif()
-        formats = ["HEIF"]
-    with Image.open(path, formats=formats) as picture:
-        # An MPO's further pictures are previews and gain maps. A TIFF's were counted already.
-        pages = 1 if picture.format in ("MPO", "TIFF") else getattr(picture, "n_frames", 1)
-        _check_header(*picture.size, pages, max_megapixels)
-        picture.load()
-        profile, exif = picture.info.get("icc_profile") or None, picture.getexif()
-        # Pillow would cut these two to 8 bits without a word.
-        if picture.format == "PNG" and header[24] == 16:
-            return _Decoded(imagecodecs.png_decode(path.read_bytes()), profile, exif)
-        if picture.format == "HEIF" and picture.info.get("bit_depth", 8) > 8:
-            deep = heif().open_heif(path, convert_hdr_to_8bit=False)
-            return _Decoded(np.array(deep), profile, exif)
-        if picture.mode == "CMYK":
-            samples, profile = _cmyk_to_rgb(picture, profile)
-            return _Decoded(samples, profile, exif, ("CMYK was converted to RGB",))
-        mode = "L" if picture.mode in ("1", "L", "LA") else "RGB"
-        samples = np.asarray(picture.convert(mode + "A" * picture.has_transparency_data))
-        return _Decoded(samples, profile, exif)
-
-
-def _cmyk_to_rgb(picture: Image.Image, profile: bytes | None) -> tuple[np.ndarray, bytes | None]:
-    if profile:
-        srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB"))
+def _upright(stored: Stored) -> Stored:
+    """Apply the orientation, and take it out of the tags."""
+    tags, block, turn, dpi = stored.tags, stored.exif, None, stored.tags.dpi
+    if block:
+        block = exif.PREFIX + block.removeprefix(exif.PREFIX)
         try:
-            rgb = ImageCms.profileToProfile(picture, BytesIO(profile), srgb, outputMode="RGB")
-            return np.asarray(rgb), srgb.tobytes()
-        except ImageCms.PyCMSError:
-            pass  # the profile is not one for CMYK, so it says nothing of these pixels
-    return np.asarray(picture.convert("RGB")), None
-
-
-def _decode_tiff(path: Path, header: bytes, max_megapixels: float) -> _Decoded:
-    with tifffile.TiffFile(path) as tiff:
-        pages = [page for page in tiff.pages if not page.is_reduced] or [tiff.pages[0]]
-        page = pages[0]
-        _check_header(page.imagewidth, page.imagelength, len(pages), max_megapixels)
-        exif = _tiff_exif(path)
-        photometric, channels = page.photometric.name, page.samplesperpixel
-        colours = {"MINISBLACK": 1, "MINISWHITE": 1, "RGB": 3}.get(photometric, 0)
-        if not colours or page.bitspersample < 8:
-            if page.bitspersample > 8 and photometric != "PALETTE":
-                raise _Refusal(f"a {photometric} TIFF of over 8 bits is not read; save it as RGB")
-            exif.pop(ORIENTATION, None)  # Pillow turns a TIFF upright itself
-            return _decode_with_pillow(path, header, max_megapixels)._replace(exif=exif)
-        if channels > 4 or page.imagedepth > 1:
-            raise _Refusal("it is a stack of planes; save each one as a file of its own")
-        samples = page.asarray()
-        samples = np.moveaxis(samples, 0, -1) if page.axes[0] == "S" else np.atleast_3d(samples)
-        if samples.dtype.kind == "u" and page.bitspersample < 8 * samples.itemsize:
-            stretch = np.iinfo(samples.dtype).max / (2**page.bitspersample - 1)
-            samples = (samples * stretch).round().astype(samples.dtype)
-        full = 1 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max
-        if photometric == "MINISWHITE":
-            samples[..., 0] = full - samples[..., 0]
-        if tifffile.EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
-            straight = samples[..., :-1] / np.maximum(samples[..., -1:] / full, 1e-6)
-            samples[..., :-1] = straight if full == 1 else straight.round().clip(0, full)
-        return _Decoded(samples, page.iccprofile, exif)
-
-
-def _tiff_exif(path: Path) -> Image.Exif:
-    tags, exif = Image.Exif(), Image.Exif()
-    with path.open("rb") as file:
-        tags.bigtiff = b"+" in file.read(4)
-        file.seek(0)
-        header = file.read(16 if tags.bigtiff else 8)
-        tags.endian = "<" if header[:2] == b"II" else ">"
-        start = header[8:] if tags.bigtiff else header[4:]
-        tags.load_from_fp(file, int.from_bytes(start, "little" if tags.endian == "<" else "big"))
-        exif.update({tag: tags[tag] for tag in DESCRIPTIVE_TAGS if tag in tags})
-        exif.update({tag: tags.get_ifd(tag) for tag in SUB_DIRECTORIES if tag in tags})
-        exif.get(ExifTags.IFD.Exif, {}).pop(ExifTags.IFD.Interop, None)  # an offset in this file
-    if str(exif.get(ExifTags.Base.ImageDescription)).startswith('{"shape"'):
-        del exif[ExifTags.Base.ImageDescription]  # tifffile's record of the layout
-    return exif
-
-
-def _upright_photo(decoded: _Decoded) -> Photo:
-    samples, notes, exif = np.atleast_3d(decoded.samples), decoded.notes, None
-    orientation = decoded.exif.pop(ORIENTATION, 1)
-    if orientation in (5, 6, 7, 8):
-        samples = samples.swapaxes(0, 1)
-    if orientation in (2, 3, 6, 7):
+            turn, dpi = exif.orientation(block), dpi or exif.resolution(exif.Block(block))
+            block = block if turn in (None, 1) else exif.turned_upright(block, turn in (5, 6, 7, 8))
+        except struct.error:
+            block = None
+            stored.notes.append("its EXIF data is damaged, and was left out")
+    if tags.xmp and (found := XMP_ORIENTATION.search(tags.xmp)):
+        turn = int(found[2]) if turn is None else turn
+        tags = replace(tags, xmp=XMP_ORIENTATION.sub(rb"\g<1>1", tags.xmp))
+    samples, turn = stored.samples, 1 if stored.upright else turn
+    if turn in (5, 6, 7, 8):
+        samples, dpi = samples.swapaxes(0, 1), dpi and (dpi[1], dpi[0])
+    if turn in (2, 3, 6, 7):
         samples = samples[:, ::-1]
-    if orientation in (3, 4, 7, 8):
+    if turn in (3, 4, 7, 8):
         samples = samples[::-1]
-    try:
-        exif = decoded.exif.tobytes() if decoded.exif else None
-    except Exception:  # Pillow reads tags that it cannot write, and fails in many ways
-        notes += ("its EXIF data is damaged, and was left out",)
+    tags = replace(tags, dpi=dpi, iptc=tags.iptc and iptc.as_resources(tags.iptc))
+    return replace(stored, samples=samples, exif=block, tags=tags)
 
-    planes = to_tensor(samples)
+
+def _as_photo(stored: Stored) -> Photo:
+    samples, tags, notes, profile = stored.samples, stored.tags, stored.notes, stored.icc_profile
     if samples.dtype.kind == "f" and not np.isfinite(samples).all():
-        raise _Refusal("it holds NaN or infinite samples")
-    image, alpha = (planes[:-1], planes[-1:]) if len(planes) in (2, 4) else (planes, None)
+        raise Refusal("it holds NaN or infinite samples")
+    if profile and profile[16:20] in (b"CMYK", b"Lab ", b"YCbr"):
+        notes.append("its ICC profile is not one for its pixels, and was left out")
+        profile = None
+    alpha = to_tensor(samples[..., -1:]) if stored.alpha else None
+    samples = samples[..., :-1] if stored.alpha else samples
+    if samples.dtype.name in PLAIN_TYPES:
+        image, white = to_tensor(samples), 1.0
+    else:
+        black, white = limits(samples)
+        image = to_tensor(samples, black, white)
+        tags = replace(tags, sample_type=samples.dtype.name, black=black)
+        if samples.dtype.kind != "f" and white - black > 2**25:
+            notes.append("its counts were rounded to 24 significant bits")
     bits = 32 if samples.dtype.kind == "f" else min(8 * samples.itemsize, 32)
-    white = max(float(image.max()), 1.0)
-    return Photo(image.div_(white), alpha, bits, decoded.icc_profile, exif, white, notes)
+    return Photo(image, alpha, bits, profile, stored.exif, white, tuple(notes), tags=tags)

@@ -1,47 +1,45 @@
 """Write a photo, keeping all that the format can hold."""
 
-import zlib
+import math
+import struct
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from io import BytesIO
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import imagecodecs
 import numpy as np
-from PIL import ExifTags, Image, PngImagePlugin, TiffImagePlugin
 from torch import Tensor
 
+from ..blur.colour import linear_to_srgb
+from . import colour, exif
 from .atomic import write_atomically
-from .photo import Photo, heif, to_samples
-from .reading import DESCRIPTIVE_TAGS, SUB_DIRECTORIES
+from .formats import heif, jpeg, pillow, png, tiff
+from .formats.base import Stored
+from .photo import Photo
+from .samples import to_samples
+from .tags import Tags
 
 
 class Format(NamedTuple):
-    """What a file format can hold, and how Pillow should write it."""
+    """A file format, and what it can hold."""
 
     name: str
+    encode: Callable[[Stored], bytes]
     bits: int
-    options: dict[str, Any]
-    alpha: bool = True
-    grey: bool = True
-    metadata: bool = True
+    holds: str
+    largest_tag: float = math.inf
 
 
-JPEG = Format("JPEG", 8, {"quality": 97, "subsampling": 0}, alpha=False)
-TIFF = Format("TIFF", 32, {})
-HEIF = Format("HEIF", 16, {"quality": 95, "chroma": 444})
-FORMATS = {
-    ".jpg": JPEG,
-    ".jpeg": JPEG,
-    ".png": Format("PNG", 16, {}),
-    ".tif": TIFF,
-    ".tiff": TIFF,
-    ".webp": Format("WEBP", 8, {"lossless": True, "exact": True}, grey=False),
-    ".bmp": Format("BMP", 8, {}, alpha=False, metadata=False),
-    ".heic": HEIF,
-    ".heif": HEIF,
-}
+JPEG = Format("JPEG", jpeg.encode, 8, "grey icc exif xmp iptc dpi", jpeg.LARGEST_SEGMENT)
+PNG = Format("PNG", png.encode, 16, "alpha grey icc exif xmp iptc dpi text gamma code_points")
+TIFF = Format("TIFF", tiff.encode, 32, "alpha grey icc exif xmp iptc dpi")
+WEBP = Format("WEBP", pillow.encode_webp, 8, "alpha icc exif xmp")
+BMP = Format("BMP", pillow.encode_bmp, 8, "dpi")
+HEIF = Format("HEIF", heif.encode, 10, "alpha grey icc exif xmp code_points")
+FORMATS = {".jpg": JPEG, ".jpeg": JPEG, ".png": PNG, ".tif": TIFF, ".tiff": TIFF, ".webp": WEBP}
+FORMATS |= {".bmp": BMP, ".heic": HEIF, ".heif": HEIF}
 
 
 def format_of(path: Path) -> Format:
@@ -50,7 +48,7 @@ def format_of(path: Path) -> Format:
     if target is None:
         raise ValueError(f"{path}: cannot write this type; end the name in {', '.join(FORMATS)}")
     if target is HEIF:
-        heif()
+        heif.library()
     return target
 
 
@@ -62,105 +60,114 @@ def save_photo(
     Returns:
         A sentence for each thing that the format could not hold.
     """
-    path = Path(path)
-    target = format_of(path)
-    photo, lost = _fit(_checked(photo), target)
-    image = photo.image * photo.white if photo.bits == 32 else photo.image
-    samples = to_samples([*image, *([] if photo.alpha is None else photo.alpha)], photo.bits)
-    encode = {"PNG": _png, "TIFF": _tiff, "HEIF": _heif}.get(target.name, _with_pillow)
+    path, lost = Path(path), list[str]()
+    target, photo = format_of(path), _checked(photo)
+    for fit in (_fit_pixels, _fit_colour, _fit_metadata):
+        photo = fit(photo, target, lost)
     try:
-        content = encode(samples, photo, target)
-    except (OSError, ValueError, RuntimeError) as error:
+        content = target.encode(_stored(photo))
+    except (OSError, ValueError, RuntimeError, struct.error) as error:
         raise ValueError(f"{path}: cannot be written as {target.name} ({error})") from error
     write_atomically(path, content, overwrite)
     return [f"{target.name} cannot hold {what}" for what in lost]
 
 
 def _checked(photo: Photo | Tensor) -> Photo:
-    photo = Photo(photo) if isinstance(photo, Tensor) else photo
+    bare, photo = isinstance(photo, Tensor), Photo(photo) if isinstance(photo, Tensor) else photo
     image = photo.image[None] if photo.image.ndim == 2 else photo.image
     image = image.squeeze(0) if image.ndim == 4 else image
-    if image.ndim != 3 or len(image) not in (1, 3):
+    # A photo may have any number of bands, but more of them than columns means channels last.
+    if image.ndim != 3 or (
+        len(image) not in (1, 3) and (bare or image.shape[-1] <= 4 < len(image))
+    ):
         raise ValueError(f"image has shape {tuple(photo.image.shape)}; expected (1 or 3, H, W)")
     if not image.is_floating_point():
         raise TypeError(f"image has dtype {image.dtype}; expected floats in [0, 1]")
     if image.isnan().any():
         raise ValueError("image holds NaN; replace it first, as with torch.nan_to_num")
-    return replace(photo, image=image)
+    block = photo.exif and exif.PREFIX + photo.exif.removeprefix(exif.PREFIX)
+    return replace(photo, image=image, exif=block)
 
 
-def _fit(photo: Photo, target: Format) -> tuple[Photo, list[str]]:
-    """Take off what the format cannot hold, and list it."""
-    lost = []
-    if photo.bits > 8 and (photo.bits > target.bits or target is HEIF):
-        kept = 10 if target is HEIF else target.bits
-        lost.append(f"{photo.bits}-bit samples: they were cut to {kept} bits")
-        photo = replace(photo, bits=target.bits)
-    if photo.alpha is not None and not target.alpha:
+def _fit_pixels(photo: Photo, target: Format, lost: list[str]) -> Photo:
+    tags, bands = photo.tags, len(photo.image)
+    if target is TIFF:
+        return photo
+    if tags.sample_type and (tags.black, photo.white) != (0, 1):
+        span = f"{tags.black:g} to {photo.white:g}"
+        lost.append(f"{tags.sample_type} samples, as TIFF can: {span} became black to white")
+    if photo.bits > target.bits:
+        lost.append(f"{photo.bits}-bit samples: they were cut to {target.bits} bits")
+        photo = replace(photo, bits=8 if target.bits == 8 else 16)
+    if bands not in (1, 3):
+        photo = replace(photo, image=photo.image[: 3 if bands > 3 else 1])
+        lost.append(f"{bands} bands, as TIFF can: only the first {len(photo.image)} were kept")
+    if photo.alpha is not None and "alpha" not in target.holds:
         lost.append("the alpha channel: it was left out")
         photo = replace(photo, alpha=None)
-    if photo.icc_profile and not (target.metadata and (target.grey or len(photo.image) == 3)):
+    return replace(photo, tags=replace(tags, sample_type=None))
+
+
+def _fit_colour(photo: Photo, target: Format, lost: list[str]) -> Photo:
+    tags, grey = photo.tags, len(photo.image) == 1
+    untagged = replace(tags, code_points=None, gamma=None, chromaticities=None)
+    if photo.icc_profile:
+        if "icc" in target.holds and ("grey" in target.holds or not grey):
+            return photo
         lost.append("this ICC profile: it was left out")
-        photo = replace(photo, icc_profile=None)
-    if photo.exif and (not target.metadata or (target is JPEG and len(photo.exif) > 65533)):
+        return replace(photo, icc_profile=None)
+    if colour.means_srgb(tags) or ("code_points" if tags.code_points else "gamma") in target.holds:
+        return photo
+    if not (photo.undo_srgb is False and colour.has_srgb_primaries(tags)):
+        lost.append("these colour tags: they were left out, so the colours will look different")
+        return replace(photo, tags=untagged)
+    if target is TIFF:
+        return replace(photo, icc_profile=colour.linear_profile(grey), tags=untagged)
+    lost.append("linear light well: it was coded as sRGB")
+    return replace(photo, image=linear_to_srgb(photo.image), tags=untagged)
+
+
+def _fit_metadata(photo: Photo, target: Format, lost: list[str]) -> Photo:
+    tags, block, largest = photo.tags, photo.exif, target.largest_tag
+    if block and not ("exif" in target.holds and len(block) <= largest):
         lost.append("this EXIF data: it was left out")
-        photo = replace(photo, exif=None)
-    return photo, lost
+        block = None
+    if tags.xmp and not ("xmp" in target.holds and len(jpeg.XMP + tags.xmp) <= largest):
+        lost.append("this XMP data: it was left out")
+        tags = replace(tags, xmp=None)
+    if tags.iptc and "iptc" not in target.holds:
+        lost.append("IPTC data: it was left out")
+    if tags.dpi and "dpi" not in target.holds and not _has_resolution(block):
+        lost.append(f"the resolution of {tags.dpi[0]:g} dpi: it was left out")
+    if "text" not in target.holds:
+        fits = [t for t in tags.text if t[0] == "Comment" and 4 * len(t[1]) < largest < math.inf]
+        if keywords := [keyword for keyword, words in tags.text if (keyword, words) not in fits]:
+            lost.append(f"the text under {', '.join(keywords)}: it was left out")
+        tags = replace(tags, text=tuple(fits))
+    return replace(photo, exif=block, tags=tags)
 
 
-def _metadata(photo: Photo) -> dict[str, Any]:
-    present = {"icc_profile": photo.icc_profile, "exif": photo.exif}
-    return {name: value for name, value in present.items() if value}
+def _has_resolution(block: bytes | None) -> bool:
+    with suppress(struct.error):
+        return exif.resolution(exif.Block(block or b"")) is not None
+    return False
 
 
-def _with_pillow(samples: np.ndarray, photo: Photo, target: Format) -> bytes:
-    file = BytesIO()
-    picture = Image.fromarray(samples[..., 0] if samples.shape[-1] == 1 else samples)
-    picture.save(file, target.name, **target.options, **_metadata(photo))
-    return file.getvalue()
+def _stored(photo: Photo) -> Stored:
+    tags, alpha = photo.tags, [] if photo.alpha is None else list(photo.alpha)
+    dtype = _sample_type(photo.bits, tags)
+    if dtype.startswith("float") or dtype == tags.sample_type:
+        samples = to_samples(list(photo.image), dtype, tags.black, photo.white)
+        samples = np.dstack([samples, to_samples(alpha, dtype)]) if alpha else samples
+    else:
+        samples = to_samples([*photo.image, *alpha], dtype)
+    return Stored(samples, photo.icc_profile, photo.exif, tags, alpha=bool(alpha))
 
 
-def _heif(samples: np.ndarray, photo: Photo, target: Format) -> bytes:
-    (height, width, channels), file = samples.shape, BytesIO()
-    mode = ["L", "LA", "RGB", "RGBA"][channels - 1] + ";16" * (photo.bits == 16)
-    picture = heif().from_bytes(mode, (width, height), samples.tobytes())
-    picture.info.update(_metadata(photo))
-    picture.save(file, **target.options)
-    return file.getvalue()
-
-
-def _png(samples: np.ndarray, photo: Photo, target: Format) -> bytes:
-    """Pillow writes no 16-bit colour and imagecodecs no metadata, so each does its part."""
-    encoded, file = bytes(imagecodecs.png_encode(samples, level=3)), BytesIO()
-    header_length = 33
-    file.write(encoded[:header_length])
-    if photo.icc_profile:
-        PngImagePlugin.putchunk(file, b"iCCP", b"ICC Profile\0\0", zlib.compress(photo.icc_profile))
-    if photo.exif:
-        PngImagePlugin.putchunk(file, b"eXIf", photo.exif.removeprefix(b"Exif\0\0"))
-    file.write(encoded[header_length:])
-    return file.getvalue()
-
-
-def _tiff(samples: np.ndarray, photo: Photo, target: Format) -> bytes:
-    """tifffile writes no EXIF and Pillow no deep colour: Pillow's tags head one deflated strip."""
-    (height, width, channels), tag = samples.shape, ExifTags.Base
-    strip = zlib.compress(samples.astype(samples.dtype.newbyteorder("<")).tobytes(), 3)
-    exif, tags = Image.Exif(), TiffImagePlugin.ImageFileDirectory_v2()
-    exif.load(photo.exif or b"")
-    tags.update({key: exif[key] for key in DESCRIPTIVE_TAGS if key in exif})
-    tags.update({key: exif.get_ifd(key) for key in SUB_DIRECTORIES if key in exif})
-    tags.get(ExifTags.IFD.Exif, {}).pop(ExifTags.IFD.Interop, None)
-    tags[tag.ImageWidth], tags[tag.ImageLength], tags[tag.RowsPerStrip] = width, height, height
-    tags[tag.SamplesPerPixel], tags[tag.BitsPerSample] = channels, (photo.bits,) * channels
-    tags[tag.SampleFormat] = (3 if photo.bits == 32 else 1,) * channels
-    tags[tag.PhotometricInterpretation] = 2 if channels > 2 else 1
-    tags[tag.Compression] = 8
-    tags[tag.StripOffsets], tags[tag.StripByteCounts] = 0, len(strip)  # Pillow adds the tags' size
-    if photo.alpha is not None:
-        tags[tag.ExtraSamples] = 2
-    if photo.icc_profile:
-        tags[tag.InterColorProfile] = photo.icc_profile
-    file = BytesIO()
-    tags.save(file)
-    return file.getvalue() + strip
+def _sample_type(bits: int, tags: Tags) -> str:
+    """That of the file that was read, unless the caller has changed the depth."""
+    if tags.sample_type:
+        own = np.dtype(tags.sample_type)
+        if bits == (32 if own.kind == "f" else min(8 * own.itemsize, 32)):
+            return own.name
+    return {8: "uint8", 16: "uint16", 32: "float32"}[bits]

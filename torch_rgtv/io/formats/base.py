@@ -1,0 +1,42 @@
+"""What the formats share."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..tags import Tags
+
+
+@dataclass
+class Stored:
+    """A picture as a file holds it."""
+
+    samples: np.ndarray
+    """`(H, W, C)`, or `(H, W)`."""
+    icc_profile: bytes | None = None
+    exif: bytes | None = None
+    tags: Tags = field(default_factory=Tags)
+    notes: list[str] = field(default_factory=list)
+    alpha: bool | None = None
+    """Whether the last channel is alpha. By default, it is if there are two or four."""
+    upright: bool = False
+    """Whether the decoder has turned the pixels already, whatever the tags say."""
+
+    def __post_init__(self) -> None:
+        self.samples = np.atleast_3d(self.samples)
+        if self.alpha is None:
+            self.alpha = self.samples.shape[2] in (2, 4)
+
+
+class Refusal(ValueError):
+    """A file that decodes, or might, but is not one photo of an allowed size."""
+
+
+def check_size(width: int, height: int, max_megapixels: float, pages: int = 1) -> None:
+    if width * height > max_megapixels * 1e6:
+        raise Refusal(
+            f"{width}x{height} is {width * height / 1e6:.4g} megapixels, past the limit of "
+            f"{max_megapixels:g}; raise it with --max-megapixels (max_megapixels= in Python)"
+        )
+    if pages > 1:
+        raise Refusal(f"it has {pages} pages or frames; save each one as a file of its own")

@@ -1,0 +1,19 @@
+"""The boxes of an ISO base media file, which hold HEIC, AVIF and JPEG XL."""
+
+from collections.abc import Iterator
+
+
+def boxes(content: bytes, *path: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """The name and data of each box within the nested boxes that `path` names."""
+    at = 0
+    while at + 8 <= len(content):
+        size, name, start = int.from_bytes(content[at : at + 4], "big"), content[at + 4 : at + 8], 8
+        if size == 1:
+            size, start = int.from_bytes(content[at + 8 : at + 16], "big"), 16
+        end = at + size if size >= start else len(content)
+        if not path:
+            yield name, content[at + start : end]
+        elif name == path[0]:
+            version = 4 if name == b"meta" else 0
+            yield from boxes(content[at + start + version : end], *path[1:])
+        at = end

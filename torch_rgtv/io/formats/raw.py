@@ -1,0 +1,37 @@
+"""Camera raw, developed by LibRaw into linear light of 16 bits with the primaries of sRGB."""
+
+import struct
+from contextlib import suppress
+from io import BytesIO
+
+from ..._extras import require
+from .. import exif
+from ..colour import BT709, LINEAR_TRANSFER
+from ..tags import Tags
+from .base import Refusal, Stored, check_size
+
+SUFFIXES = ".3fr .arw .cr2 .cr3 .crw .dcr .dng .erf .iiq .kdc .mef .mos .mrw .nef .nrw .orf .pef"
+SUFFIXES += " .raf .raw .rw2 .rwl .sr2 .srf .srw .x3f"
+PHOTOMETRICS = (32803, 34892)  # in a TIFF: a mosaic, and linear raw
+# Most tags of a raw file tell how to develop it. These describe the photo: title, camera, date,
+# artist, copyright, EXIF and place.
+DESCRIPTIVE = (270, 271, 272, 306, 315, 33432, exif.EXIF, exif.GPS)
+
+
+def decode(content: bytes, max_megapixels: float) -> Stored:
+    rawpy = require("rawpy", "raw")
+    try:
+        with rawpy.imread(BytesIO(content)) as raw:
+            check_size(raw.sizes.width, raw.sizes.height, max_megapixels)
+            samples = raw.postprocess(
+                gamma=(1, 1), no_auto_bright=True, output_bps=16, use_camera_wb=True
+            )
+    except rawpy.LibRawError as error:
+        cause = type(error).__name__.removeprefix("LibRaw")
+        raise Refusal(f"it is camera raw that is damaged or unknown to LibRaw ({cause})") from None
+    stored = Stored(samples, tags=Tags(code_points=(BT709, LINEAR_TRANSFER)), upright=True)
+    stored.notes = ["the EXIF data of this kind of raw file was left out"]
+    with suppress(struct.error):  # which says that it is not laid out as a TIFF
+        block = exif.Block(content)
+        stored.exif, stored.notes = exif.extracted(block, block.first, DESCRIPTIVE)
+    return stored

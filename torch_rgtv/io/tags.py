@@ -1,0 +1,26 @@
+"""What a file says besides its pixels, profile and EXIF, in a form that suits every format."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tags:
+    dpi: tuple[float, float] | None = None
+    """Across and down."""
+    xmp: bytes | None = None
+    iptc: bytes | None = None
+    """As Photoshop's resource blocks, which is how JPEG, PNG and TIFF all hold it."""
+    text: tuple[tuple[str, str], ...] = ()
+    """Keywords and their text. A JPEG's comment has the keyword "Comment"."""
+    code_points: tuple[int, int] | None = None
+    """The primaries and the transfer function by ITU-T H.273: PNG's cICP, and HEIF's nclx."""
+    gamma: float | None = None
+    """PNG's gAMA: the exponent that coded the light."""
+    chromaticities: bytes | None = None
+    """PNG's cHRM."""
+    sample_type: str | None = None
+    """NumPy's name for samples that are not 8 or 16 unsigned bits."""
+    black: float = 0.0
+    """The value that 0 stands for in those."""
+    grey_bands: bool = False
+    """Whether the first three of several bands are something else than red, green and blue."""
