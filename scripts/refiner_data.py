@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import torch
-from judge_data import aligned, taken
+from shots import taken
 from torch import Tensor
-from training_data import chance, misjudge, random_crop, save, some
+from training_data import aligned, chance, misjudge, random_crop, save, some
 
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.fft import size_of
@@ -95,7 +95,7 @@ class Drafts:
         weight = smoothing * prior_weight(noise, settings)
         x = hyper_laplacian(seen, blur, weight, settings.iterations)
         draft = Draft.of(seen, blur, x)._replace(noise=estimate_noise(luma(shot.blurred)))
-        sharp = aligned(luma(shot.sharp), draft.planes[:, 1:2], (slice(None), slice(None)))
+        sharp = aligned(luma(shot.sharp), draft.planes[:, 1:2])
         return draft._asdict() | {"planes": torch.cat([sharp.clamp(0, 1), draft.planes], 1).half()}
 
     def _kernel(self) -> Tensor:

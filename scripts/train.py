@@ -18,7 +18,7 @@ import torch.distributed as dist
 from refiner_data import Drafts
 from torch import Tensor, nn
 from torch.nn.parallel import DistributedDataParallel
-from training_data import Example, Examples, halved, learning_rate, load_folder, save
+from training_data import Example, Examples, halved, learning_rate, load_folder, psnr, save
 
 import torch_rgtv as rgtv
 from torch_rgtv.restore.deconvolution.network import Draft, Refiner
@@ -78,12 +78,6 @@ def score(model: Callable[..., Tensor], args: argparse.Namespace, batch: Batch) 
         sharp.device.type, torch.bfloat16, args.bfloat16 and torch.is_grad_enabled()
     ):
         return psnr(draft.planes[:, 1:2] + model(draft), sharp)
-
-
-def psnr(restored: Tensor, sharp: Tensor) -> Tensor:
-    """The mean PSNR, capped at 40 dB so that flat patches do not rule it. It is the objective."""
-    error = (restored - sharp)[..., 4:-4, 4:-4].square().mean((1, 2, 3))
-    return -10 * (error + 1e-4).log10().mean()
 
 
 def resume(path: Path, model: nn.Module, optimiser: torch.optim.Optimizer, options: dict) -> int:

@@ -95,8 +95,8 @@ def train(args: argparse.Namespace) -> None:
     training: list[Group] = []
     validation: list[Group] = []
     for seed, path in enumerate(paths):
-        groups = [Group(*group) for group in torch.load(path, weights_only=True)["groups"]]
-        (validation if held_out(seed) else training).extend(groups)
+        saved = torch.load(path, weights_only=True, mmap=True)
+        (validation if held_out(seed) else training).extend(Group(*g) for g in saved["groups"])
 
     torch.manual_seed(0)
     judge = Judge()

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple, TypeVar
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
+from torch.fft import irfft2, rfft2
 
 from torch_rgtv.blur.colour import luma
-from torch_rgtv.blur.fft import convolve_valid
+from torch_rgtv.blur.fft import WHOLE, convolve_valid, size_of
 from torch_rgtv.blur.kernels import centroid, normalise, reframe, resample
 from torch_rgtv.blur.simulation import uniform
 from torch_rgtv.blur.synthetic import soften
@@ -83,6 +84,8 @@ class Examples:
     photos: list[Tensor]
     patch: int
     kernel_size: int
+    misjudged: float = 0.5
+    """The share of the kernels that are told a little wrong."""
 
     def batch(self, seeds: range) -> Example:
         return Example(*map(torch.cat, zip(*map(self.example, seeds), strict=True)))
@@ -95,7 +98,7 @@ class Examples:
         blurred = convolve_valid(scene, kernel)
         blurred = ((blurred + noise * torch.randn_like(blurred)).clamp(0, 1) * 255).round() / 255
         sharp = reframe(scene, (self.patch, self.patch)).clamp(0, 1)
-        return Example(sharp, blurred, misjudge(kernel) if uniform(0, 1) < 0.5 else kernel)
+        return Example(sharp, blurred, misjudge(kernel) if chance(self.misjudged) else kernel)
 
     def scene(self) -> Tensor:
         """A grey crop, with room for the blur around the patch."""
@@ -124,3 +127,32 @@ def misjudge(kernel: Tensor) -> Tensor:
     (row, column), (true_row, true_column) = centroid(wrong), centroid(kernel)
     size = kernel.shape[-2], kernel.shape[-1]
     return resample(wrong, size, centre=(row - true_row, column - true_column))
+
+
+def psnr(restored: Tensor, sharp: Tensor) -> Tensor:
+    """The mean PSNR, capped at 40 dB so that flat patches do not rule it. It is the objective."""
+    error = (restored - sharp)[..., 4:-4, 4:-4].square().mean((1, 2, 3))
+    return -10 * (error + 1e-4).log10().mean()
+
+
+def aligned(
+    sharp: Tensor, image: Tensor, part: tuple[slice, slice] = WHOLE[1:], reach: int = 24
+) -> Tensor:
+    """The part of the whole sharp picture that `image` shows, moved to fit it best."""
+    padded = F.pad(sharp, (reach,) * 4, mode="replicate")
+    (h, w), (top, left) = size_of(image), (span.start or 0 for span in part)
+    near = padded[..., top : top + h + 2 * reach, left : left + w + 2 * reach]
+    size, spectrum = size_of(near), rfft2(near)
+    energy = rfft2(near.square()) * rfft2(torch.ones_like(image), size).conj()
+    costs = irfft2(energy - 2 * spectrum * rfft2(image, size).conj(), size)[0, 0]
+    costs = costs[: 2 * reach + 1, : 2 * reach + 1]
+    row, column = (n + 1 for n in divmod(int(costs[1:-1, 1:-1].argmin()), 2 * reach - 1))
+    down = row + _vertex(*costs[row - 1 : row + 2, column].tolist())
+    across = column + _vertex(*costs[row, column - 1 : column + 2].tolist())
+    phase = torch.fft.fftfreq(size[0])[:, None] * down + torch.fft.rfftfreq(size[1]) * across
+    return irfft2(spectrum * torch.exp(1j * math.tau * phase), size)[..., :h, :w]
+
+
+def _vertex(before: float, at: float, after: float) -> float:
+    """Where the parabola through three values is lowest."""
+    return min(max((before - after) / (2 * max(before - 2 * at + after, 1e-9)), -1), 1)

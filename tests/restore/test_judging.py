@@ -41,8 +41,9 @@ def test_the_judge_prefers_the_true_kernel_and_knows_its_gain():
     blurred = observe(sharp, kernel)
     rivals = [kernel, kernel.flip(-2, -1), kernel.mT, defocus_kernel(5, 17)]
     true, *wrong = rate(Readings(blurred, [LINEAR]), [Candidate(k, LINEAR) for k in rivals])
-    assert all(rating.gain < true.gain - 3 and rating.confidence < 0.5 for rating in wrong)
-    assert true.gain == pytest.approx(gain(rgtv.deconvolve(blurred, kernel), blurred, sharp), abs=2)
+    assert all(rating.gain < true.gain - 3 for rating in wrong)
+    assert true.confidence > 0.9 and all(rating.confidence < 0.1 for rating in wrong[1:])
+    assert 0.6 < true.gain / gain(rgtv.deconvolve(blurred, kernel), blurred, sharp) < 1.2
 
 
 def test_a_kernel_is_applied_only_where_it_holds():

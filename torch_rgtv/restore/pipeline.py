@@ -12,7 +12,6 @@ from ..blur.response import LINEAR, Response
 from ..blur.sensor import as_picture
 from .deconvolution.sharpen import sharpen
 from .deconvolution.tiling import Progress
-from .estimation.gaussian import estimate_gaussian
 from .estimation.scales import Scales, Watcher
 from .judging.survey import Shares, survey
 from .judging.verdict import EFFORT, RESTORED, SHARP
@@ -21,7 +20,7 @@ from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
 from .overlays.lights import could_be_trails, without_trails
 from .readings import Candidate, Readings
-from .search import choose_treatment, search
+from .search import choose_treatment, search, search_gaussian
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side
 
@@ -62,21 +61,21 @@ def _found(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
         return Estimate(unblurred, plain.response, SHARP, 0.0)
 
     if options.method == "gaussian":
-        found = Candidate(estimate_gaussian(plain, bound, settings), plain.response)
-        found = choose_treatment(readings, found)
+        found = search_gaussian(readings, bound, settings)
     else:
         found = search(Scales(readings, bound, settings, watch))
-    rating, shares = survey(readings, found)
-    (kernel, response, _, smoothing), verdict = found, rating.verdict
+    kernel = recentre(found.kernel, support or (2 * bound[0] + 1, 2 * bound[1] + 1))
+    kernel, response = reframe(kernel, extent(kernel)), found.response
+    rating, shares = survey(readings, found._replace(kernel=kernel))
+    verdict = rating.verdict
     if width(kernel.detach()) < settings.sharp and EFFORT[verdict]:  # every lens is that soft
         verdict = SHARP
     if not EFFORT[verdict]:
         return Estimate(unblurred, response, verdict, 0.0)
-    kernel = recentre(kernel, support or (2 * bound[0] + 1, 2 * bound[1] + 1))
-    kernel = reframe(kernel, support or extent(kernel))
+    kernel = reframe(kernel, support) if support else kernel
     everywhere = options.region != WHOLE or settings.published or shares.cells.min() == 1
     where = None if everywhere else shares._replace(corner=_corner(options))
-    return Estimate(kernel, response, verdict, rating.confidence, smoothing, where)
+    return Estimate(kernel, response, verdict, rating.confidence, found.smoothing, where)
 
 
 def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:

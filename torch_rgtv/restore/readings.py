@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
 from ..blur.fft import size_of
@@ -22,18 +23,22 @@ class Candidate(NamedTuple):
 
 
 class Readings:
-    """Each reading is made on first use, and once."""
+    """Each reading is made on first use, and once. Unless `bounded`, white is taken for exact."""
 
-    def __init__(self, photo: Tensor, responses: Sequence[Response]) -> None:
+    def __init__(self, photo: Tensor, responses: Sequence[Response], bounded: bool = True) -> None:
         self.photo, self.responses, self.size = photo, responses, size_of(photo)
-        self.noise = luma_noise(photo)
+        self.noise, self._tracked = luma_noise(photo), torch.is_grad_enabled()
+        self._bounded = bounded
         self._made: dict[tuple[Response, float], Observation] = {}
 
     def at(self, response: Response, zoom: float = 1.0) -> Observation:
         if (response, zoom) not in self._made:
-            self._made[response, zoom] = (
-                Observation.of(self.photo, self.noise, response).grey()
-                if zoom == 1
-                else self.at(response).zoomed(zoom)
-            )
+            with torch.set_grad_enabled(self._tracked):  # the judge, who needs none, may ask first
+                self._made[response, zoom] = self._read(response, zoom)
         return self._made[response, zoom]
+
+    def _read(self, response: Response, zoom: float) -> Observation:
+        if zoom != 1:
+            return self.at(response).zoomed(zoom)
+        photo = Observation.of(self.photo, self.noise, response)
+        return (photo if self._bounded else photo.unbounded()).grey()

@@ -1,17 +1,26 @@
 """Find the kernel of any blur: the starts propose, the judge picks, and fine scales refine."""
 
-from ..blur.kernels import likeness, stack
+from dataclasses import replace
+
+from ..blur.fft import Size, size_of
+from ..blur.kernels import likeness, resample, stack, width
 from .estimation.discs import likely_discs
-from .estimation.scales import Scales
+from .estimation.gaussian import estimate_gaussian
+from .estimation.pyramid import downsample
+from .estimation.scales import LAST_COARSE_ZOOM, Scales
 from .estimation.starts import coarse_candidates
-from .judging.verdict import Rating, best, rate
+from .judging.verdict import SHARP, Rating, best, rate
 from .readings import Candidate, Readings
+from .settings import Settings
 from .windows import window
 
 COARSE_WINDOW, FINE_WINDOW = 224, 320  # the sides of the parts that the judge is shown
 DISC_WINDOW = 640
 CONTENT, SURE = 0.75, 0.85  # the confidences at which no more are started, and no more refined
 SHORTLIST = 3
+MUCH_WHITE = 0.05  # a share of the pixels
+NARROWER = 0.7
+LONG_KERNEL = 48  # a support past which one climb may leave a part of the kernel unfound
 MARGIN = 0.7  # dB, within which the judge cannot tell two kernels apart
 # A camera demosaics, sharpens and compresses, which hides its noise from any estimate by a factor
 # that differs from one to the next. So the judge picks the smoothing. The usual one comes first.
@@ -23,14 +32,13 @@ def search(scales: Scales) -> Candidate:
     readings = scales.readings
     if scales.settings.published:
         return choose_treatment(readings, scales.fine(next(coarse_candidates(scales))[0]))
-    coarse = _coarse_ratings(scales)
-    first, *others = _shortlist(coarse, scales.settings.consensus)
-    leader = _refined(scales, first, coarse)
-    for rough in others:
-        if leader.confidence > SURE:
-            break
-        rival = _refined(scales, rough, coarse)
-        leader = rival if rival.gain > leader.gain + MARGIN else leader
+    leader = _by_alternation(scales)
+    part = window(readings.at(leader.candidate.response), scales.settings.window)
+    if part.response.linear and part.clipped is not None and part.clipped.mean() > MUCH_WHITE:
+        # White paper is no brighter than white, and to allow that it is loses half of each edge.
+        exact = Readings(readings.photo, [part.response], bounded=False)
+        rival = _by_alternation(replace(scales, readings=exact)).candidate
+        leader = best(rate(readings, [leader.candidate, rival], FINE_WINDOW))
     part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
     discs = [Candidate(disc, part.response) for disc in likely_discs(part.values, scales.bound)]
     if discs:
@@ -39,6 +47,18 @@ def search(scales: Scales) -> Candidate:
             ways = treatments(readings, disc.candidate)
             leader = best([leader, *rate(readings, ways, FINE_WINDOW)])
     return leader.candidate
+
+
+def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Candidate:
+    """Algorithm 3 takes a scene's own softness for blur, so the judge may narrow its kernel."""
+    plain = readings.at(readings.responses[0])
+    kernel = estimate_gaussian(plain, bound, settings)
+    found, narrower = Candidate(kernel, plain.response), resample(kernel, size_of(kernel), NARROWER)
+    found = choose_treatment(readings, found)
+    if settings.published or width(narrower.detach()) < settings.sharp:
+        return found
+    first, second = rate(readings, [found, found._replace(kernel=narrower)], FINE_WINDOW)
+    return (second if second.gain > first.gain + 0.8 * MARGIN else first).candidate
 
 
 def choose_treatment(readings: Readings, candidate: Candidate) -> Candidate:
@@ -56,6 +76,25 @@ def treatments(readings: Readings, candidate: Candidate) -> list[Candidate]:
     ]
 
 
+def _by_alternation(scales: Scales) -> Rating:
+    """Refine the best of the coarse candidates, and others while it disappoints."""
+    coarse = _coarse_ratings(scales)
+    first, *others = _shortlist(coarse, scales.settings.consensus)
+    leader = _refined(scales, first.candidate, coarse)
+    for rough in others:
+        if leader.confidence > SURE or rough.gain <= max(first.gain - 3 * MARGIN, MARGIN):
+            break
+        rival = _refined(scales, rough.candidate, coarse)
+        leader = rival if rival.gain > leader.gain + MARGIN else leader
+    found = leader.candidate
+    if max(size_of(found.kernel)) <= LONG_KERNEL or leader.verdict == SHARP:
+        return leader
+    rough = found._replace(kernel=downsample(found.kernel, LAST_COARSE_ZOOM), zoom=LAST_COARSE_ZOOM)
+    again = found._replace(kernel=scales.fine(rough).kernel)
+    first, second = rate(scales.readings, [found, again], FINE_WINDOW)
+    return second if second.gain > first.gain + MARGIN / 2 else first
+
+
 def _refined(scales: Scales, rough: Candidate, rivals: list[Rating]) -> Rating:
     """Coarse scales hardly tell the responses apart, so the fine ones may have to begin again."""
     readings = scales.readings
@@ -69,15 +108,14 @@ def _refined(scales: Scales, rough: Candidate, rivals: list[Rating]) -> Rating:
     return best([rating, *rate(readings, [again], FINE_WINDOW)])
 
 
-def _shortlist(ratings: list[Rating], consensus: float) -> list[Candidate]:
-    """The best candidate, and a few unlike it that are worth refining if it disappoints."""
+def _shortlist(ratings: list[Rating], consensus: float) -> list[Rating]:
+    """The best few that are unlike each other."""
     leader, *others = sorted(ratings, key=lambda rating: -rating.gain)
-    chosen = [leader.candidate]
+    chosen = [leader]
     for rating in others:
-        if len(chosen) == SHORTLIST or rating.gain <= max(leader.gain - 3 * MARGIN, MARGIN):
-            break
-        if not _votes(rating.candidate, chosen, consensus):
-            chosen.append(rating.candidate)
+        kept = [r.candidate for r in chosen]
+        if len(chosen) < SHORTLIST and not _votes(rating.candidate, kept, consensus):
+            chosen.append(rating)
     return chosen
 
 

@@ -219,7 +219,7 @@ class Settings:
     """The side of the part of the photo that the coarse scales use."""
     window: int = 320
     """Likewise on the fine scales. Both grow to 7 times the kernel's support."""
-    sharp: float = 0.75
+    sharp: float = 0.85
     """A kernel whose standard deviation is under this in every direction is taken for no blur."""
     widening: float = 1.22
     """Algorithm 3 finds Gaussians too narrow. Crisp scenes would take more, and soft ones less."""

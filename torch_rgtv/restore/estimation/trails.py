@@ -45,9 +45,9 @@ def trail_kernel(photo: Observation, bound: Size) -> Tensor | None:
 
 def _trails(photo: Observation, bound: Size) -> list[Tensor]:
     """The light of the strongest thin bright shapes, each cut out by itself."""
-    values = photo.values.detach()
+    values = photo.values
     ground = dilate(-dilate(-values, THICKEST), THICKEST)
-    contrast = values - ground
+    contrast = (values - ground).detach()
     thin = contrast > (0.25 * dilate(contrast, THICKEST)).clamp_min(LEAST_CONTRAST)
     light = (photo.light - photo.response.light(ground)) * thin
     labels = islands(contrast * thin)[0]

@@ -11,17 +11,16 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ...blur.borders import binomial
+from ...blur.borders import binomial, dilate
 from ...blur.fft import Size, size_of
 from ..readings import Candidate, Readings
 from ..weights import shipped
-from .network import CELL, Judge, Opinion, gain_of
+from .network import CELL, DECIBEL, Judge, Opinion, gain_of
 from .trial import WINDOW, staged, trial
 from .verdict import Rating
 
-# A cell is left alone where the best share of the restoration is under the first of these, and
-# takes all of it over the second, since a blend leaves a ghost of the blur.
-USELESS, WHOLLY = 0.15, 0.45
+# A cell takes all of a restoration that gains, since a blend leaves a ghost of the blur.
+HARMFUL = 2.5  # dB. It takes none of one that loses this much
 LEVELS = 16  # of a share. In steps, it is a constant to the gradient, like every other choice
 
 
@@ -45,15 +44,18 @@ class Shares(NamedTuple):
 @torch.no_grad()
 def survey(readings: Readings, candidate: Candidate) -> tuple[Rating, Shares]:
     (tried,) = staged([candidate])
-    rows, columns = map(_spans, size_of(readings.at(tried.response, tried.zoom).values))
+    photo = readings.at(tried.response, tried.zoom)
+    rows, columns = map(_spans, size_of(photo.values))
     strips = [torch.cat([_cells(readings, tried, (r, c)) for c in columns], -1) for r in rows]
     before, after, change, spread, blurred = torch.cat(strips, -2).split(1, 1)
 
+    gain = DECIBEL * (_pooled(before) / _pooled(after)).log()
+    shares = (1 + gain / HARMFUL).clamp(0, 1)
+    if photo.clipped is not None:
+        shares = shares * _belief(photo.clipped, before, after)
+    shares = (LEVELS * shares).round() / LEVELS
     # The error of a blend is the parabola `before - 2 share × overlap + share² × change`.
     overlap = (before - after + change) / 2
-    best = _pooled(overlap) / _pooled(change).clamp_min(1e-12)
-    shares = ((best - USELESS) / (WHOLLY - USELESS)).clamp(0, 1)
-    shares = (LEVELS * shares).round() / LEVELS
     left = (before - 2 * shares * overlap + shares**2 * change).maximum(before.minimum(after) / 2)
 
     errors, weight = torch.cat([before, left], 1).log(), before / before.sum()
@@ -69,6 +71,17 @@ def _cells(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) 
     change = F.avg_pool2d((planes[:, 1:2] - planes[:, :1]).square(), CELL, ceil_mode=True)
     figures = (figure.expand_as(change) for figure in (opinion.spread, opinion.blurred))
     return torch.cat([opinion.errors.exp(), change, *figures], 1)
+
+
+def _belief(clipped: Tensor, before: Tensor, after: Tensor) -> Tensor:
+    """A clipped edge is crisp under any blur. So its cells are disbelieved if the others lose.
+
+    If they outweigh that loss, they are what chose the kernel, and then no cell is believed.
+    """
+    near = dilate(F.max_pool2d(clipped, CELL, ceil_mode=True), 3) > 0
+    doubted = near | (before.sum() > after.sum())
+    before, after = ((errors * ~near).sum() + 1e-12 for errors in (before, after))
+    return torch.where(doubted, (2 + DECIBEL * (before / after).log() / HARMFUL).clamp(0, 1), 1)
 
 
 def _spans(length: int) -> list[slice]:

@@ -12,6 +12,9 @@ from .trial import WINDOW, staged, telling_part, trial
 
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 EFFORT = {RESTORED: 1.0, GENTLE: 0.5, SHARP: 0.0, UNSOLVED: 0.0}
+LIKELY = 0.55  # the confidence from which a restoration is applied in full
+LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
+PLAINLY_BLURRED = 0.8  # over a half, since a search that gains little is itself a sign of no blur
 
 
 class Rating(NamedTuple):
@@ -30,11 +33,10 @@ class Rating(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        if self.blurred < 0.5:
+        likely = self.confidence >= LIKELY
+        if self.blurred < (0.5 if likely else PLAINLY_BLURRED):
             return SHARP
-        if self.confidence >= 0.5:
-            return RESTORED
-        return GENTLE if self.gain > 0 else UNSOLVED
+        return RESTORED if likely else GENTLE if self.gain > LEAST_GAIN else UNSOLVED
 
 
 @torch.no_grad()
