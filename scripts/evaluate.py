@@ -2,8 +2,9 @@
 
     python scripts/evaluate.py data/levin -o runs/levin
 
-The folder holds cases.csv, with the columns blurred, sharp, kernel and kernel_size. Each case is
-saved as it ends, so the same command again resumes.
+The folder holds cases.csv, with the columns blurred, sharp, kernel and kernel_size. Or it holds
+plain pairs, such as blurred/street-2.jpg and sharp/street.png. Each case is saved as it ends, so
+the same command again resumes.
 """
 
 import argparse
@@ -23,11 +24,13 @@ from torch_rgtv import metrics
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.io import load_kernel, load_photo
 from torch_rgtv.io.atomic import write_atomically
+from torch_rgtv.restore.judging.network import CLEAR_GAIN
 from torch_rgtv.restore.options import METHODS
 from torch_rgtv.restore.settings import PRIORS
 
 COLUMNS = ("blurred", "sharp", "kernel", "kernel_size")
-SUCCESS = 5
+SUCCESS = 5  # the most that an error ratio may be
+HARM = -0.3  # dB
 Row = dict[str, float]
 # For each departure from the paper, the constants that switch it off in every schedule.
 DEPARTURES: dict[str, dict[str, Any]] = {
@@ -73,34 +76,49 @@ def settings_for(args: argparse.Namespace) -> rgtv.Settings:
 
 def read_cases(folder: Path) -> list[dict[str, str]]:
     path = folder / "cases.csv"
+    if not path.exists() and (folder / "blurred").is_dir():
+        return read_pairs(folder)
     cases = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
     if not cases or not all(case.get(column) for case in cases for column in COLUMNS):
         raise ValueError(f"{path} needs rows that fill the columns {', '.join(COLUMNS)}")
     return cases
 
 
+def read_pairs(folder: Path) -> list[dict[str, str]]:
+    """A blurred photo has the name of its sharp one, and may go on after a dash."""
+    sharp, cases = {path.stem: path.name for path in (folder / "sharp").iterdir()}, []
+    for path in sorted((folder / "blurred").glob("[!.]*")):
+        twin = sharp.get(path.stem) or sharp.get(path.stem.rpartition("-")[0])
+        if twin is None:
+            raise ValueError(f"{path} has no photo of its name in {folder / 'sharp'}")
+        cases.append({"blurred": f"blurred/{path.name}", "sharp": f"sharp/{twin}"})
+    if not cases:
+        raise ValueError(f"{folder / 'blurred'} is empty; expected photos")
+    return cases
+
+
 @torch.no_grad()
 def score(case: dict[str, str], args: argparse.Namespace) -> Row:
     blurred, sharp = (load_photo(args.folder / case[n]).image.to(args.device) for n in COLUMNS[:2])
-    truth, size = load_kernel(args.folder / case["kernel"]), int(case["kernel_size"])
-    settings = settings_for(args)
+    size, settings = int(case.get("kernel_size", min(blurred.shape[-2:]) // 6)), settings_for(args)
+    bound = None if args.auto or "kernel" not in case else size
     started = time.perf_counter()
-    result = rgtv.deblur(blurred, None if args.auto else size, args.method, settings, strength=0)
-    restored = rgtv.deconvolve(blurred, result.kernel, settings).cpu()
-    seconds = time.perf_counter() - started
-    known = rgtv.deconvolve(blurred, truth, settings).cpu()
+    result = rgtv.deblur(blurred, bound, args.method, settings)
+    row = {"confidence": float(result.confidence), "seconds": time.perf_counter() - started}
 
     height, width = map(min, sharp.shape[-2:], blurred.shape[-2:])
-    before, after, best, target = (
-        luma(image.cpu())[..., :height, :width] for image in (blurred, restored, known, sharp)
-    )
-    return {
-        "ratio": float(metrics.error_ratio(after, best, target, max_shift=size // 2)),
-        "blurred_psnr": float(metrics.aligned_psnr(before, target, max_shift=size // 2)),
-        "psnr": float(metrics.aligned_psnr(after, target, max_shift=size // 2)),
-        "ssim": float(metrics.aligned_ssim(after, target, max_shift=size // 2)),
-        "confidence": float(result.confidence),
-        "seconds": seconds,
+
+    def grey(image: torch.Tensor) -> torch.Tensor:
+        return luma(image.cpu())[..., :height, :width]
+
+    before, after, target, shift = grey(blurred), grey(result.image), grey(sharp), size // 2
+    if "kernel" in case:
+        best = grey(rgtv.deconvolve(blurred, load_kernel(args.folder / case["kernel"]), settings))
+        row["ratio"] = float(metrics.error_ratio(after, best, target, max_shift=shift))
+    return row | {
+        "blurred_psnr": float(metrics.aligned_psnr(before, target, max_shift=shift)),
+        "psnr": float(metrics.aligned_psnr(after, target, max_shift=shift)),
+        "ssim": float(metrics.aligned_ssim(after, target, max_shift=shift)),
     }
 
 
@@ -112,15 +130,19 @@ def rank_correlation(a: list[float], b: list[float]) -> float:
 
 
 def summarise(rows: list[Row]) -> Row:
-    ratios, confidences = ([row[name] for row in rows] for name in ("ratio", "confidence"))
-    return {
+    gains = [row["psnr"] - row["blurred_psnr"] for row in rows]
+    summary = {
         "cases": len(rows),
-        "mean_ratio": mean(ratios),
-        "worst_ratio": max(ratios),
-        "success": mean(ratio <= SUCCESS for ratio in ratios),
         **{n: mean(row[n] for row in rows) for n in ("blurred_psnr", "psnr", "ssim", "seconds")},
-        "confidence_correlation": -rank_correlation(confidences, ratios),
+        "improved": mean(gain >= CLEAR_GAIN for gain in gains),
+        "harmed": sum(gain < HARM for gain in gains),
+        "worst_gain": min(gains),
+        "confidence_correlation": rank_correlation([row["confidence"] for row in rows], gains),
     }
+    if ratios := [row["ratio"] for row in rows if "ratio" in row]:
+        success = mean(ratio <= SUCCESS for ratio in ratios)
+        summary |= {"mean_ratio": mean(ratios), "worst_ratio": max(ratios), "success": success}
+    return summary
 
 
 def draw_curve(rows: list[Row], path: Path) -> None:
@@ -149,7 +171,8 @@ def evaluate(args: argparse.Namespace) -> Row:
             saved["cases"][case["blurred"]] = score(case, args)
             write_atomically(path, json.dumps(saved, indent=1).encode(), overwrite=True)
     rows = [saved["cases"][case["blurred"]] for case in cases]
-    draw_curve(rows, args.output / "curve.png")
+    if "ratio" in rows[0]:
+        draw_curve(rows, args.output / "curve.png")
     return summarise(rows)
 
 

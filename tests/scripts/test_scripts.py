@@ -132,6 +132,20 @@ def test_evaluation_resumes(tmp_path, capsys):
     assert (tmp_path / "out/curve.png").exists()
 
 
+def test_evaluation_takes_plain_pairs(tmp_path, capsys):
+    for name in ("blurred", "sharp"):
+        (tmp_path / name).mkdir()
+    save_photo(photo(side=128), tmp_path / "sharp/man.png")
+    save_photo(observe(photo(side=128), shake(9)), tmp_path / "blurred/man-1.png")
+    line = [str(tmp_path), "-o", str(tmp_path / "out")]
+    evaluate.main(line)
+    summary = json.loads(capsys.readouterr().out)
+    assert (summary["cases"], summary["improved"], summary["harmed"]) == (1, 1, 0)
+    save_photo(photo(side=32), tmp_path / "blurred/cat.png")
+    with pytest.raises(SystemExit, match="has no photo of its name"):
+        evaluate.main(line)
+
+
 def test_rank_correlation_matches_scipy():
     a, b = [1, 2, 2, 5, 3], [2, 1, 4, 4, 9]
     assert evaluate.rank_correlation(a, b) == pytest.approx(spearmanr(a, b)[0])
