@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from statistics import median
 from typing import Any
 
 import skimage.data
@@ -137,6 +138,24 @@ def cg_memory(device: str) -> Iterator[Row]:
             yield isolated(cg_row, device, iterations, implicit)
 
 
+def layer_row(device: str, name: str) -> Row:
+    blurred = shaken(256, 512, 15, device)[1].unfold(2, 128, 128).unfold(3, 128, 128)
+    patches = blurred.permute(0, 2, 3, 1, 4, 5).reshape(8, 3, 128, 128).requires_grad_()
+    make = rgtv.UnrolledDeblur.pretrained if name == "pretrained" else rgtv.UnrolledDeblur
+    layer, before = make(15).to(device), peak_megabytes(device)
+    runs = [timed(lambda: layer(patches).square().sum().backward(), device)[1] for _ in range(7)]
+    return {
+        "`UnrolledDeblur(15)`": name,
+        "forward and backward (s)": f"{median(runs):.2f}",
+        "added peak (MB)": peak_megabytes(device) - before,
+    }
+
+
+def layer(device: str) -> Iterator[Row]:
+    for name in ("untrained", "pretrained"):
+        yield isolated(layer_row, device, name)
+
+
 def peer_methods(blurred: Tensor, kernel: Tensor) -> dict[str, list[Callable[[], Any]]]:
     """Each peer comes at several settings, and is credited with its best."""
     import deepinv
@@ -184,7 +203,9 @@ def peers(device: str) -> Iterator[Row]:
         yield {"method": name, "PSNR (dB)": f"{psnr:.1f}", "seconds": f"{-seconds:.3f}"}
 
 
-SECTIONS = {section.__name__: section for section in (scaling, large, fft_share, cg_memory, peers)}
+SECTIONS = {
+    section.__name__: section for section in (scaling, large, fft_share, cg_memory, layer, peers)
+}
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -64,9 +64,16 @@ def fit(
     """Descend a random loss, and save the model under the name of its class."""
     if args.start_from:
         model.load_state_dict(read_weights(args.start_from))
-    optimiser = torch.optim.AdamW(model.parameters(), betas=(0.9, 0.99), weight_decay=0.05)
+    # To decay the logarithm of a constant would pull that constant toward 1.
+    groups = [
+        {"params": [p for name, p in model.named_parameters() if ("log_" in name) == constant]}
+        for constant in (False, True)
+    ]
+    optimiser = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.05)
+    optimiser.param_groups[1]["weight_decay"] = 0
     for step in range(args.steps):
-        optimiser.param_groups[0]["lr"] = args.rate * learning_rate(step, args.steps)
+        for group in optimiser.param_groups:
+            group["lr"] = args.rate * learning_rate(step, args.steps)
         optimiser.zero_grad()
         loss().backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0, error_if_nonfinite=True)

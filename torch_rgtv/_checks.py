@@ -91,7 +91,7 @@ def shaped_kernel(kernel: Tensor, image: Tensor | None = None) -> Tensor:
         )
     if image is None:
         return promote(batch)
-    if len(batch) not in (1, len(image)):
+    if batch.shape[0] not in (1, image.shape[0]):
         raise ValueError(
             f"kernel is a batch of {len(batch)} and the image one of {len(image)}; "
             "give one kernel, or one for each sample"
@@ -137,7 +137,7 @@ def check_support(support: Size, image: Tensor) -> None:
 
 
 def check_positive(value: float, name: str, *, or_zero: bool = False) -> None:
-    if not (math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
+    if not (0 < value < math.inf or (or_zero and value == 0)):
         expected = "a positive number" + " or zero" * or_zero
         raise ValueError(f"{name} is {value}; expected {expected}")
 

@@ -43,11 +43,12 @@ def deblur(
     undo_srgb: bool | None = None,
     tile: int = TILE,
     progress: Progress | None = None,
+    exact_gradient: bool = False,
 ) -> Result:
     """Estimate the blur of each image and undo it: `estimate_kernel`, then `deconvolve`.
 
     A doubtful restoration is applied gently, and a useless one not at all. `Result.verdict` says
-    which it was.
+    which it was. The image's gradient takes the kernel for a constant, unless `exact_gradient`.
 
     >>> deblur(torch.full((3, 32, 32), 0.5)).verdict
     'sharp'
@@ -56,7 +57,8 @@ def deblur(
     shared = _options(preset, undo_srgb, kernel_size, method, strength, tile)
     options = _for_each(batch, _within(batch, shared, region), mask, noise)
     blurs = _estimate(batch, options, _part(progress, 0, 2))
-    sharp = _restore(batch, blurs, options, _part(progress, 1, 2))
+    used = blurs if exact_gradient else [b._replace(kernel=b.kernel.detach()) for b in blurs]
+    sharp = _restore(batch, used, options, _part(progress, 1, 2))
     levels = None if noise is None else _levels(noise, batch)
     return Result.of(image, sharp, blurs, levels)
 
@@ -119,6 +121,14 @@ def deconvolve(
     batch, shared = checked_image(image), _options(preset, undo_srgb, strength=strength, tile=tile)
     options = _for_each(batch, shared, mask, noise, weight)
     sharp, _ = _deconvolve(batch, kernel, options, progress or silent)
+    return sharp.reshape(image.shape).to(image.dtype)
+
+
+def deblurred(image: Tensor, kernel_size: KernelSize | None, method: str, preset: Preset) -> Tensor:
+    """`deblur(...).image` for the layer, which need not record the search."""
+    batch = checked_image(image)
+    options = [_within(batch, _options(preset, None, kernel_size, method), None)] * len(batch)
+    sharp = _restore(batch, _estimate(batch.detach(), options, silent), options, silent)
     return sharp.reshape(image.shape).to(image.dtype)
 
 

@@ -25,6 +25,11 @@ CASES = {
     "BlindDeblur": (lambda: rgtv.BlindDeblur(7), "x"),
     "BlindDeblur gaussian": (lambda: rgtv.BlindDeblur(7, "gaussian"), "x"),
     "UnrolledDeblur": (lambda: rgtv.UnrolledDeblur(5, 2), "xk"),
+    "UnrolledDeblur features": (
+        lambda: rgtv.UnrolledDeblur(5, 2, features=torch.nn.Conv2d(3, 2, 1)),
+        "xk",
+    ),
+    "UnrolledDeblur pretrained blind": (lambda: rgtv.UnrolledDeblur.pretrained(5), "x"),
     "UnrolledDeblur blind": (lambda: rgtv.UnrolledDeblur(5, 2), "x"),
 }
 SYNC_FREE = [n for n in CASES if not any(word in n for word in ("Solver", "Deconvolve", "Blind"))]
@@ -55,6 +60,7 @@ def test_no_public_module_is_left_out():
 @every_module
 def test_gradients_match_finite_differences(name):
     module, inputs = build(name, torch.float64)
+    module.exact_gradient = True
     parameters = dict(module.named_parameters())
 
     def call(*tensors):
@@ -110,6 +116,18 @@ def test_batch_memory_layout_and_precision_do_not_matter(name):
     assert (doubled - expected).norm() < 0.01 * expected.norm()
 
 
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16], ids=str)
+@every_module
+def test_a_module_can_be_halved(name, dtype):
+    module, inputs = build(name, dtype)
+    result = module(*(tensor.requires_grad_() for tensor in inputs))
+    assert result.dtype == dtype or name.endswith(("TV", "Prior"))  # their sums overflow
+    result.float().mean().backward()
+    assert inputs[0].grad.isfinite().all()
+    expected = module.float()(*(tensor.float() for tensor in inputs))
+    assert (result - expected).norm() < 0.02 * expected.norm()
+
+
 @every_module
 def test_copies_behave_the_same_and_inference_keeps_no_graph(name):
     module, inputs = build(name)
@@ -138,13 +156,42 @@ def test_a_data_parallel_replica_runs_and_learns(name, monkeypatch):
     assert result.requires_grad == any(True for _ in module.parameters())
 
 
-@pytest.mark.parametrize("name", [n for n in SYNC_FREE if "Unrolled" not in n])
+@pytest.mark.parametrize("name", [n for n in SYNC_FREE if "blind" not in n])
 def test_an_export_takes_any_batch(name):
     module, inputs = build(name)
     shapes = [{0: torch.export.Dim.DYNAMIC}] * len(inputs)
     exported = torch.export.export(module, tuple(inputs), dynamic_shapes=shapes).module()
     larger = [torch.cat([tensor, tensor[:1]]) for tensor in inputs]
     close(exported(*larger), module(*larger))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SYNC_FREE)
+def test_one_compiled_graph_takes_any_batch(name):
+    (module, inputs), graphs = build(name), []
+
+    def count(graph, examples):
+        graphs.append(graph)
+        return graph
+
+    torch.compiler.reset()
+    compiled = torch.compile(module, backend=count, dynamic=None, fullgraph=True)
+    for batch in (3, 4, 5):
+        larger = [tensor[torch.arange(batch) % 2] for tensor in inputs]
+        for tensor in larger:
+            torch._dynamo.mark_dynamic(tensor, 0)
+        close(compiled(*larger), module(*larger))
+    assert len(graphs) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [n for n in SYNC_FREE if "Unrolled" not in n])
+def test_onnx_runs_the_priors_and_the_filter(name):
+    module, inputs = build(name)
+    shapes = [{0: torch.export.Dim.DYNAMIC}] * len(inputs)
+    program = torch.onnx.export(module.eval(), tuple(inputs), dynamic_shapes=shapes, dynamo=True)
+    larger = [torch.cat([tensor, tensor[:1]]) for tensor in inputs]
+    close(program(*larger)[0], module(*larger))
 
 
 @pytest.mark.parametrize("name", SYNC_FREE)

@@ -39,12 +39,67 @@ def test_checkpointing_gives_the_same_gradients():
     assert_close(*gradients)
 
 
-def test_a_gradient_step_through_the_blind_loop_lowers_a_loss():
-    sharp, layer = photo(side=64).double(), rgtv.BlindDeblur(7)
-    x = observe(sharp, shake(5)).requires_grad_()
-    loss = (layer(x) - sharp).square().mean()
-    (gradient,) = torch.autograd.grad(loss, x)
-    assert (layer(x - 1e-4 * gradient / gradient.norm()) - sharp).square().mean() < loss
+def patches():
+    """Four sharp ones, and their blurred twins."""
+    sharp = torch.cat([photo(name, 96)[:, :1] for name in ("camera", "astronaut") * 2])
+    return sharp, torch.cat([observe(x[None], shake(9, n)) for n, x in enumerate(sharp)])
+
+
+BLIND = {
+    "adaptive": lambda: rgtv.BlindDeblur(11),
+    "untrained": lambda: rgtv.UnrolledDeblur(11),
+    "pretrained": lambda: rgtv.UnrolledDeblur.pretrained(11),
+}
+
+
+@pytest.mark.parametrize("name", BLIND)
+def test_the_gradient_of_a_blind_layer_is_tame_and_helps(name):
+    (sharp, blurred), layer = patches(), BLIND[name]()
+    restored = layer(blurred.requires_grad_())
+    (gradient,) = torch.autograd.grad(restored, blurred, restored - sharp)
+    assert gradient.norm() < 15 * (restored - sharp).norm()
+    with torch.no_grad():
+        moved = layer(blurred - 1e-3 * gradient / gradient.std())
+    assert psnr(moved, sharp) > psnr(restored, sharp)
+
+
+def test_the_default_gradient_is_that_of_the_found_kernel_given():
+    blurred, layer = patches()[1].requires_grad_(), rgtv.UnrolledDeblur(11, 3)
+    results = layer(blurred), layer(blurred, layer.estimate_kernel(blurred).detach())
+    assert_close(*(torch.autograd.grad(x.square().sum(), blurred)[0] for x in results))
+
+
+def test_the_kernel_stages_learn_from_the_image_alone():
+    (sharp, blurred), layer = patches(), rgtv.UnrolledDeblur(11, 3)
+    for stage in layer.kernel_stages:
+        stage.log_mu.data += 6  # far too smooth a kernel
+    optimiser, figures = torch.optim.Adam([s.log_mu for s in layer.kernel_stages], 0.5), []
+    for _ in range(8):
+        optimiser.zero_grad()
+        restored = layer(blurred)
+        (restored - sharp).square().mean().backward()
+        optimiser.step()
+        figures.append(aligned_psnr(restored.detach(), sharp).mean())
+    assert all(stage.log_beta.grad != 0 for stage in layer.kernel_stages)
+    assert figures[-1] > figures[0] + 1
+
+
+@pytest.mark.parametrize("size", [11, (13, 21)])
+def test_pretrained_it_beats_the_untrained_layer(size):
+    (sharp, blurred), state = patches(), torch.get_rng_state()
+    trained, untrained = rgtv.UnrolledDeblur.pretrained(size), rgtv.UnrolledDeblur(size)
+    assert torch.equal(state, torch.get_rng_state())
+    kernels = torch.cat([shake(9, n) for n in range(4)])
+    with torch.no_grad():
+        assert psnr(trained(blurred, kernels), sharp) > psnr(untrained(blurred, kernels), sharp) + 1
+        after, before = (aligned_psnr(f(blurred), sharp).mean() for f in (trained, untrained))
+    assert after > before + 1
+
+
+def test_pretrained_it_passes_a_patch_with_no_edges():
+    sky = torch.linspace(0.4, 0.6, 96).expand(1, 3, 96, 96)
+    blurred = observe(sky, shake())
+    assert psnr(rgtv.UnrolledDeblur.pretrained(15)(blurred), sky) > psnr(blurred, sky) - 0.3
 
 
 def test_learnable_constants_stay_positive():

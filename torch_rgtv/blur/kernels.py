@@ -15,7 +15,7 @@ def lags(n: int, like: Tensor) -> Tensor:
 
 def delta(size: Size, like: Tensor) -> Tensor:
     """Kernels that do not blur, one for each sample of `like`."""
-    return reframe(like.new_ones(len(like), 1, 1, 1), size)
+    return reframe(like.new_ones(like.shape[0], 1, 1, 1), size)
 
 
 def total(x: Tensor) -> Tensor:

@@ -22,7 +22,7 @@ def estimate_noise(image: Tensor) -> Tensor:
     pixels that are not clipped. It is never under the rounding noise of 8 bits.
     """
     if min(image.shape[-2:]) < 3:
-        return image.new_full((len(image), 1, 1, 1), QUANTISATION)
+        return image.new_full((image.shape[0], 1, 1, 1), QUANTISATION)
     stride = math.ceil(math.sqrt(math.prod(image.shape[1:]) / MOST_SAMPLES))
     patches = image.unfold(-2, 3, stride).unfold(-2, 3, stride)
     size = patches.diff(2, -1).diff(2, -2).abs().flatten(1) / 6

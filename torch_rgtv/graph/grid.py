@@ -7,6 +7,7 @@ and each edge is stored once.
 import math
 from dataclasses import dataclass
 from types import EllipsisType
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -60,7 +61,10 @@ class Graph:
     weights: list[Tensor]
 
     def laplacian(self, x: Tensor, onto: Tensor | None = None) -> Tensor:
-        """`L x` with `L = diag(W 1) - W` (Eq. 3, 13), added in place `onto` a tensor if given."""
+        """`L x` with `L = diag(W 1) - W` (Eq. 3, 13), plus `onto`, which it may overwrite."""
+        if torch.is_grad_enabled() and x.requires_grad and not torch.compiler.is_compiling():
+            result = _Laplacian.apply(self.offsets, x, *self.weights)
+            return result if onto is None else onto + result
         result = torch.zeros_like(x) if onto is None else onto
         for offset, weight in zip(self.offsets, self.weights, strict=True):
             start, end = ends(offset)
@@ -76,6 +80,37 @@ class Graph:
             for pixels in ends(offset):
                 result[pixels].add_(weight)
         return result
+
+
+class _Laplacian(torch.autograd.Function):
+    """`L` is its own adjoint, which is several times faster than to differentiate the slices."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(steps: list[Offset], x: Tensor, *weights: Tensor) -> Tensor:
+        return Graph(steps, list(weights)).laplacian(x.detach())
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        ctx.steps, *tensors = inputs
+        ctx.save_for_backward(*tensors)
+        ctx.save_for_forward(*tensors)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        x, *weights = ctx.saved_tensors
+        by_weight = (
+            difference(x, step) * difference(gradient, step) if needed else None
+            for step, needed in zip(ctx.steps, ctx.needs_input_grad[2:], strict=True)
+        )
+        return None, Graph(ctx.steps, weights).laplacian(gradient), *by_weight
+
+    @staticmethod
+    def jvp(ctx: Any, _: None, change: Tensor, *weight_changes: Tensor) -> Tensor:
+        x, *weights = ctx.saved_tensors
+        by_x = Graph(ctx.steps, weights).laplacian(change)
+        return Graph(ctx.steps, list(weight_changes)).laplacian(x, onto=by_x)
 
 
 def weighted_graph(

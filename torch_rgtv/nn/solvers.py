@@ -183,25 +183,34 @@ class Deconvolve(WithConstants):
 class BlindDeblur(nn.Module):
     """`deblur` as a module: `(blurred)` to the image (Algorithms 1 and 3).
 
-    Gradients reach the input. Its windows, supports and choice of candidate are constants to them.
+    The input's gradient takes the kernel for a constant. With `exact_gradient` it also runs
+    through the search, which is too chaotic to train with.
     """
+
+    exact_gradient = False  # for pickles of format 1, which lack it
 
     def __init__(
         self,
         kernel_size: KernelSize | None = None,
         method: str = "motion",
         preset: Preset = "default",
+        *,
+        exact_gradient: bool = False,
     ) -> None:
         super().__init__()
         check_choice(method, "method", METHODS)
         self.kernel_size = None if kernel_size is None else as_support(kernel_size)
         self.method, self.preset = method, settings_of(preset)
+        self.exact_gradient = exact_gradient
 
     def forward(self, blurred: Tensor) -> Tensor:
-        return self.solve(blurred).image
+        if self.exact_gradient:
+            return self.solve(blurred).image
+        return api.deblurred(blurred, self.kernel_size, self.method, self.preset)
 
     def solve(self, blurred: Tensor, **options: Any) -> Result:
         """The whole result. It takes the keyword arguments of `deblur`."""
+        options = {"exact_gradient": self.exact_gradient} | options
         return api.deblur(blurred, self.kernel_size, self.method, self.preset, **options)
 
     def extra_repr(self) -> str:

@@ -1,7 +1,8 @@
 """The solver as a fixed number of trainable stages."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -17,18 +18,21 @@ from .._checks import (
     promote,
     shaped_kernel,
 )
-from ..blur.borders import Canvas
+from ..blur.colour import luma
 from ..blur.fft import Size, size_of
 from ..blur.kernels import centroid, delta, normalise, resample
 from ..blur.noise import estimate_noise, luma_noise
 from ..blur.operator import Blur
-from ..blur.sensor import Observation
+from ..blur.sensor import Observation, value_range
+from ..restore.deconvolution.network import Draft, Refiner
 from ..restore.estimation.alternation import alternate
 from ..restore.estimation.pyramid import COARSEST_KERNEL, flatten
 from ..restore.estimation.skeleton import restore_skeleton
 from ..restore.inversion import Inversion
 from ..restore.settings import CLIMB, DECONVOLUTION, DETAILED, POLISH, PRESETS, Schedule
+from ..restore.weights import shipped_state
 from .constants import WithConstants
+from .guides import Edges, Features, Trust
 
 
 class _Stage(WithConstants):
@@ -51,11 +55,16 @@ class KernelStage(_Stage):
         super().__init__(initial, "beta", "sigma", "mu", "detail", "sparsity", *thresholds)
         self.zoom, self.growth, self.support = zoom, growth, support
 
-    def forward(self, photo: Observation, kernel: Tensor) -> Tensor:
+    def forward(
+        self, photo: Observation, last: Tensor, edges: Edges | None, exact_gradient: bool
+    ) -> Tensor:
         schedule = self.schedule()
-        kernel = resample(kernel, self.support, self.growth, centroid(kernel))
-        kernel = flatten(kernel, schedule.tap_exponent)
-        return alternate(photo.zoomed(self.zoom), kernel, schedule, PRESETS["default"])
+        start = resample(last, self.support, self.growth, centroid(last))
+        kernel = flatten(start if exact_gradient else start.detach(), schedule.tap_exponent)
+        options: dict[str, Any] = {"review": edges, "exact_gradient": exact_gradient}
+        kernel = alternate(photo.zoomed(self.zoom), kernel, schedule, PRESETS["default"], **options)
+        # A better start is taken to give a better kernel, tap for tap.
+        return kernel if exact_gradient else kernel + (start - start.detach())
 
 
 class ImageStage(_Stage):
@@ -65,16 +74,21 @@ class ImageStage(_Stage):
         super().__init__(DECONVOLUTION, "beta", "beta_noise", "sigma", "eps")
 
     def forward(
-        self, blurred: Tensor, kernel: Tensor, x: Tensor | None, features: nn.Module | None
+        self, scene: Observation, blur: Blur, x: Tensor | None, features: nn.Module | None
     ) -> Tensor:
-        scene = Observation.of(blurred, estimate_noise(blurred)).with_margin(size_of(kernel))
-        blur = Blur.of(kernel, scene.canvas)
         if x is not None:
             prediction = blur(x)
             filled = prediction + scene.seen() * scene.misfit(prediction)
             scene = replace(scene, values=filled, light=filled)
-        schedule = self.schedule().for_noise(scene.noise, 0.0)
-        return restore_skeleton(Inversion(scene.unbounded()), blur, schedule, "rgtv", features, x).x
+        problem, schedule = Inversion(scene.unbounded()), self.schedule().for_noise(scene.noise, 0)
+        guide = None if features is None else self._in_own_precision(features)
+        return restore_skeleton(problem, blur, schedule, "rgtv", guide, x).x
+
+    def _in_own_precision(self, network: nn.Module) -> Callable[[Tensor], Tensor]:
+        """After `half()` or `bfloat16()` a network takes 16 bits, while the solve keeps 32."""
+        dtype = cast(Tensor, self.log_beta).dtype
+        halved = dtype in (torch.float16, torch.bfloat16)
+        return (lambda x: network(x.to(dtype)).to(x.dtype)) if halved else network
 
 
 class UnrolledDeblur(nn.Module):
@@ -82,6 +96,7 @@ class UnrolledDeblur(nn.Module):
 
     With no kernel, `stages` kernel stages first estimate one, coarse to fine. Then `stages` image
     stages deconvolve. It reads no value back to the host, so values are not checked.
+    `UnrolledDeblur.pretrained` gives a trained one.
 
     Args:
         kernel_size: the support of the estimated kernel.
@@ -89,10 +104,15 @@ class UnrolledDeblur(nn.Module):
         features: maps `(B, C, H, W)` to `(B, F, H, W)`. In the image stages, the distances between
             its features set the graph weights, in place of the pixel differences of Eq. 2.
         checkpointing: recompute each stage in the backward pass, to save memory.
+        exact_gradient: differentiate the whole search for the kernel, which is too chaotic to
+            train with. Otherwise the input's gradient takes the kernel for a constant, and each
+            kernel stage learns from its last round.
 
     >>> UnrolledDeblur(5, stages=2)(torch.rand(2, 3, 24, 24)).shape
     torch.Size([2, 3, 24, 24])
     """
+
+    exact_gradient = False  # for pickles of format 1, which lack it
 
     def __init__(
         self,
@@ -101,41 +121,86 @@ class UnrolledDeblur(nn.Module):
         *,
         features: nn.Module | None = None,
         checkpointing: bool = False,
+        exact_gradient: bool = False,
     ) -> None:
         super().__init__()
         check_positive(stages, "stages")
         self.kernel_size = as_support(kernel_size)
         self.kernel_stages = nn.ModuleList(_kernel_stages(self.kernel_size, stages))
         self.image_stages = nn.ModuleList(ImageStage() for _ in range(stages))
-        self.features, self.checkpointing = features, checkpointing
+        self.features = features
+        self.checkpointing, self.exact_gradient = checkpointing, exact_gradient
+
+    @staticmethod
+    def pretrained(
+        kernel_size: KernelSize, *, checkpointing: bool = False, exact_gradient: bool = False
+    ) -> "UnrolledDeblur":
+        """A trained layer for values in [0, 1], from weights in the package. It can learn on."""
+        with torch.random.fork_rng([]):
+            layer = GuidedDeblur(kernel_size)
+        layer.load_state_dict(shipped_state(GuidedDeblur))
+        layer.checkpointing, layer.exact_gradient = checkpointing, exact_gradient
+        return layer
 
     def forward(self, blurred: Tensor, kernel: Tensor | None = None) -> Tensor:
         check_layout(blurred, "blurred")
-        image, x = promote(blurred), None
+        image, given, x = promote(blurred), kernel is not None, None
         kernel = self.estimate_kernel(image) if kernel is None else shaped_kernel(kernel, image)
         with full_precision(image):
-            kernel = normalise(kernel)
+            scene = Observation.of(image, estimate_noise(image)).with_margin(size_of(kernel))
+            blur = Blur.of(normalise(kernel), scene.canvas)
             for stage in self.image_stages:
-                x = self._run(stage, image, kernel, x, self.features)
-        assert x is not None
-        return Canvas.around(image, size_of(kernel)).crop(x).to(blurred.dtype)
+                x = self._run(stage, scene, blur, x, self.features)
+            assert x is not None
+            return self._finish(scene, blur, x, given).to(blurred.dtype)
 
     def estimate_kernel(self, blurred: Tensor) -> Tensor:
         """The `(B, 1, h, w)` result of the kernel stages."""
+        return self._kernels(blurred)[-1].to(blurred.dtype)
+
+    def _kernels(self, blurred: Tensor) -> list[Tensor]:
+        """The result of each kernel stage, at its own scale."""
         check_layout(blurred, "blurred")
         check_support(self.kernel_size, blurred)
-        with full_precision(blurred):
-            image = promote(blurred)
+        image = promote(blurred if self.exact_gradient else blurred.detach())
+        with full_precision(image):
             photo = Observation.of(image, luma_noise(image)).unbounded().grey()
-            kernel = delta((1, 1), image)
+            kernels, edges = [delta((1, 1), image)], getattr(self, "edges", None)
             for stage in self.kernel_stages:
-                kernel = self._run(stage, photo, kernel)
-        return kernel.to(blurred.dtype)
+                kernels.append(self._run(stage, photo, kernels[-1], edges, self.exact_gradient))
+        return kernels[1:]
+
+    def _finish(self, scene: Observation, blur: Blur, x: Tensor, given: bool) -> Tensor:
+        return scene.canvas.crop(x)
 
     def _run(self, stage: nn.Module, *inputs: object) -> Tensor:
         if self.checkpointing and torch.is_grad_enabled():
             return checkpoint(stage, *inputs, use_reentrant=False)
         return stage(*inputs)
+
+
+class GuidedDeblur(UnrolledDeblur):
+    """The form that is shipped trained: fewer rounds and stages, and networks to guide them."""
+
+    def __init__(self, kernel_size: KernelSize) -> None:
+        super().__init__(kernel_size, 2, features=Features())
+        # The schedules go by position, so that the same weights serve every support.
+        coarse, fine = replace(DETAILED, rounds=3), replace(CLIMB, rounds=2, neighbours=4)
+        schedules = *[coarse] * 3, fine, fine, replace(POLISH, rounds=2, neighbours=4)
+        self.kernel_stages = nn.ModuleList(
+            KernelStage(schedule, plain.zoom, plain.growth, plain.support)
+            for schedule, plain in zip(schedules, _kernel_stages(self.kernel_size, 6), strict=True)
+        )
+        self.edges, self.trust, self.refiner = Edges(), Trust(), Refiner()
+
+    def _finish(self, scene: Observation, blur: Blur, x: Tensor, given: bool) -> Tensor:
+        photo = scene.canvas.crop(scene.values)
+        draft = Draft.of(scene, blur, x)._replace(noise=estimate_noise(luma(photo)))
+        trust = None if given else self.trust(draft)
+        if trust is not None:  # even the best of found kernels is far from a given one
+            draft = draft._replace(linear=trust - 1)
+        sharp = scene.canvas.crop(x).clamp(*value_range(photo)) + self._run(self.refiner, draft)
+        return sharp if trust is None else photo.lerp(sharp, (2 * trust).clamp_max(1))
 
 
 def _kernel_stages(support: Size, count: int) -> list[KernelStage]:

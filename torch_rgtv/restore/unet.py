@@ -8,9 +8,12 @@ from ..blur.fft import size_of
 
 
 class UNet(nn.Module):
-    """Two levels, at a half and a quarter of the resolution, to one plane. It starts as zero."""
+    """Two levels, at a half and a quarter of the resolution, to `outputs` planes.
 
-    def __init__(self, inputs: int, fine: int, coarse: int) -> None:
+    It starts as zero, and works in the precision of its weights, whatever the input has.
+    """
+
+    def __init__(self, inputs: int, fine: int, coarse: int, outputs: int = 1) -> None:
         super().__init__()
         self.head = nn.Conv2d(inputs, fine, 4, stride=2, padding=1)
         self.encode, self.decode = _Residual(fine), _Residual(fine)
@@ -20,15 +23,15 @@ class UNet(nn.Module):
             nn.Conv2d(coarse, 4 * fine, 1),
             nn.PixelShuffle(2),
         )
-        self.tail = nn.Conv2d(fine, 4, 3, padding=1, bias=False)
+        self.tail = nn.Conv2d(fine, 4 * outputs, 3, padding=1, bias=False)
         nn.init.zeros_(self.tail.weight)
 
-    def forward(self, x: Tensor) -> Tensor:
-        height, width = size_of(x)
-        x = F.pad(x, (0, -width % 4, 0, -height % 4))
+    def forward(self, planes: Tensor) -> Tensor:
+        height, width = size_of(planes)
+        x = F.pad(planes.to(self.head.weight.dtype), (0, -width % 4, 0, -height % 4))
         x = self.encode(self.head(x.contiguous(memory_format=torch.channels_last)))
         x = self.decode(x + self.coarse(x))
-        return F.pixel_shuffle(self.tail(x), 2)[..., :height, :width]
+        return F.pixel_shuffle(self.tail(x), 2)[..., :height, :width].to(planes.dtype)
 
 
 class _Residual(nn.Module):

@@ -29,11 +29,15 @@ def shipped(kind: type[Network], like: Tensor) -> Network:
     return cast(Network, _load(cast(Hashable, kind), like.device, like.dtype))
 
 
+def shipped_state(kind: type[nn.Module]) -> dict[str, Tensor]:
+    with (files("torch_rgtv") / "weights" / f"{kind.__name__.lower()}.pt").open("rb") as file:
+        return read_weights(file)
+
+
 @functools.cache
 def _load(kind: type[nn.Module], device: torch.device, dtype: torch.dtype) -> nn.Module:
-    path = files("torch_rgtv") / "weights" / f"{kind.__name__.lower()}.pt"
-    with torch.inference_mode(False), path.open("rb") as file:
+    with torch.inference_mode(False):
         with torch.device("meta"):  # so that no random number is drawn
             network = kind()
-        network.load_state_dict(read_weights(file), assign=True)
+        network.load_state_dict(shipped_state(kind), assign=True)
         return network.to(device, dtype).requires_grad_(False)

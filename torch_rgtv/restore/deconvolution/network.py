@@ -25,7 +25,7 @@ class Draft(NamedTuple):
     kernel: Tensor
     noise: Tensor
     linear: Tensor
-    """`(B, 1, 1, 1)`: 1 for a linear response, and 0 for a camera's."""
+    """`(B, 1, 1, 1)`: 1 if the values are a linear blur by the kernel, and less if in doubt."""
 
     @classmethod
     def of(cls, seen: Observation, blur: Blur, x: Tensor) -> "Draft":

@@ -1,7 +1,9 @@
 """Algorithm 1 at one scale: restore the skeleton, fit the kernel, and repeat."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
+import torch
 from torch import Tensor
 
 from ...blur.fft import size_of
@@ -13,18 +15,35 @@ from .contrast import adapted
 from .kernel import KernelFit
 from .skeleton import restore_skeleton
 
+Review = Callable[[Observation, Blur, Tensor], tuple[Tensor, Tensor]]
 
-def alternate(photo: Observation, kernel: Tensor, schedule: Schedule, settings: Settings) -> Tensor:
-    """Improve a batch of kernels, each on its own grey photo or all on the same one."""
+
+def alternate(
+    photo: Observation,
+    kernel: Tensor,
+    schedule: Schedule,
+    settings: Settings,
+    *,
+    review: Review | None = None,
+    exact_gradient: bool = True,
+) -> Tensor:
+    """Improve a batch of kernels, each on its own grey photo or all on the same one.
+
+    Args:
+        review: maps each skeleton to a better one, and to the weights of its edges.
+        exact_gradient: differentiate every round. Otherwise only the last.
+    """
     schedule = adapted(schedule, photo, settings)
     black, white = value_range(photo.values)
     photo = (photo.unbounded() if settings.published else photo).with_margin(size_of(kernel))
     problem, fit = Inversion(photo), KernelFit(photo, size_of(kernel), settings.published)
-    for _ in range(schedule.rounds):
-        blur = Blur.of(kernel, photo.canvas)
-        skeleton = restore_skeleton(problem, blur, schedule, settings.prior).x
-        if photo.response.linear:
-            skeleton = skeleton.clamp(black, white if photo.plain else None)
-        kernel = fit.improve(skeleton, blur, schedule).x
+    for left in reversed(range(schedule.rounds)):
+        with torch.set_grad_enabled(torch.is_grad_enabled() and (exact_gradient or not left)):
+            blur = Blur.of(kernel, photo.canvas)
+            skeleton = restore_skeleton(problem, blur, schedule, settings.prior).x
+            if photo.response.linear:
+                skeleton = skeleton.clamp(black, white if photo.plain else None)
+            skeleton, weight = review(photo, blur, skeleton) if review else (skeleton, None)
+            kernel = fit.improve(skeleton, blur, schedule, weight).x
         schedule = replace(schedule, beta=schedule.beta / schedule.beta_decay)
     return kernel

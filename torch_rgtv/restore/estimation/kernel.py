@@ -36,10 +36,12 @@ class KernelFit:
         self.inside = inner.pad(observation.values.new_ones(1, 1, *inner.frame))
         self.gradients = rfft2(_gradients(observation.light)) if observation.plain else None
 
-    def improve(self, skeleton: Tensor, last: Blur, schedule: Schedule) -> Solution:
-        """A better kernel than the `last` one, on its support."""
-        kernel = last.kernel
-        auto, cross = _correlations(*self._spectra(skeleton, last, schedule), last, schedule)
+    def improve(
+        self, skeleton: Tensor, last: Blur, schedule: Schedule, weight: Tensor | None = None
+    ) -> Solution:
+        """A better kernel than the `last` one, on its support. Each edge may have a `weight`."""
+        kernel, spectra = last.kernel, self._spectra(skeleton, last, schedule, weight)
+        auto, cross = _correlations(*spectra, last, schedule)
         energy = peak(auto) + 1e-12
         # The normal equations need the autocorrelation only out to the support: tiny FFTs.
         grid = fast_size(auto.shape[-2]), fast_size(auto.shape[-1])
@@ -53,11 +55,14 @@ class KernelFit:
         limits = schedule.tap_threshold, schedule.island_threshold, schedule.tap_pooling
         return solution._replace(x=clean(moved, *limits))
 
-    def _spectra(self, skeleton: Tensor, last: Blur, schedule: Schedule) -> tuple[Tensor, Tensor]:
+    def _spectra(
+        self, skeleton: Tensor, last: Blur, schedule: Schedule, weight: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
         """Of the skeleton's edges, and of what the kernel should blur them into."""
         observation, response = self.observation, self.observation.response
         gradients = _gradients(skeleton)
         strong = _strong(gradients, self.inside, schedule.edge_threshold)
+        strong = strong if weight is None else strong * weight
         if self.gradients is not None:
             edges, target = gradients * strong, self.gradients
             if isinstance(schedule.detail, Tensor) or schedule.detail:

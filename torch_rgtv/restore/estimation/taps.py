@@ -41,7 +41,7 @@ def islands(x: Tensor) -> Tensor:
     ahead, so a number of rounds logarithmic in the size is enough, and no value is read back.
     """
     (h, w), used = size_of(x), (x > 0).flatten(1)
-    parent = torch.arange(h * w, device=x.device).expand(len(x), -1)
+    parent = torch.arange(h * w, device=x.device).expand_as(used)
     for _ in range(max(h, w).bit_length()):
         labels = (parent * used).view(x.shape).float()
         highest = F.max_pool2d(labels, 3, 1, 1).flatten(1) * used

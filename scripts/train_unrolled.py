@@ -1,0 +1,111 @@
+"""Train the layer that `UnrolledDeblur.pretrained` loads, one part after the other.
+
+    python scripts/train_unrolled.py photos/ -o runs/layer kernels
+    python scripts/train_unrolled.py photos/ -o runs/layer images \\
+        --start-from runs/layer/guideddeblur.pt
+
+To ship the result, copy `guideddeblur.pt` from there to `torch_rgtv/weights/`.
+"""
+
+import argparse
+import functools
+from collections.abc import Iterable
+from pathlib import Path
+from typing import cast
+
+import torch
+from fitting import fit, parser_for, run, sources
+from torch import Tensor
+from training_data import Example, Examples, aligned, chance, psnr, some
+
+from torch_rgtv.blur.kernels import likeness, reframe
+from torch_rgtv.metrics import aligned_psnr
+from torch_rgtv.nn.unrolled import GuidedDeblur, KernelStage
+from torch_rgtv.restore.estimation.pyramid import downsample
+from torch_rgtv.restore.unet import UNet
+from torch_rgtv.restore.weights import read_weights
+
+SIZES = (9, 15, 15, 21, 27)  # of the kernels. A step takes one of them
+BLIND_SHARE = 0.25  # of the steps that train the image stages
+
+
+@functools.cache
+def sized(layer: GuidedDeblur, size: int, bfloat16: bool) -> GuidedDeblur:
+    """The layer for another support, with the very same parameters."""
+    twin = GuidedDeblur(size)
+    twin.load_state_dict(layer.state_dict(keep_vars=True), assign=True)
+    for network in twin.modules():
+        if isinstance(network, UNet):  # the solver around them keeps its precision
+            network.forward = torch.autocast("cpu", enabled=bfloat16)(network.forward)  # type: ignore[method-assign]
+    return twin
+
+
+def kernel_loss(layer: GuidedDeblur, example: Example) -> Tensor:
+    """Each stage is held to the true kernel at its own scale."""
+    losses, stages = [], cast(Iterable[KernelStage], layer.kernel_stages)
+    for stage, kernel in zip(stages, layer._kernels(example.blurred), strict=True):
+        truth = reframe(downsample(example.kernel, stage.zoom), stage.support)
+        losses.append(stage.zoom * (1.01 - likeness(truth, kernel)).log().mean())
+    return torch.stack(losses).sum()
+
+
+def image_loss(layer: GuidedDeblur, example: Example, blind: bool) -> Tensor:
+    """A found kernel may be off centre, which is no fault. So the truth is moved to match."""
+    restored = layer(example.blurred, None if blind else example.kernel)
+    pairs = zip(example.sharp.split(1), restored.detach().split(1), strict=True)
+    sharp = torch.cat([aligned(*pair, reach=3) for pair in pairs]) if blind else example.sharp
+    return -psnr(restored, sharp)
+
+
+@torch.no_grad()
+def report(layer: GuidedDeblur, example: Example) -> str:
+    sharp, blurred, kernel = example
+    before = aligned_psnr(blurred, sharp)
+    known, blind = (aligned_psnr(layer(blurred, k), sharp) - before for k in (kernel, None))
+    return (
+        f"kernels correlate {likeness(kernel, layer.estimate_kernel(blurred)).mean():.3f}, "
+        f"gain {known.mean():.2f} dB with the kernel and {blind.mean():.2f} dB without, "
+        f"{(blind < -0.3).float().mean():.0%} harmed"
+    )
+
+
+def train(args: argparse.Namespace) -> None:
+    def examples(size: int, patch: int, validation: bool = False) -> Examples:
+        return Examples(sources(args.photos, validation), patch, size, misjudged=0)
+
+    validation = examples(15, args.patch, validation=True).batch(range(args.validation_size))
+    torch.manual_seed(0)
+    layer = GuidedDeblur(15)
+    for name, part in layer.named_children():
+        part.requires_grad_((name in ("kernel_stages", "edges")) == (args.part == "kernels"))
+
+    def step() -> Tensor:
+        size, blind = some(SIZES), args.part == "kernels" or chance(BLIND_SHARE)
+        first = int(torch.randint(10**9, ()))
+        source = examples(size, args.patch if blind else 3 * args.patch // 4)
+        example = source.batch(range(first, first + args.batch))
+        twin = sized(layer, size, args.bfloat16)
+        if args.part == "kernels":
+            return kernel_loss(twin, example)
+        return image_loss(twin, example, blind)
+
+    if args.start_from:
+        layer.load_state_dict(read_weights(args.start_from))
+    if args.refiner:
+        layer.refiner.load_state_dict(read_weights(args.refiner))
+    args.start_from = None
+    fit(layer, step, functools.partial(report, layer, validation), args)
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = parser_for(__doc__, steps=4000, batch=8, rate=2e-3)
+    add = parser.add_argument
+    add("part", choices=["kernels", "images"], help="which stages and networks learn")
+    add("--refiner", type=Path, help="weights of a refiner to begin with")
+    add("--patch", type=int, default=128, help="the side of an example, in pixels")
+    add("--validation-size", type=int, default=96, help="examples from the held-out photos")
+    run(train, parser, argv)
+
+
+if __name__ == "__main__":
+    main()
