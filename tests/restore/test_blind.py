@@ -32,7 +32,7 @@ def test_the_kernel_has_the_size_given_and_is_a_distribution():
     assert kernel.sum() == pytest.approx(1)
 
 
-@pytest.mark.parametrize("kernel", [torch.ones(1, 1, 1, 3) / 3, shake(41)], ids=["3 px", "41 px"])
+@pytest.mark.parametrize("kernel", [torch.ones(1, 1, 1, 4) / 4, shake(41)], ids=["4 px", "41 px"])
 def test_the_size_is_found(kernel):
     found = rgtv.estimate_kernel(observe(photo("astronaut", 512), kernel))
     widths = [float(covariance(k)[0, 1, 1].sqrt()) for k in (found, kernel)]

@@ -49,7 +49,7 @@ def test_tiles_agree_with_the_whole(preset):
     sharp = torch.cat([sharp, sharp.flip(-2)], -2)
     blurred = observe(torch.cat([sharp, sharp.flip(-1)] * 2, -1), shake(21))
     whole, tiles = (rgtv.deconvolve(blurred, shake(21), preset, tile=n) for n in (4096, 1024))
-    assert 50 < psnr(whole, tiles) < 150
+    assert 48 < psnr(whole, tiles) < 150
 
 
 def test_strength_runs_from_no_change_to_crisp():

@@ -55,7 +55,8 @@ class Trust(nn.Module):
         spreads = (torch.cat(planes, 1).square().mean((2, 3), keepdim=True) + 1e-6).sqrt()
         seen = self.network((torch.cat(planes, 1) / spreads[:, :1]).asinh()).mean((2, 3))
         sizes = spreads / 0.01, draft.noise / 0.01, 30 * total(kernel**2), 10 * peak(kernel)
-        facts = torch.cat([*(size.flatten(1) for size in sizes), width(kernel)[:, None] + 0.1], 1)
+        spread = width(kernel.detach())[:, None] + 0.1  # it has no slope at a delta
+        facts = torch.cat([*(size.flatten(1) for size in sizes), spread], 1)
         logit = self.head(torch.cat([seen, facts.log()], 1).to(self.head[0].weight))  # type: ignore[arg-type]
         return (logit.to(photo) + 1).sigmoid()[..., None, None]
 
