@@ -89,8 +89,8 @@ def _by_alternation(scales: Scales) -> Rating:
     found = leader.candidate
     if max(size_of(found.kernel)) <= LONG_KERNEL or leader.verdict == SHARP:
         return leader
-    rough = found._replace(kernel=downsample(found.kernel, LAST_COARSE_ZOOM), zoom=LAST_COARSE_ZOOM)
-    again = found._replace(kernel=scales.fine(rough).kernel)
+    start = found._replace(kernel=downsample(found.kernel, LAST_COARSE_ZOOM), zoom=LAST_COARSE_ZOOM)
+    again = found._replace(kernel=scales.fine(start).kernel)
     first, second = rate(scales.readings, [found, again], FINE_WINDOW)
     return second if second.gain > first.gain + MARGIN / 2 else first
 
