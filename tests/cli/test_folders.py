@@ -52,6 +52,12 @@ def test_recursion_mirrors_subfolders_and_leaves_out_its_own_output():
     assert invoke("in -o flat").exit_code == 0 and files("flat") == ["a.png"]
 
 
+def test_a_pair_with_one_stem_keeps_the_extras_of_both():
+    make("in/a.png", "in/a.jpg")
+    assert invoke("in --save-kernel").exit_code == 0
+    assert {"a.deblurred.jpg.kernel.npy", "a.deblurred.png.kernel.npy"} < set(files("in"))
+
+
 def test_a_pair_with_one_stem_keeps_both():
     make("in/IMG_1.HEIC", "in/IMG_1.JPG", "in/IMG_2.JPG")
     assert invoke("in -o out").exit_code == 0

@@ -139,8 +139,11 @@ def _guarded(jobs: list[Job], sources: list[Path], request: Request) -> Iterator
     endings = KERNEL_FILES * request.save_kernel + (REPORT_FILE,) * request.report
     kernel = request.kernel and identity(request.kernel)
     inputs, writers = {kernel, *map(identity, sources)}, dict[Identity, Path]()
+    namesakes = Counter(output.with_suffix("") for output in {job.output for job in jobs})
     for job in jobs:
-        extras = (job.output.with_name(job.output.stem + ending) for ending in endings)
+        # Outputs that differ only in their extension hand it on: `IMG_1.deblurred.JPG.report.png`.
+        stem = job.output.name if namesakes[job.output.with_suffix("")] > 1 else job.output.stem
+        extras = (job.output.with_name(stem + ending) for ending in endings)
         job = replace(job, extras=tuple(path for path in extras if identity(path) != kernel))
         rivals = (writers.setdefault(identity(path), job.source) for path in job.outputs)
         rival = next((source for source in list(rivals) if source != job.source), None)
