@@ -19,7 +19,7 @@ from torch import Tensor, nn
 from training_data import learning_rate, some
 
 import torch_rgtv as rgtv
-from torch_rgtv.blur.borders import blur
+from torch_rgtv.blur.operator import blur
 from torch_rgtv.blur.simulation import uniform
 from torch_rgtv.transforms import RandomCameraShake
 

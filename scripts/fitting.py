@@ -4,12 +4,15 @@ import argparse
 import functools
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 import torch
 from torch import Tensor, nn
 from training_data import halved, learning_rate, load_folder, save
 
 from torch_rgtv.restore.weights import read_weights
+
+Model = TypeVar("Model", bound=nn.Module)
 
 
 def parser_for(text: str, *, steps: int, batch: int, rate: float) -> argparse.ArgumentParser:
@@ -55,6 +58,13 @@ def sources(folder: Path, validation: bool) -> list[Tensor]:
     return [photo for index, photo in enumerate(photos) if held_out(index) == validation]
 
 
+def started(model: Model, args: argparse.Namespace) -> Model:
+    """With the weights of `--start-from`, if it is given."""
+    if args.start_from:
+        model.load_state_dict(read_weights(args.start_from))
+    return model
+
+
 def fit(
     model: nn.Module,
     loss: Callable[[], Tensor],
@@ -62,8 +72,6 @@ def fit(
     args: argparse.Namespace,
 ) -> None:
     """Descend a random loss, and save the model under the name of its class."""
-    if args.start_from:
-        model.load_state_dict(read_weights(args.start_from))
     # To decay the logarithm of a constant would pull that constant toward 1.
     groups = [
         {"params": [p for name, p in model.named_parameters() if ("log_" in name) == constant]}

@@ -9,10 +9,11 @@ from PIL import Image, ImageDraw, ImageFont
 from torch import Tensor
 from training_data import chance, random_crop, some
 
-from torch_rgtv.blur.borders import binomial, blur
+from torch_rgtv.blur.borders import binomial
 from torch_rgtv.blur.camera import through_jpeg
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.kernels import delta, reframe
+from torch_rgtv.blur.operator import blur
 from torch_rgtv.blur.simulation import lamps, random_kernel, simulate, uniform
 from torch_rgtv.blur.synthetic import shake_kernel, soften
 

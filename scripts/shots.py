@@ -9,11 +9,11 @@ from PIL import Image, ImageDraw, ImageFont
 from torch import Tensor
 from training_data import chance, random_crop, some
 
-from torch_rgtv.blur.borders import blur
 from torch_rgtv.blur.camera import through_jpeg
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.fft import size_of
 from torch_rgtv.blur.kernels import delta, reframe, resample, width
+from torch_rgtv.blur.operator import blur
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.simulation import Shot, lamps, random_kernel, simulate, uniform
 from torch_rgtv.blur.synthetic import gaussian_kernel, soften

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import torch
 import torch.nn.functional as F
-from fitting import fit, held_out, parser_for, run, sources
+from fitting import fit, held_out, parser_for, run, sources, started
 from judge_data import Group, example
 from torch import Tensor
 from training_data import save, some
@@ -99,7 +99,7 @@ def train(args: argparse.Namespace) -> None:
         (validation if held_out(seed) else training).extend(Group(*g) for g in saved["groups"])
 
     torch.manual_seed(0)
-    judge = Judge()
+    judge = started(Judge(), args)
 
     def step() -> Tensor:
         groups = (augmented(some(training)) for _ in range(args.batch))

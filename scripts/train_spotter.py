@@ -10,7 +10,7 @@ import functools
 
 import torch
 import torch.nn.functional as F
-from fitting import fit, parser_for, run, sources
+from fitting import fit, parser_for, run, sources, started
 from overlay_data import example
 from torch import Tensor
 
@@ -45,7 +45,10 @@ def train(args: argparse.Namespace) -> None:
         return photos, covered
 
     torch.manual_seed(0)
-    spotter, validation = Spotter(), draw(min(VALIDATION_SIZE, 10 * args.steps), True)
+    spotter, validation = (
+        started(Spotter(), args),
+        draw(min(VALIDATION_SIZE, 10 * args.steps), True),
+    )
     pool = draw(min(POOL, args.steps * args.batch), False)
 
     def step() -> Tensor:

@@ -4,6 +4,7 @@
     python scripts/train_unrolled.py photos/ -o runs/layer images \\
         --start-from runs/layer/guideddeblur.pt
 
+The first guess of the kernel comes from the shipped network of train_guesser.py.
 To ship the result, copy `guideddeblur.pt` from there to `torch_rgtv/weights/`.
 """
 
@@ -14,19 +15,24 @@ from pathlib import Path
 from typing import cast
 
 import torch
-from fitting import fit, parser_for, run, sources
+from fitting import fit, parser_for, run, sources, started
 from torch import Tensor
 from training_data import Example, Examples, aligned, chance, psnr, some
 
 from torch_rgtv.blur.kernels import likeness, reframe
 from torch_rgtv.metrics import aligned_psnr
 from torch_rgtv.nn.unrolled import GuidedDeblur, KernelStage
+from torch_rgtv.restore.estimation.guess import Guesser
 from torch_rgtv.restore.estimation.pyramid import downsample
 from torch_rgtv.restore.unet import UNet
-from torch_rgtv.restore.weights import read_weights
+from torch_rgtv.restore.weights import read_weights, shipped_state
 
 SIZES = (9, 15, 15, 21, 27)  # of the kernels. A step takes one of them
 BLIND_SHARE = 0.25  # of the steps that train the image stages
+PARTS = {
+    "kernels": ("kernel_stages", "edges"),
+    "images": ("image_stages", "features", "trust", "refiner"),
+}
 
 
 @functools.cache
@@ -75,32 +81,31 @@ def train(args: argparse.Namespace) -> None:
 
     validation = examples(15, args.patch, validation=True).batch(range(args.validation_size))
     torch.manual_seed(0)
-    layer = GuidedDeblur(15)
-    for name, part in layer.named_children():
-        part.requires_grad_((name in ("kernel_stages", "edges")) == (args.part == "kernels"))
-
-    def step() -> Tensor:
-        size, blind = some(SIZES), args.part == "kernels" or chance(BLIND_SHARE)
-        first = int(torch.randint(10**9, ()))
-        source = examples(size, args.patch if blind else 3 * args.patch // 4)
-        example = source.batch(range(first, first + args.batch))
-        twin = sized(layer, size, args.bfloat16)
-        if args.part == "kernels":
-            return kernel_loss(twin, example)
-        return image_loss(twin, example, blind)
-
-    if args.start_from:
-        layer.load_state_dict(read_weights(args.start_from))
+    layer = started(GuidedDeblur(15), args)
+    layer.guesser.load_state_dict(shipped_state(Guesser))
     if args.refiner:
         layer.refiner.load_state_dict(read_weights(args.refiner))
-    args.start_from = None
+    for name, part in layer.named_children():
+        part.requires_grad_(name in PARTS[args.part])
+
+    def step() -> Tensor:
+        size, first = some(SIZES), int(torch.randint(10**9, ()))
+        twin, blind = sized(layer, size, args.bfloat16), chance(BLIND_SHARE)
+        if args.part == "images" and not blind:  # few and large, or borders would rule the loss
+            few = range(first, first + max(args.batch // 3, 1))
+            return image_loss(twin, examples(size, 5 * args.patch // 4).batch(few), blind)
+        example = examples(size, args.patch).batch(range(first, first + args.batch))
+        if args.part == "images":
+            return image_loss(twin, example, blind)
+        return kernel_loss(twin, example)
+
     fit(layer, step, functools.partial(report, layer, validation), args)
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = parser_for(__doc__, steps=4000, batch=8, rate=2e-3)
     add = parser.add_argument
-    add("part", choices=["kernels", "images"], help="which stages and networks learn")
+    add("part", choices=list(PARTS), help="which stages and networks learn")
     add("--refiner", type=Path, help="weights of a refiner to begin with")
     add("--patch", type=int, default=128, help="the side of an example, in pixels")
     add("--validation-size", type=int, default=96, help="examples from the held-out photos")

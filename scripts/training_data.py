@@ -113,7 +113,8 @@ class Examples:
         elif kind < 0.12:
             kernel = RandomDefocus((1, max(size[0] / 6, 1))).sample_kernel()
         else:
-            shake = RandomCameraShake((min(7, size[0]), size[0])).sample_kernel()
+            least = size[0] if chance(0.4) else min(7, size[0])
+            shake = RandomCameraShake((least, size[0])).sample_kernel()
             kernel = soften(reframe(shake, size), uniform(0.1, 0.7))
         return normalise(reframe(kernel, size))
 

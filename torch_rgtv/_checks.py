@@ -104,9 +104,28 @@ def shaped_kernel(kernel: Tensor, image: Tensor | None = None) -> Tensor:
     return batch.to(image.device, image.dtype).contiguous()
 
 
+def shaped_blur(kernel: Tensor, image: Tensor | None = None) -> Tensor:
+    """`shaped_kernel`, or else a field of them, as `(B or 1, rows, columns, h, w)`."""
+    check_floats(kernel, "kernel")
+    if kernel.ndim != 5:
+        return shaped_kernel(kernel, image)
+    grid = kernel.shape[1], kernel.shape[2]
+    if kernel.numel() == 0 or (image is not None and any(map(operator.gt, grid, size_of(image)))):
+        raise ValueError(
+            f"the field has shape {tuple(kernel.shape)}; expected (B or 1, rows, columns, h, w), "
+            "with none empty and no more cells than the image has pixels"
+        )
+    return kernel.to(shaped_kernel(kernel[:, :1, 0], image))
+
+
 def checked_kernel(kernel: Tensor, image: Tensor | None = None) -> Tensor:
     """`shaped_kernel`, with its values checked and its sum scaled to 1."""
-    kernel = shaped_kernel(kernel, image)
+    return checked_blur(shaped_kernel(kernel, image))
+
+
+def checked_blur(kernel: Tensor, image: Tensor | None = None) -> Tensor:
+    """The same for `shaped_blur`."""
+    kernel = shaped_blur(kernel, image)
     low, high = _finite_range(kernel, "kernel")
     if (total(kernel).abs() <= 1e-6 * total(kernel.abs())).any():
         raise ValueError("kernel sums to zero; expected non-negative taps with a positive sum")

@@ -151,7 +151,7 @@ def kernels_by_scale(
     kernels: list[Tensor] = []
     support = None if kernel_size is None else as_support(kernel_size)
     options = Options(settings=settings_of(preset), support=support)
-    final = estimate(checked_image(image)[:1], options, lambda _, k: kernels.append(k)).kernel
+    final = estimate(checked_image(image)[:1], options, lambda _, k: kernels.append(k)).found.kernel
     return [kernel[0, 0] for kernel in (*kernels, final)]
 
 

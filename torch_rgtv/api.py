@@ -1,6 +1,6 @@
 """The one-call functions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -13,12 +13,12 @@ from ._checks import (
     check_choice,
     check_positive,
     check_support,
+    checked_blur,
     checked_image,
-    checked_kernel,
     checked_mask,
     full_precision,
 )
-from .blur.fft import size_of
+from .blur.fft import WHOLE, size_of
 from .blur.kernels import stack
 from .graph.grid import Scalar
 from .restore.deconvolution.tiling import Progress, silent
@@ -43,6 +43,8 @@ def deblur(
     undo_srgb: bool | None = None,
     tile: int = TILE,
     progress: Progress | None = None,
+    varying: bool | None = None,
+    focal_length: float | None = None,
     exact_gradient: bool = False,
 ) -> Result:
     """Estimate the blur of each image and undo it: `estimate_kernel`, then `deconvolve`.
@@ -50,14 +52,20 @@ def deblur(
     A doubtful restoration is applied gently, and a useless one not at all. `Result.verdict` says
     which it was. The image's gradient takes the kernel for a constant, unless `exact_gradient`.
 
+    Args:
+        varying: whether the blur changes across the frame, as when the camera turned or the depth
+            of field is shallow. `None` takes a field of kernels if it does better than one.
+        focal_length: that of the lens in mm, as on 35 mm film. It is fitted if not given.
+
     >>> deblur(torch.full((3, 32, 32), 0.5)).verdict
     'sharp'
     """
     batch, progress = checked_image(image), progress or silent
     shared = _options(preset, undo_srgb, kernel_size, method, strength, tile)
-    options = _for_each(batch, _within(batch, shared, region), mask, noise)
+    shared = _varying(_within(batch, shared, region), varying, focal_length)
+    options = _for_each(batch, shared, mask, noise)
     blurs = _estimate(batch, options, _part(progress, 0, 2))
-    used = blurs if exact_gradient else [b._replace(kernel=b.kernel.detach()) for b in blurs]
+    used = blurs if exact_gradient else [_with_kernel(blur, Tensor.detach) for blur in blurs]
     sharp = _restore(batch, used, options, _part(progress, 1, 2))
     levels = None if noise is None else _levels(noise, batch)
     return Result.of(image, sharp, blurs, levels)
@@ -92,7 +100,7 @@ def estimate_kernel(
     batch, shared = checked_image(image), _options(preset, undo_srgb, kernel_size, method)
     options = _for_each(batch, _within(batch, shared, region), mask)
     blurs = _estimate(batch, options, progress or silent)
-    return stack([blur.kernel for blur in blurs]).to(image.dtype)
+    return stack([blur.found.kernel for blur in blurs]).to(image.dtype)
 
 
 def deconvolve(
@@ -112,7 +120,8 @@ def deconvolve(
 
     Args:
         image: as for `estimate_kernel`, like `preset`, `mask`, `undo_srgb` and `progress`.
-        kernel: `(h, w)` or `(B or 1, 1, h, w)`. It is scaled to a sum of 1.
+        kernel: `(h, w)` or `(B or 1, 1, h, w)`, or a field `(B or 1, rows, columns, h, w)` whose
+            cells share out the frame evenly. Each kernel is scaled to a sum of 1.
         noise: the noise's standard deviation, one for all or `(B,)`. Estimated if not given.
         weight: that of the hyper-Laplacian prior. Set from the noise if not given.
         strength: under 1 is gentler, down to no change at 0. Over 1 is crisper and noisier.
@@ -127,7 +136,8 @@ def deconvolve(
 def deblurred(image: Tensor, kernel_size: KernelSize | None, method: str, preset: Preset) -> Tensor:
     """`deblur(...).image` for the layer, which need not record the search."""
     batch = checked_image(image)
-    options = [_within(batch, _options(preset, None, kernel_size, method), None)] * len(batch)
+    shared = _within(batch, _options(preset, None, kernel_size, method), None)
+    options = [_varying(shared, None, None)] * len(batch)
     sharp = _restore(batch, _estimate(batch.detach(), options, silent), options, silent)
     return sharp.reshape(image.shape).to(image.dtype)
 
@@ -151,7 +161,8 @@ def deconvolution(
 def _deconvolve(
     batch: Tensor, kernel: Tensor, options: list[Options], progress: Progress
 ) -> tuple[Tensor, list[Estimate]]:
-    kernels = checked_kernel(kernel, batch).expand(len(batch), -1, -1, -1)
+    kernels = checked_blur(kernel, batch)
+    kernels = kernels.expand(len(batch), *kernels.shape[1:])
     with full_precision(batch):
         blurs = list(map(given, batch.split(1), kernels.split(1), options))
     return _restore(batch, blurs, options, progress), blurs
@@ -178,6 +189,19 @@ def _options(
         strength=strength,
         tile=tile,
     )
+
+
+def _varying(options: Options, varying: bool | None, focal_length: float | None) -> Options:
+    """A region asks for the one kernel of that part, and so does the paper's method."""
+    if varying not in (None, True, False):
+        raise ValueError(f"varying is {varying!r}; expected True, False, or None to find out")
+    if focal_length is not None:
+        check_positive(focal_length, "focal_length")
+    if varying and options.region != WHOLE:
+        raise ValueError("a region gives one kernel, and varying a field; drop one, or use a mask")
+    single = options.region != WHOLE or options.settings.published or options.method == "gaussian"
+    varying = False if varying is None and single else varying
+    return replace(options, varying=varying, focal_length=focal_length)
 
 
 def _for_each(
@@ -211,7 +235,13 @@ def _estimate(images: Tensor, options: list[Options], progress: Progress) -> lis
             estimate(image, each, lambda zoom, _, p=part: p(0.8 * zoom))  # type: ignore[misc]
             for (image, part), each in zip(_samples(images, progress), options, strict=True)
         ]
-    return [blur._replace(kernel=blur.kernel.clone()) for blur in blurs]  # out of that mode
+    return [_with_kernel(blur, torch.clone) for blur in blurs]  # out of that mode
+
+
+def _with_kernel(blur: Estimate, change: Callable[[Tensor], Tensor]) -> Estimate:
+    found, field = blur.found, blur.found.field
+    field = field and replace(field, kernels=change(field.kernels))
+    return blur._replace(found=found._replace(kernel=change(found.kernel), field=field))
 
 
 def _restore(

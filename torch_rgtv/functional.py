@@ -6,8 +6,8 @@ They check shapes but read no values, so they never wait for a GPU.
 import torch
 from torch import Tensor
 
-from ._checks import check_batch, check_choice, check_positive, promote, shaped_kernel
-from .blur import borders, fft
+from ._checks import check_batch, check_choice, check_positive, promote, shaped_blur, shaped_kernel
+from .blur import fft, operator
 from .graph.grid import Scalar, weighted_graph
 from .graph.priors import graph_prior
 from .linalg.cg import Solution, conjugate_gradient
@@ -102,8 +102,10 @@ def rgtv_filter(
 
 
 def blur(x: Tensor, kernel: Tensor) -> Tensor:
-    """Convolve a photo, as if its border pixels went on outward."""
-    return borders.blur(*_with_kernel(x, kernel)).to(x.dtype)
+    """Convolve a photo by a kernel or a field, as if its border pixels went on outward."""
+    check_batch(x)
+    signal = promote(x)
+    return operator.blur(signal, shaped_blur(kernel, signal)).to(x.dtype)
 
 
 def convolve(x: Tensor, kernel: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """What `deblur` gives back."""
 
-from dataclasses import dataclass, field
+import dataclasses
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from ._checks import checked_image, full_precision, promote
-from .blur.fft import Part, size_of
+from .blur.fft import Part, Size, size_of
+from .blur.field import Field
 from .blur.kernels import peak, stack
 from .blur.noise import photo_noise
 from .blur.response import LINEAR, SRGB
@@ -18,39 +19,46 @@ from .restore.estimation.skeleton import skeleton_of
 from .restore.judging.verdict import GENTLE, RESTORED, UNSOLVED
 from .restore.options import TILE
 from .restore.pipeline import Estimate
+from .restore.readings import Candidate
 from .restore.settings import SKELETON
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Result:
     """What `deblur` found."""
 
     image: Tensor
     """The restored image, in the input's shape."""
     kernel: Tensor
-    """`(B, 1, h, w)`."""
+    """`(B, 1, h, w)`. If the blur varies, that of the frame's middle."""
     confidence: Tensor
     """`(B,)`: the chance that each image is clearly better than its input."""
     noise: Tensor
     """`(B,)`: the noise level, as given or estimated."""
-    _blurred: Tensor = field(repr=False)
-    undo_srgb: Tensor = field(kw_only=True)
+    _blurred: Tensor = dataclasses.field(repr=False)
+    undo_srgb: Tensor = dataclasses.field(kw_only=True)
     """`(B,)`: which samples were taken for light behind the sRGB curve."""
-    _verdicts: tuple[str, ...] = field(kw_only=True)
+    _verdicts: tuple[str, ...] = dataclasses.field(kw_only=True)
+    _field: Tensor | None = dataclasses.field(default=None, kw_only=True, repr=False)
 
     @classmethod
     def of(
         cls, blurred: Tensor, sharp: Tensor, blurs: list[Estimate], noise: Tensor | None
     ) -> "Result":
         batch = promote(blurred.detach()).view_as(sharp)
+        found, frame = [blur.found for blur in blurs], size_of(batch)
+        grids = [each.field.grid for each in found if each.field]
+        fields = [_on_grid(each, max(grids), frame) for each in found] if grids else []
+        field, kernel = stack(fields) if fields else None, stack([each.kernel for each in found])
         return cls(
             sharp.reshape(blurred.shape).to(blurred.dtype),
-            stack([blur.kernel for blur in blurs]).to(blurred.dtype),
+            (kernel if field is None else Field.over(field, frame).middle).to(blurred.dtype),
             batch.new_tensor([blur.confidence for blur in blurs]),
             photo_noise(batch).flatten() if noise is None else noise,
             blurred,
-            undo_srgb=batch.new_tensor([not blur.response.linear for blur in blurs]).bool(),
+            undo_srgb=batch.new_tensor([not each.response.linear for each in found]).bool(),
             _verdicts=tuple(blur.verdict for blur in blurs),
+            _field=None if field is None else field.to(blurred.dtype),
         )
 
     @property
@@ -63,6 +71,14 @@ class Result:
         return self._verdicts if self.image.ndim == 4 else self._verdicts[0]
 
     @property
+    def field(self) -> Tensor:
+        """`(B, rows, columns, h, w)`: the kernel of each cell of an even grid over the frame.
+
+        If no sample's blur varies, the grid is 1x1.
+        """
+        return self.kernel[:, None] if self._field is None else self._field
+
+    @property
     def gentle(self) -> Tensor:
         """`(B,)`: which samples were restored gently."""
         return self.undo_srgb.new_tensor([verdict == GENTLE for verdict in self._verdicts])
@@ -70,7 +86,7 @@ class Result:
     @cached_property
     def skeleton(self) -> Tensor:
         """The piecewise-smooth image for this kernel, in the input's shape. Made on first use."""
-        blurred, kernels = checked_image(self._blurred), promote(self.kernel)
+        blurred, kernels = checked_image(self._blurred), promote(self.field)
         with full_precision(blurred):
             parts = map(_skeleton, blurred.split(1), kernels.split(1), self.undo_srgb.tolist())
             return torch.cat(list(parts)).reshape(self.image.shape).to(self.image.dtype)
@@ -87,10 +103,15 @@ class Result:
         vars(self).update(state)
 
 
-def _skeleton(photo: Tensor, kernel: Tensor, undo_srgb: bool) -> Tensor:
+def _on_grid(found: Candidate, grid: Size, frame: Size) -> Tensor:
+    return (found.field or Field.over(found.kernel[:, None], frame)).on_grid(grid, frame)
+
+
+def _skeleton(photo: Tensor, kernels: Tensor, undo_srgb: bool) -> Tensor:
+    whole = Field.over(kernels, size_of(photo))
     response, limits = SRGB if undo_srgb else LINEAR, value_range(photo)
 
     def restore(part: Part) -> Tensor:
-        return skeleton_of(photo[part], kernel, SKELETON, response).x.clamp(*limits)
+        return skeleton_of(photo[part], whole.part(*part[1:]), SKELETON, response).x.clamp(*limits)
 
-    return tiled(restore, photo, TILE, size_of(kernel), silent)
+    return tiled(restore, photo, TILE, size_of(kernels), silent)

@@ -15,7 +15,7 @@ from torch import Tensor
 from ._checks import KernelSize, check_positive, checked_image
 from ._extras import require
 from .api import deblur
-from .blur.borders import blur
+from .blur.operator import blur
 from .blur.sensor import normalised
 from .blur.simulation import Shot, random_kernel, simulate, uniform
 from .blur.synthetic import defocus_kernel, gaussian_kernel, shake_kernel

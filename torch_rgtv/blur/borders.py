@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from .fft import Size, convolve_valid, fast_size, size_of
+from .fft import Size, fast_size, size_of
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,8 @@ class Canvas:
         return x[..., top : top + self.frame[0], left : left + self.frame[1]]
 
 
-def blur(image: Tensor, kernel: Tensor) -> Tensor:
-    """Convolve and keep the size, as if the border pixels went on outward."""
-    h, w = size_of(kernel)
-    padded = F.pad(image, ((w - 1) // 2, w // 2, (h - 1) // 2, h // 2), mode="replicate")
-    return convolve_valid(padded, kernel)
-
-
 def binomial(image: Tensor) -> Tensor:
-    """`blur` by `[1, 2, 1] / 4` each way."""
+    """Blur by `[1, 2, 1] / 4` each way, as if the border pixels went on outward."""
     x = F.pad(image, (1, 1, 1, 1), mode="replicate")
     x = torch.add(x[..., :-2, :] + x[..., 2:, :], x[..., 1:-1, :], alpha=2)
     return torch.add(x[..., :-2] + x[..., 2:], x[..., 1:-1], alpha=2) / 16

@@ -8,9 +8,10 @@ import torch
 from PIL import Image
 from torch import Tensor
 
-from .borders import binomial, blur
+from .borders import binomial
 from .colour import linear_to_srgb
 from .fft import size_of
+from .operator import blur
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +34,7 @@ class Camera:
     def photograph(
         self, light: Tensor, kernel: Tensor, generator: torch.Generator | None = None
     ) -> Tensor:
-        """The picture that is stored after an exposure blurred by `kernel`."""
+        """The picture that is stored after an exposure blurred by a kernel or a field."""
         light = blur(light, kernel.to(light)).clamp_min(0)
         spread = (self.shot_noise**2 * light + self.read_noise**2).sqrt()
         counts = light + spread * torch.randn(light.shape, generator=generator).to(light)

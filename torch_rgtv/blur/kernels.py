@@ -31,7 +31,8 @@ def peak(x: Tensor) -> Tensor:
 def normalise(kernel: Tensor) -> Tensor:
     """Drop negative taps and scale the sum to 1. With nothing left, give a delta."""
     kernel = kernel.clamp_min(0)
-    kernel = torch.where(total(kernel) > 1e-8, kernel, delta(size_of(kernel), kernel))
+    nothing = reframe(kernel.new_ones(1, 1), size_of(kernel))
+    kernel = torch.where(total(kernel) > 1e-8, kernel, nothing)
     return kernel / total(kernel)
 
 

@@ -4,13 +4,14 @@ import math
 from typing import NamedTuple
 
 import torch
+import torch.nn.functional as F
 from torch import Generator, Tensor
 
 from .camera import Camera
 from .colour import srgb_to_linear
-from .fft import size_of
+from .fft import Size, size_of
 from .kernels import reframe
-from .synthetic import defocus_kernel, shake_kernel, soften
+from .synthetic import defocus_kernel, shake_field, shake_kernel, soften
 
 PIXELS_PER_LAMP = 12_000
 LAMP_COLOURS = ((1.0, 1.0, 1.0), (1.0, 0.7, 0.3), (1.0, 0.15, 0.1), (0.5, 0.75, 1.0))
@@ -52,6 +53,13 @@ def random_kernel(size: int, *, defocus: bool, generator: Generator | None = Non
         kernel = shake_kernel(size | 1, generator, dwell=uniform(0, 1, generator))
     side = kernel.shape[-1] + 2
     return soften(reframe(kernel, (side, side)), uniform(0.25, 0.6, generator))
+
+
+def random_field(size: int, frame: Size, generator: Generator | None = None) -> Tensor:
+    """The same shake from a camera that turns, with a lens from wide to normal."""
+    roll, curvature = uniform(0.3, 1.3, generator), _spread(0.15, 0.8, generator)
+    field = shake_field(size, frame, roll, curvature, generator, dwell=uniform(0, 1, generator))
+    return soften(F.pad(field, (1, 1, 1, 1)), uniform(0.25, 0.6, generator))
 
 
 def with_highlights(light: Tensor, headroom: float) -> Tensor:

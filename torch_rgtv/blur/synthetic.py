@@ -7,7 +7,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from .fft import Size
+from .field import grid_for, middles
 from .kernels import lags, normalise
+from .motion import flow, from_middle, reach, traced
 
 
 def gaussian_kernel(covariance: Tensor, size: Size) -> Tensor:
@@ -29,22 +31,50 @@ def shake_kernel(size: int, generator: torch.Generator | None = None, dwell: flo
 
     A hand lingers and darts. `dwell` is the spread of the log of the time spent on each stretch.
     """
-    time = torch.linspace(0, 1, 16 * size)
-    path = _wander(time, 2, decay=1.7, generator=generator)
-    exposure = torch.ones_like(time)
-    if dwell:
-        pace = _wander(time, 1, decay=0.7, generator=generator)[0]
-        exposure = (dwell * pace / pace.std()).softmax(0) * len(time)
-    path = path - (path * exposure).mean(1, keepdim=True)
+    path, exposure = _shake(size, 2, dwell, generator)
     path = path * max((size - 1) // 2 - 0.5, 0) / path.abs().max()
     rows, columns = (1 - (lags(size, path)[:, None] - path[:, None]).abs()).clamp_min(0)
     return normalise((rows * exposure @ columns.T)[None, None])
 
 
+def shake_field(
+    size: int,
+    frame: Size,
+    roll: float,
+    curvature: float,
+    generator: torch.Generator | None = None,
+    dwell: float = 0,
+) -> Tensor:
+    """The `(1, rows, columns, h, w)` field of a hand that turns the camera about all three axes.
+
+    The blur is `size` pixels across in the middle, and `roll` times that is added at the corners.
+    `flow` says what the `curvature` is.
+    """
+    path, exposure = _shake(size, 3, dwell, generator)
+    shift, angle = (part * (size - 1) / 2 / part.abs().max() for part in path.split(2))
+    rows, columns = (min(2 * cells - 1, n) for cells, n in zip(grid_for(frame), frame, strict=True))
+    flows = flow(from_middle(middles((rows, columns), frame), frame), curvature)
+    moves = torch.cat([shift, roll * angle]).T @ flows
+    return normalise(traced(moves, reach(moves), exposure))[:, 0].unflatten(0, (1, rows, columns))
+
+
 def soften(kernel: Tensor, sigma: float) -> Tensor:
-    """The kernel as seen through a lens with a Gaussian spread, on the same support."""
+    """A kernel or a field as seen through a lens with a Gaussian spread, on the same support."""
     lens = gaussian_kernel(sigma**2 * kernel.new_ones(2).diag()[None], (5, 5))
-    return normalise(F.conv2d(kernel, lens, padding=2))
+    return normalise(F.conv2d(kernel.flatten(0, -3)[:, None], lens, padding=2)).view_as(kernel)
+
+
+def _shake(
+    size: int, axes: int, dwell: float, generator: torch.Generator | None
+) -> tuple[Tensor, Tensor]:
+    """A path about its mean, and the time spent at each of its points."""
+    time = torch.linspace(0, 1, 16 * size)
+    path = _wander(time, axes, decay=1.7, generator=generator)
+    exposure = torch.ones_like(time)
+    if dwell:
+        pace = _wander(time, 1, decay=0.7, generator=generator)[0]
+        exposure = (dwell * pace / pace.std()).softmax(0) * len(time)
+    return path - (path * exposure).mean(1, keepdim=True), exposure
 
 
 def _wander(time: Tensor, axes: int, decay: float, generator: torch.Generator | None) -> Tensor:

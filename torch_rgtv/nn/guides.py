@@ -10,7 +10,7 @@ from ..blur.operator import Blur
 from ..blur.sensor import Observation
 from ..restore.deconvolution.network import Draft
 from ..restore.estimation.contrast import SLOPE, gain_of
-from ..restore.unet import UNet
+from ..restore.unet import UNet, squash
 
 
 class Edges(nn.Module):
@@ -24,7 +24,7 @@ class Edges(nn.Module):
         unit, values = SLOPE / gain_of(photo, 1.0), photo.values
         misfit = values - blur(skeleton)
         planes = _detail(skeleton), 2 * _detail(values), skeleton - values, 3 * misfit
-        correction, trust = self.network((torch.cat(planes, 1) / unit).asinh()).split(1, 1)
+        correction, trust = self.network(squash(torch.cat(planes, 1) / unit)).split(1, 1)
         return skeleton + unit * correction, 2 * trust.sigmoid()
 
 
@@ -37,7 +37,7 @@ class Features(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         grey = luma(x)
-        planes = torch.cat([(_detail(grey) / SLOPE).asinh(), 2 * grey - 1], 1)
+        planes = torch.cat([squash(_detail(grey) / SLOPE), 2 * grey - 1], 1)
         return grey / 3**0.5 + 0.1 * self.network(planes)
 
 
@@ -53,7 +53,7 @@ class Trust(nn.Module):
         (photo, restored, misfit), kernel = draft.planes.split(1, 1), draft.kernel
         planes = _detail(photo), _detail(restored) / 3, (restored - photo) / 4, misfit
         spreads = (torch.cat(planes, 1).square().mean((2, 3), keepdim=True) + 1e-6).sqrt()
-        seen = self.network((torch.cat(planes, 1) / spreads[:, :1]).asinh()).mean((2, 3))
+        seen = self.network(squash(torch.cat(planes, 1) / spreads[:, :1])).mean((2, 3))
         sizes = spreads / 0.01, draft.noise / 0.01, 30 * total(kernel**2), 10 * peak(kernel)
         spread = width(kernel.detach())[:, None] + 0.1  # it has no slope at a delta
         facts = torch.cat([*(size.flatten(1) for size in sizes), spread], 1)

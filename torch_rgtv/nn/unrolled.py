@@ -23,10 +23,11 @@ from ..blur.fft import Size, size_of
 from ..blur.kernels import centroid, delta, normalise, resample
 from ..blur.noise import estimate_noise, luma_noise
 from ..blur.operator import Blur
-from ..blur.sensor import Observation, value_range
+from ..blur.sensor import Observation, shrink, value_range
 from ..restore.deconvolution.network import Draft, Refiner
 from ..restore.estimation.alternation import alternate
-from ..restore.estimation.pyramid import COARSEST_KERNEL, flatten
+from ..restore.estimation.guess import SIDE, Guesser
+from ..restore.estimation.pyramid import COARSEST_KERNEL, downsample, flatten
 from ..restore.estimation.skeleton import restore_skeleton
 from ..restore.inversion import Inversion
 from ..restore.settings import CLIMB, DECONVOLUTION, DETAILED, POLISH, PRESETS, Schedule
@@ -165,10 +166,15 @@ class UnrolledDeblur(nn.Module):
         image = promote(blurred if self.exact_gradient else blurred.detach())
         with full_precision(image):
             photo = Observation.of(image, luma_noise(image)).unbounded().grey()
-            kernels, edges = [delta((1, 1), image)], getattr(self, "edges", None)
+            start, edges = self._guidance(photo)
+            kernels = [start]
             for stage in self.kernel_stages:
                 kernels.append(self._run(stage, photo, kernels[-1], edges, self.exact_gradient))
         return kernels[1:]
+
+    def _guidance(self, photo: Observation) -> tuple[Tensor, Edges | None]:
+        """The kernel that the first stage starts from, and what reviews each skeleton."""
+        return delta((1, 1), photo.values), None
 
     def _finish(self, scene: Observation, blur: Blur, x: Tensor, given: bool) -> Tensor:
         return scene.canvas.crop(x)
@@ -186,12 +192,19 @@ class GuidedDeblur(UnrolledDeblur):
         super().__init__(kernel_size, 2, features=Features())
         # The schedules go by position, so that the same weights serve every support.
         coarse, fine = replace(DETAILED, rounds=3), replace(CLIMB, rounds=2, neighbours=4)
-        schedules = *[coarse] * 3, fine, fine, replace(POLISH, rounds=2, neighbours=4)
+        schedules = coarse, fine, fine, replace(POLISH, rounds=2, neighbours=4)
+        plain = _kernel_stages(self.kernel_size, len(schedules), coarsest=SIDE - 2)
         self.kernel_stages = nn.ModuleList(
-            KernelStage(schedule, plain.zoom, plain.growth, plain.support)
-            for schedule, plain in zip(schedules, _kernel_stages(self.kernel_size, 6), strict=True)
+            KernelStage(schedule, stage.zoom, stage.growth, stage.support)
+            for schedule, stage in zip(schedules, plain, strict=True)
         )
-        self.edges, self.trust, self.refiner = Edges(), Trust(), Refiner()
+        self.guesser, self.edges = Guesser(), Edges()
+        self.trust, self.refiner = Trust(), Refiner()
+
+    def _guidance(self, photo: Observation) -> tuple[Tensor, Edges | None]:
+        zoom, first = min(SIDE / max(self.kernel_size), 1), cast(KernelStage, self.kernel_stages[0])
+        guess = self._run(self.guesser, shrink(photo.values, zoom))
+        return downsample(guess, first.zoom / zoom), self.edges
 
     def _finish(self, scene: Observation, blur: Blur, x: Tensor, given: bool) -> Tensor:
         photo = scene.canvas.crop(scene.values)
@@ -203,10 +216,12 @@ class GuidedDeblur(UnrolledDeblur):
         return sharp if trust is None else photo.lerp(sharp, (2 * trust).clamp_max(1))
 
 
-def _kernel_stages(support: Size, count: int) -> list[KernelStage]:
+def _kernel_stages(
+    support: Size, count: int, coarsest: float = COARSEST_KERNEL
+) -> list[KernelStage]:
     """Scales at an even ratio up to the full one. Of three or more stages, the last polishes."""
     climbing = count - (count > 2)
-    step = max(max(support) / COARSEST_KERNEL, 1) ** (1 / max(climbing - 1, 1))
+    step = max(max(support) / coarsest, 1) ** (1 / max(climbing - 1, 1))
     stages = []
     for index in range(climbing):
         zoom, last = step ** (index + 1 - climbing), index + 1 == climbing

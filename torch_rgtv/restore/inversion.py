@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.fft import irfft2, rfft2
 
-from ..blur.fft import apply_spectrum, laplacian_spectrum
+from ..blur.fft import apply_spectrum, gradient, gradient_adjoint, laplacian_spectrum
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
 from ..graph.grid import Graph, Scalar
@@ -36,15 +36,20 @@ class Inversion:
 
     def wiener(self, blur: Blur, smoothing: Scalar) -> Tensor:
         """The solution on an unweighted graph, as if the values themselves had been blurred."""
-        values = self.observation.values
-        inverse = 1 / (blur.power + smoothing * self.roughness)
-        x = irfft2(self.spectrum * blur.reverse * inverse, self.observation.canvas.size)
+        values, size = self.observation.values, self.observation.canvas.size
+        roughness = blur.roughness() if blur.tiles else self.roughness
+        inverse = blur.reverse * (1 / (blur.power + smoothing * roughness))
+        if blur.tiles:  # a tile's opposite borders do not match, but those of its Laplacian do
+            curvature = gradient_adjoint(*gradient(values))
+            x = values + blur.filter(curvature, (inverse - 1) / roughness.clamp_min(1e-4))
+        else:
+            x = irfft2(self.spectrum * inverse, size)
         return x if self.observation.response.linear else torch.maximum(x, values / 2)
 
     def step(self, x: Tensor, blur: Blur, graph: Graph, diagonal: Scalar, steps: int) -> Solution:
         """Linearise the response about `x`, and take CG `steps` on the normal equations."""
         response = self.observation.response
-        if self.plain:
+        if self.plain and not blur.tiles:
             return descend(x, *self._by_spectra(x, blur), diagonal, graph, steps)
         if response.linear:
             return descend(x, *self._by_pixels(x, blur), diagonal, graph, steps)

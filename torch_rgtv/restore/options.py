@@ -21,6 +21,8 @@ class Options:
     method: str = "motion"
     support: Size | None = None
     undo_srgb: bool | None = None
+    varying: bool | None = False
+    focal_length: float | None = None
     noise: Tensor | None = None
     weight: Tensor | None = None
     strength: float = 1.0

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..blur.fft import WHOLE, Size, size_of
+from ..blur.fft import WHOLE, Part, size_of
+from ..blur.field import Field
 from ..blur.kernels import delta, extent, peak, recentre, reframe, width
-from ..blur.response import LINEAR, Response
+from ..blur.response import LINEAR
 from ..blur.sensor import as_picture
 from .deconvolution.sharpen import sharpen
 from .deconvolution.tiling import Progress
@@ -21,16 +22,15 @@ from .overlays.finding import overlaid
 from .overlays.lights import could_be_trails, without_trails
 from .readings import Candidate, Readings
 from .search import choose_treatment, search, search_gaussian
+from .varying import varied
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side
 
 
 class Estimate(NamedTuple):
-    kernel: Tensor
-    response: Response
+    found: Candidate
     verdict: str
     confidence: float
-    smoothing: float = 1.0
     shares: Shares | None = None
     """Where to apply it, if not everywhere."""
     overlays: Tensor | None = None
@@ -46,10 +46,10 @@ def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     # Trails are the best evidence, so what could be one counts until the kernel disowns it.
     doubtful = marks & could_be_trails(photo)
     blur = _found(photo, options.without(marks & ~doubtful), watch)
-    marks = without_trails(marks, photo, blur.kernel)
+    marks = without_trails(marks, photo, blur.found.blur)
     if 2 * (marks & doubtful).sum() > doubtful.sum():
         blur = _found(photo, options.without(marks), watch)
-        marks = without_trails(marks, photo, blur.kernel)
+        marks = without_trails(marks, photo, blur.found.blur)
     return blur._replace(overlays=marks)
 
 
@@ -58,50 +58,56 @@ def _found(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     bound = support or (min(min(readings.size) // 4, LARGEST_BLUR) | 1,) * 2
     unblurred, plain = delta(support or (1, 1), photo), readings.at(readings.responses[0])
     if max(bound) < 2 or plain.values.max() - plain.values.min() < 1e-4:
-        return Estimate(unblurred, plain.response, SHARP, 0.0)
+        return Estimate(Candidate(unblurred, plain.response), SHARP, 0.0)
 
     if options.method == "gaussian":
         found = search_gaussian(readings, bound, settings)
     else:
         found = search(Scales(readings, bound, settings, watch))
     kernel = recentre(found.kernel, support or (2 * bound[0] + 1, 2 * bound[1] + 1))
-    kernel, response = reframe(kernel, extent(kernel)), found.response
-    rating, shares = survey(readings, found._replace(kernel=kernel))
-    verdict = rating.verdict
-    if width(kernel.detach()) < settings.sharp and EFFORT[verdict]:  # every lens is that soft
-        verdict = SHARP
+    single = survey(readings, found._replace(kernel=reframe(kernel, extent(kernel))))
+    rating, shares = varied(readings, single, options)
+    found, verdict = rating.candidate, rating.verdict
+    if width(found.kernels.detach()).max() < settings.sharp and EFFORT[verdict]:
+        verdict = SHARP  # every lens is that soft
     if not EFFORT[verdict]:
-        return Estimate(unblurred, response, verdict, 0.0)
-    kernel = reframe(kernel, support) if support else kernel
+        return Estimate(Candidate(unblurred, found.response), verdict, 0.0)
+    found, (_, rows, columns) = found.within(support) if support else found, _inside(options)
+    corner = rows.start or 0, columns.start or 0
+    found = found._replace(field=found.field and found.field.moved(*corner))
     everywhere = options.region != WHOLE or settings.published or shares.cells.min() == 1
-    where = None if everywhere else shares._replace(corner=_corner(options))
-    return Estimate(kernel, response, verdict, rating.confidence, found.smoothing, where)
+    where = None if everywhere else shares._replace(corner=corner)
+    return Estimate(found, verdict, rating.confidence, where)
 
 
 def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
-    """A caller's kernel is taken on trust. Only its treatment may be left to find."""
-    photo = _masked(photo, options)
-    found, marks = Candidate(kernel, options.responses(photo)[0]), _marks(photo, options)
+    """A caller's kernel or field is taken on trust. Only its treatment may be left to find."""
+    photo, responses = _masked(photo, options), options.responses(photo)
+    field = Field.over(kernel, size_of(photo)) if kernel.ndim == 5 else None
+    found = Candidate(field.middle if field else kernel, responses[0], field=field)
+    marks = _marks(photo, options)
     if marks is not None:
         marks = without_trails(marks, photo, kernel)
-    if options.responses(photo) != (LINEAR,) and peak(kernel) < 1:
-        trimmed = found._replace(kernel=reframe(kernel, extent(kernel)))
-        found = choose_treatment(_readings(photo.detach(), options.without(marks)), trimmed)
-    return Estimate(kernel, found.response, RESTORED, 1.0, found.smoothing, overlays=marks)
+    if responses != (LINEAR,) and peak(kernel).min() < 1:
+        options = options.without(marks)
+        tried = found._replace(field=field and field.part(*_inside(options)[1:]))
+        readings = _readings(photo.detach(), options)
+        chosen = choose_treatment(readings, tried.within(extent(found.kernels)))
+        found = found._replace(response=chosen.response, smoothing=chosen.smoothing)
+    return Estimate(found, RESTORED, 1.0, overlays=marks)
 
 
 def restore(photo: Tensor, blur: Estimate, options: Options, progress: Progress) -> Tensor:
-    options = replace(
-        options.without(blur.overlays), strength=options.strength * EFFORT[blur.verdict]
-    )
-    if options.strength < 1e-3 or peak(blur.kernel) == 1:
+    found, strength = blur.found, options.strength * EFFORT[blur.verdict]
+    options = replace(options.without(blur.overlays), strength=strength)
+    if strength < 1e-3 or peak(found.kernels).min() == 1:
         return photo.clone()
-    found = Candidate(blur.kernel, blur.response, smoothing=blur.smoothing)
     if options.known is None:
         restored = sharpen(photo, found, options, progress)
     else:
-        inside, restored = bounds(options.known, size_of(blur.kernel)), photo.clone()
+        inside, restored = bounds(options.known, size_of(found.kernel)), photo.clone()
         part, known = photo[inside], options.known[inside]
+        found = found._replace(field=found.field and found.field.part(*inside[1:]))
         sharp = sharpen(filled(part, known), found, replace(options, known=known), progress)
         restored[inside] = torch.where(known, sharp, part)
     return restored if blur.shares is None else photo.lerp(restored, blur.shares.at(size_of(photo)))
@@ -119,10 +125,9 @@ def _marks(photo: Tensor, options: Options) -> Tensor | None:
     return marks if marks.any() else None
 
 
-def _corner(options: Options) -> Size:
-    """Where the readings begin in the photo."""
-    inside = WHOLE if options.known is None else bounds(options.known, options.support or (1, 1))
-    return inside[1].start or 0, inside[2].start or 0
+def _inside(options: Options) -> Part:
+    """The part of the photo that the readings cover, if no region is given."""
+    return WHOLE if options.known is None else bounds(options.known, options.support or (1, 1))
 
 
 def _readings(photo: Tensor, options: Options) -> Readings:

@@ -1,12 +1,15 @@
 """The luma of one photo, under each response that it may have and at any scale."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from ..blur.fft import size_of
+from ..blur.fft import Size, size_of
+from ..blur.field import Field
+from ..blur.kernels import normalise, reframe
 from ..blur.noise import luma_noise
 from ..blur.response import Response
 from ..blur.sensor import Observation
@@ -20,6 +23,25 @@ class Candidate(NamedTuple):
     zoom: float = 1.0
     smoothing: float = 1.0
     """A factor on the weight of the prior that it is undone with."""
+    field: Field | None = None
+    """If the blur changes across the frame. The kernel is then that of its middle."""
+
+    def within(self, support: Size) -> "Candidate":
+        """Padded or cropped."""
+        if self.field is None:
+            return self._replace(kernel=normalise(reframe(self.kernel, support)))
+        field = replace(self.field, kernels=normalise(reframe(self.field.kernels, support)))
+        return self._replace(kernel=field.middle, field=field)
+
+    @property
+    def blur(self) -> Tensor:
+        """Its field if it has one, as a tensor, and otherwise its kernel."""
+        return self.field.kernels if self.field else self.kernel
+
+    @property
+    def kernels(self) -> Tensor:
+        """All that it has, as a batch."""
+        return self.field.kernels.flatten(0, 2)[:, None] if self.field else self.kernel
 
 
 class Readings:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from torch import Tensor
+
 from ..blur.fft import Size, size_of
 from ..blur.kernels import likeness, resample, stack, width
 from .estimation.discs import likely_discs
@@ -57,8 +59,7 @@ def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Cand
     found = choose_treatment(readings, found)
     if settings.published or width(narrower.detach()) < settings.sharp:
         return found
-    first, second = rate(readings, [found, found._replace(kernel=narrower)], FINE_WINDOW)
-    return (second if second.gain > first.gain + 0.8 * MARGIN else first).candidate
+    return _duel(readings, found, narrower, 0.8 * MARGIN).candidate
 
 
 def choose_treatment(readings: Readings, candidate: Candidate) -> Candidate:
@@ -90,22 +91,33 @@ def _by_alternation(scales: Scales) -> Rating:
     if max(size_of(found.kernel)) <= LONG_KERNEL or leader.verdict == SHARP:
         return leader
     start = found._replace(kernel=downsample(found.kernel, LAST_COARSE_ZOOM), zoom=LAST_COARSE_ZOOM)
-    again = found._replace(kernel=scales.fine(start).kernel)
-    first, second = rate(scales.readings, [found, again], FINE_WINDOW)
-    return second if second.gain > first.gain + MARGIN / 2 else first
+    return _duel(scales.readings, found, scales.fine(start).kernel, MARGIN / 2)
+
+
+def _duel(readings: Readings, found: Candidate, kernel: Tensor, margin: float) -> Rating:
+    """Another kernel takes the place of the one that was found only if it gains `margin` more."""
+    first, second = rate(readings, [found, found._replace(kernel=kernel)], FINE_WINDOW)
+    return second if second.gain > first.gain + margin else first
 
 
 def _refined(scales: Scales, rough: Candidate, rivals: list[Rating]) -> Rating:
-    """Coarse scales hardly tell the responses apart, so the fine ones may have to begin again."""
+    """A kernel suits the response that it was refined under. So a close rival gets its own."""
     readings = scales.readings
-    rating = best(rate(readings, treatments(readings, scales.fine(rough)), FINE_WINDOW))
-    response = rating.candidate.response
-    if response == rough.response:
-        return rating
-    natives = [rival for rival in rivals if rival.candidate.response == response]
-    refined = scales.fine(best(natives).candidate if natives else rough._replace(response=response))
-    again = rating.candidate._replace(kernel=refined.kernel)
-    return best([rating, *rate(readings, [again], FINE_WINDOW)])
+    ratings = rate(readings, treatments(readings, scales.fine(rough)), FINE_WINDOW)
+    others = [rating for rating in ratings if rating.candidate.response != rough.response]
+    if not others or best(others).gain < max(best(ratings).gain - MARGIN, 0):
+        return best(ratings)
+    other = best(others).candidate
+    natives = [rival for rival in rivals if rival.candidate.response == other.response]
+    start = rough._replace(response=other.response)
+    if (
+        natives
+        and best(natives).gain
+        > max(r.gain for r in rivals if r.candidate.kernel is rough.kernel) - MARGIN
+    ):
+        start = best(natives).candidate
+    again = other._replace(kernel=scales.fine(start).kernel)
+    return best([*ratings, *rate(readings, [again], FINE_WINDOW)])
 
 
 def _shortlist(ratings: list[Rating], consensus: float) -> list[Rating]:

@@ -127,6 +127,8 @@ CAMERA_STARTS = tuple(
         replace(DETAILED, detail=0.5, balance=0.2, tap_threshold=0.05),
     )
 )
+# A guess is near already, and needs only to be thinned.
+GUESSED = replace(DETAILED, rounds=3, beta=0.007, edge_threshold=1.3, detail=0.5, tap_exponent=0.9)
 CLIMB = Schedule(
     rounds=3,
     neighbours=8,
@@ -162,6 +164,20 @@ POLISH = replace(
     tap_pooling=1.0,
     island_threshold=0.02,
     relaxation=1.05,
+)
+# The patches of a turning camera. The path stands in for the kernel's own priors.
+TURNING = replace(
+    CLIMB,
+    rounds=4,
+    neighbours=4,
+    beta=0.006,
+    sigma=0.12,
+    edge_threshold=1.6,
+    detail=0.4,
+    whitening=12,
+    mu=0.002,
+    kernel_smoothing=0,
+    balance=0.2,
 )
 # Algorithm 3's one pass.
 GAUSSIAN = replace(

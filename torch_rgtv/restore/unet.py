@@ -7,6 +7,12 @@ from torch import Tensor, nn
 from ..blur.fft import size_of
 
 
+def squash(x: Tensor) -> Tensor:
+    """`asinh`, which tames the long tails of a network's input. Torch's own is not vectorised."""
+    size = x.abs()
+    return (size + (size.square() + 1).sqrt()).log().copysign(x)
+
+
 class UNet(nn.Module):
     """Two levels, at a half and a quarter of the resolution, to `outputs` planes.
 

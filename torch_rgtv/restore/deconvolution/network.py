@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
-from torch.fft import irfft2, rfft2
 
 from ...blur.borders import Canvas
 from ...blur.colour import luma
-from ...blur.fft import laplacian_spectrum, size_of
+from ...blur.fft import size_of
+from ...blur.field import Field
 from ...blur.operator import Blur
 from ...blur.sensor import Observation, value_range
 from ..unet import UNet
@@ -50,11 +50,11 @@ class Refiner(nn.Module):
         self.log_strengths = nn.Parameter(strengths.view(3, 1, 1).repeat(stages, 1, 1, 1))
         self.stages = nn.ModuleList(UNet(INPUTS, 32, 48) for _ in range(stages))
 
-    def forward(self, draft: Draft) -> Tensor:
+    def forward(self, draft: Draft, field: Field | None = None) -> Tensor:
         (photo, start, misfit), noise = draft.planes.split(1, 1), draft.noise
         canvas = Canvas.around(photo, size_of(draft.kernel))
-        blur, unit = Blur.of(draft.kernel, canvas), 2 * noise + 0.02
-        rough = (laplacian_spectrum(photo, canvas.size) + 0.05) * (noise.square() + 0.003**2)
+        blur, unit = Blur.of(field or draft.kernel, canvas), 2 * noise + 0.02
+        rough = (blur.roughness() + 0.05) * (noise.square() + 0.003**2)
         level, linear = (fact.expand_as(photo) for fact in ((noise / 0.01).log() / 2, draft.linear))
         correction = torch.zeros_like(photo)
         for index, (stage, strengths) in enumerate(
@@ -62,8 +62,8 @@ class Refiner(nn.Module):
         ):
             # Corrections are small, so they blur alike under any response.
             left = misfit - canvas.crop(blur(canvas.pad(correction))) if index else misfit
-            spectrum = rfft2(canvas.pad(left)) * blur.reverse
-            hints = irfft2(spectrum * (1 / (blur.power + strengths * rough)), canvas.size)
+            inverses = blur.reverse * (1 / (blur.power + strengths * rough))
+            hints = blur.filter(canvas.pad(left), inverses)
             image = start + correction
             detail = image - F.avg_pool2d(F.pad(image, (2,) * 4, mode="replicate"), 5, 1)
             changes = (

@@ -46,12 +46,13 @@ def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progres
         )
         seen = replace(Observation.of(values, noise, response), known=known)
         seen = seen.with_margin(size_of(kernel))
-        blur = Blur.of(kernel, seen.canvas)
+        field = found.field and found.field.part(*part[1:])
+        blur = Blur.of(field or kernel, seen.canvas)
         x = hyper_laplacian(seen, blur, weight, settings.iterations)
         sharp = seen.canvas.crop(x)
         if settings.learned:
-            draft = Draft.of(seen, blur, x)._replace(noise=grey_noise)
-            sharp = sharp.clamp(*value_range(values)) + shipped(Refiner, x)(draft)
+            draft = Draft.of(seen, blur, x)._replace(noise=grey_noise, kernel=kernel)
+            sharp = sharp.clamp(*value_range(values)) + shipped(Refiner, x)(draft, field)
         sharp = (sharp * scale).clamp(black, white)
         return sharp if strength >= 1 else torch.lerp(values * scale, sharp, strength)
 

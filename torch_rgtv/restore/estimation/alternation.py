@@ -12,10 +12,11 @@ from ...blur.sensor import Observation, value_range
 from ..inversion import Inversion
 from ..settings import Schedule, Settings
 from .contrast import adapted
-from .kernel import KernelFit
+from .kernel import Equations, KernelFit
 from .skeleton import restore_skeleton
 
 Review = Callable[[Observation, Blur, Tensor], tuple[Tensor, Tensor]]
+Tie = Callable[[Equations, Schedule], Tensor]
 
 
 def alternate(
@@ -25,12 +26,14 @@ def alternate(
     settings: Settings,
     *,
     review: Review | None = None,
+    tie: Tie | None = None,
     exact_gradient: bool = True,
 ) -> Tensor:
     """Improve a batch of kernels, each on its own grey photo or all on the same one.
 
     Args:
         review: maps each skeleton to a better one, and to the weights of its edges.
+        tie: solves the equations of all the kernels together. Otherwise each is free.
         exact_gradient: differentiate every round. Otherwise only the last.
     """
     schedule = adapted(schedule, photo, settings)
@@ -44,6 +47,9 @@ def alternate(
             if photo.response.linear:
                 skeleton = skeleton.clamp(black, white if photo.plain else None)
             skeleton, weight = review(photo, blur, skeleton) if review else (skeleton, None)
-            kernel = fit.improve(skeleton, blur, schedule, weight).x
+            if tie:
+                kernel = tie(fit.equations(skeleton, blur, schedule, weight), schedule)
+            else:
+                kernel = fit.improve(skeleton, blur, schedule, weight).x
         schedule = replace(schedule, beta=schedule.beta / schedule.beta_decay)
     return kernel

@@ -4,11 +4,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ...blur.fft import Size
-from ...blur.kernels import extent, reframe, stack
+from ...blur.kernels import stack
 from ...blur.synthetic import defocus_kernel, soften
 from ..judging.cepstrum import agreement
 
-RADII = tuple(1.5 * 1.04**step for step in range(66))  # up to 19 pixels
+RADII = tuple(2 * 1.04**step for step in range(59))  # up to 19 pixels. Under 2, no ring shows
 PEAKS = 3  # the rings of a disc also match those of two smaller ones
 LENS = 0.4  # the spread that softens a disc's rim
 
@@ -23,5 +23,8 @@ def likely_discs(image: Tensor, bound: Size) -> list[Tensor]:
     scores = agreement(image.detach(), discs)
     peaks = scores * (scores == F.max_pool1d(scores[None], 5, 1, 2)[0])
     best = peaks.topk(min(PEAKS, len(radii)))
-    chosen = [soften(discs[index, None], LENS) for index in best.indices]
-    return [reframe(disc, extent(disc)) for disc in chosen]
+    return [soft_disc(radii[index], image) for index in best.indices.tolist()]
+
+
+def soft_disc(radius: float, like: Tensor) -> Tensor:
+    return soften(defocus_kernel(radius, 2 * round(radius) + 3, like), LENS)

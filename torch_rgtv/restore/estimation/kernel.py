@@ -1,5 +1,7 @@
 """Eq. 21: the kernel that blurs a skeleton's edges into the photo's gradients."""
 
+from typing import NamedTuple
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -20,9 +22,17 @@ from ...blur.kernels import normalise, peak, total
 from ...blur.operator import Blur
 from ...blur.sensor import Observation
 from ...graph.grid import Scalar
-from ...linalg.cg import Solution, conjugate_gradient
+from ...linalg.cg import Operator, Solution, conjugate_gradient
 from ..settings import Schedule
 from .taps import clean, gate, neighbourhood
+
+
+class Equations(NamedTuple):
+    """The normal equations of each sample, divided by the energy of its edges."""
+
+    normal: Operator
+    rhs: Tensor
+    energy: Tensor
 
 
 class KernelFit:
@@ -40,20 +50,31 @@ class KernelFit:
         self, skeleton: Tensor, last: Blur, schedule: Schedule, weight: Tensor | None = None
     ) -> Solution:
         """A better kernel than the `last` one, on its support. Each edge may have a `weight`."""
-        kernel, spectra = last.kernel, self._spectra(skeleton, last, schedule, weight)
-        auto, cross = _correlations(*spectra, last, schedule)
-        energy = peak(auto) + 1e-12
-        # The normal equations need the autocorrelation only out to the support: tiny FFTs.
-        grid = fast_size(auto.shape[-2]), fast_size(auto.shape[-1])
-        ridge = 2 * schedule.mu / (energy if self.absolute_mu else 1)
-        ridge = ridge + schedule.kernel_smoothing * laplacian_spectrum(auto, grid)
+        kernel, (normal, rhs, _) = last.kernel, self.equations(skeleton, last, schedule, weight)
         nearby = neighbourhood(kernel)
         cost = schedule.sparsity * peak(kernel) / (1 + 5 * nearby / peak(nearby))
-        normal, rhs = transfer_function(auto / energy, grid) + ridge, cross / energy - cost
-        solution = _solve_on_positives(normal, grid, rhs, kernel, schedule.kernel_steps)
+        solution = _solve_on_positives(normal, rhs - cost, kernel, schedule.kernel_steps)
         moved = kernel + schedule.relaxation * (normalise(solution.x) - kernel)
         limits = schedule.tap_threshold, schedule.island_threshold, schedule.tap_pooling
         return solution._replace(x=clean(moved, *limits))
+
+    def equations(
+        self, skeleton: Tensor, last: Blur, schedule: Schedule, weight: Tensor | None = None
+    ) -> Equations:
+        auto, cross = _correlations(
+            *self._spectra(skeleton, last, schedule, weight), last, schedule
+        )
+        energy, (h, w) = peak(auto) + 1e-12, size_of(cross)
+        # The Toeplitz matrix needs the autocorrelation only out to the support: tiny FFTs.
+        grid = fast_size(auto.shape[-2]), fast_size(auto.shape[-1])
+        ridge = 2 * schedule.mu / (energy if self.absolute_mu else 1)
+        ridge = ridge + schedule.kernel_smoothing * laplacian_spectrum(auto, grid)
+        spectrum = transfer_function(auto / energy, grid) + ridge
+
+        def normal(k: Tensor) -> Tensor:
+            return irfft2(rfft2(k, grid) * spectrum, grid)[..., :h, :w]
+
+        return Equations(normal, cross / energy, energy)
 
     def _spectra(
         self, skeleton: Tensor, last: Blur, schedule: Schedule, weight: Tensor | None
@@ -107,15 +128,8 @@ def _correlations(
     )
 
 
-def _solve_on_positives(
-    spectrum: Tensor, grid: Size, rhs: Tensor, start: Tensor, steps: int
-) -> Solution:
-    """Solve a Toeplitz system on the support, then again on the taps that came out positive."""
-    h, w = size_of(rhs)
-
-    def normal(k: Tensor) -> Tensor:
-        return irfft2(rfft2(k, grid) * spectrum, grid)[..., :h, :w]
-
+def _solve_on_positives(normal: Operator, rhs: Tensor, start: Tensor, steps: int) -> Solution:
+    """Solve the normal equations, and then again on the unknowns that came out positive."""
     k = conjugate_gradient(normal, rhs, start.expand_as(rhs), iterations=steps, tolerance=None).x
     free = (k > 0).to(k.dtype)
     return conjugate_gradient(

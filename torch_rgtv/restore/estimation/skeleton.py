@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import size_of
+from ...blur.field import Field
 from ...blur.kernels import total
 from ...blur.operator import Blur
 from ...blur.response import LINEAR, Response
@@ -36,6 +37,7 @@ def restore_skeleton(
     x = problem.wiener(blur, schedule.start_smoothing * weight) if start is None else start
     # For linear values that start has settled the misfit, and the steps are spent on the prior.
     diagonal = total(blur.kernel**2) if observation.response.linear else 1.0
+    diagonal = torch.as_tensor(diagonal).mean() if blur.tiles else diagonal
     fixed_guide = observation.values if prior in ("gtv", "laplacian") else None
     eps, scale = (schedule.eps, weight) if "gtv" in prior else (None, weight / TYPICAL_EDGE)
     for _ in range(schedule.reweightings):
@@ -48,7 +50,7 @@ def restore_skeleton(
 
 def skeleton_of(
     photo: Tensor,
-    kernel: Tensor,
+    kernel: Tensor | Field,
     schedule: Schedule,
     response: Response = LINEAR,
     prior: str = "rgtv",
@@ -56,7 +58,9 @@ def skeleton_of(
     """`restore_skeleton` for a photo by itself, cropped to its frame."""
     observation = Observation.of(photo, photo.new_zeros(()), response)
     observation = observation.unbounded() if response.linear else observation
-    observation = observation.with_margin(size_of(kernel))
+    observation = observation.with_margin(
+        size_of(kernel.kernels if isinstance(kernel, Field) else kernel)
+    )
     canvas = observation.canvas
     solution = restore_skeleton(Inversion(observation), Blur.of(kernel, canvas), schedule, prior)
     return solution._replace(x=canvas.crop(solution.x))

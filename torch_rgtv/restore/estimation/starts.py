@@ -3,11 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ...blur.kernels import width
 from ...blur.response import Response
 from ..readings import Candidate
-from ..settings import Schedule, Settings
+from ..settings import GUESSED, Schedule, Settings
+from ..weights import shipped
+from ..windows import window
+from .guess import SIDE, WELL_SEEN, Guesser
 from .pyramid import scaled_support
 from .scales import Scales
+from .taps import clean
 from .trails import trail_kernel
 
 AT_ONCE = 3  # starts that run as one batch
@@ -23,6 +28,7 @@ def coarse_candidates(scales: Scales) -> Iterator[list[Candidate]]:
     if settings.published:
         return
     zoom = first[0].zoom
+    yield from_guesses(scales, responses[-1], zoom)
     for response in responses[1:]:
         yield scales.coarse(batches[response][0], response, zoom)
     yield from_trails(scales, responses[-1], zoom)
@@ -32,6 +38,24 @@ def coarse_candidates(scales: Scales) -> Iterator[list[Candidate]]:
         # A loose bound starts on scales so coarse that they can mislead.
         tight = replace(scales, bound=(scales.bound[0] // TIGHTER, scales.bound[1] // TIGHTER))
         yield from (tight.coarse(batches[response][0], response, zoom) for response in responses)
+
+
+def from_guesses(scales: Scales, response: Response, zoom: float) -> list[Candidate]:
+    """The guesser sees a blur at one scale or two, so its widest guesses are carried to `zoom`."""
+    settings, readings, guesses = scales.settings, scales.readings, list[Candidate]()
+    for scale in (z for z in scales.zooms if z <= zoom and z * max(scales.bound) > SIDE / 2):
+        values = window(readings.at(readings.responses[0], scale), settings.search_window).values
+        guesses.append(Candidate(shipped(Guesser, values)(values), response, scale))
+        if len(guesses) > 1 and width(guesses[-2].kernel.detach()) > WELL_SEEN:
+            break
+    schedule = GUESSED if response.linear else GUESSED.for_curve(2)
+    found = []
+    for guess in guesses[-2:]:
+        guess = guess._replace(kernel=clean(guess.kernel, 0.08, 0.05, 0))
+        for scale in (z for z in scales.zooms if guess.zoom <= z <= zoom):
+            guess = scales.improve(guess, scale, schedule, settings.search_window)
+        found.append(guess)
+    return found
 
 
 def from_trails(scales: Scales, response: Response, zoom: float) -> list[Candidate]:

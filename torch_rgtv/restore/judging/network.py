@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ...blur.borders import binomial
+from ..unet import squash
 from .trial import FACTS
 
 CELL = 16  # the side of the squares for which errors are predicted
@@ -54,7 +55,7 @@ class Judge(nn.Module):
         detail, change = photo - smooth, restored - photo
         unit = (detail.square().mean((2, 3), keepdim=True) + 0.002**2).sqrt()
         inputs = detail, (restored - binomial(binomial(restored))) / 3, change / 4, 3 * misfit
-        x = torch.cat([(torch.cat(inputs, 1) / unit).asinh(), 3 * smooth - 1.5], 1)
+        x = torch.cat([squash(torch.cat(inputs, 1) / unit), 3 * smooth - 1.5], 1)
         x = self.features(x.contiguous(memory_format=torch.channels_last))
         whole = torch.cat([x.mean((2, 3)), facts, (unit / 0.01).log().flatten(1)], 1)
         x = self.head(x + self.context(whole)[..., None, None]).to(planes.dtype)

@@ -4,6 +4,7 @@ One kernel may suit only a part of the frame: the camera turned, or the subject 
 background is not. Each cell takes as much of the restoration as is expected to help it.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,11 +17,12 @@ from ...blur.fft import Size, size_of
 from ..readings import Candidate, Readings
 from ..weights import shipped
 from .network import CELL, DECIBEL, Judge, Opinion, gain_of
-from .trial import WINDOW, staged, trial
+from .trial import WINDOW, facts_of, planes_of, staged
 from .verdict import Rating
 
 # A cell takes all of a restoration that gains, since a blend leaves a ghost of the blur.
 HARMFUL = 2.5  # dB. It takes none of one that loses this much
+BLOCK = 2 * WINDOW
 LEVELS = 16  # of a share. In steps, it is a constant to the gradient, like every other choice
 
 
@@ -41,14 +43,16 @@ class Shares(NamedTuple):
         return F.pad(pixels, (left, right, top, bottom), mode="replicate")
 
 
+class Survey(NamedTuple):
+    rating: Rating
+    shares: Shares
+
+
 @torch.no_grad()
-def survey(readings: Readings, candidate: Candidate) -> tuple[Rating, Shares]:
+def survey(readings: Readings, candidate: Candidate) -> Survey:
     (tried,) = staged([candidate])
     photo = readings.at(tried.response, tried.zoom)
-    rows, columns = map(_spans, size_of(photo.values))
-    strips = [torch.cat([_cells(readings, tried, (r, c)) for c in columns], -1) for r in rows]
-    before, after, change, spread, blurred = torch.cat(strips, -2).split(1, 1)
-
+    before, after, change, spread, blurred = cells_of(readings, tried).split(1, 1)
     gain = DECIBEL * (_pooled(before) / _pooled(after)).log()
     shares = (1 + gain / HARMFUL).clamp(0, 1)
     if photo.clipped is not None:
@@ -61,16 +65,41 @@ def survey(readings: Readings, candidate: Candidate) -> tuple[Rating, Shares]:
     errors, weight = torch.cat([before, left], 1).log(), before / before.sum()
     spread, blurred = ((weight * figure).sum().view(1) for figure in (spread, blurred))
     (rating,) = Rating.of([candidate], Opinion(errors, gain_of(errors), spread, blurred))
-    return rating, Shares(shares, CELL / tried.zoom)
+    return Survey(rating, Shares(shares, CELL / tried.zoom))
 
 
-def _cells(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -> Tensor:
-    """Squared errors before and after, the squared change, and the part's spread and blur."""
-    planes, facts = trial(readings, candidate, part)
+@torch.no_grad()
+def cells_of(readings: Readings, candidate: Candidate) -> Tensor:
+    """For each cell: the squared errors before and after, the squared change, and the spread and
+    the odds of blur of its window. The photo is restored in blocks, and judged in windows.
+    """
+
+    def block(rows: slice, columns: slice) -> Tensor:
+        planes = planes_of(readings, candidate, (rows, columns))
+
+        def window(down: slice, across: slice) -> Tensor:
+            part = _shifted(down, rows.start), _shifted(across, columns.start)
+            return _judged(planes[..., down, across], facts_of(readings, candidate, part))
+
+        return _pieced(window, size_of(planes), WINDOW)
+
+    return _pieced(block, size_of(readings.at(candidate.response, candidate.zoom).values), BLOCK)
+
+
+def _judged(planes: Tensor, facts: Tensor) -> Tensor:
     opinion = shipped(Judge, planes)(planes, facts)
     change = F.avg_pool2d((planes[:, 1:2] - planes[:, :1]).square(), CELL, ceil_mode=True)
     figures = (figure.expand_as(change) for figure in (opinion.spread, opinion.blurred))
     return torch.cat([opinion.errors.exp(), change, *figures], 1)
+
+
+def _pieced(piece: Callable[[slice, slice], Tensor], size: Size, side: int) -> Tensor:
+    rows, columns = (_spans(length, side) for length in size)
+    return torch.cat([torch.cat([piece(r, c) for c in columns], -1) for r in rows], -2)
+
+
+def _shifted(span: slice, by: int) -> slice:
+    return slice(span.start + by, span.stop + by)
 
 
 def _belief(clipped: Tensor, before: Tensor, after: Tensor) -> Tensor:
@@ -84,9 +113,9 @@ def _belief(clipped: Tensor, before: Tensor, after: Tensor) -> Tensor:
     return torch.where(doubted, (2 + DECIBEL * (before / after).log() / HARMFUL).clamp(0, 1), 1)
 
 
-def _spans(length: int) -> list[slice]:
-    """Even parts of whole cells, of about the size that the judge was trained on."""
-    count = max(round(length / WINDOW), 1)
+def _spans(length: int, side: int) -> list[slice]:
+    """Even parts of whole cells, about `side` pixels long."""
+    count = max(round(length / side), 1)
     seams = [CELL * round(index * length / count / CELL) for index in range(count)]
     return [slice(begin, end) for begin, end in pairwise([*seams, length])]
 

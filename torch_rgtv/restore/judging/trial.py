@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import size_of
+from ...blur.field import Field
 from ...blur.kernels import total, width
 from ...blur.operator import Blur
-from ...blur.sensor import Observation, value_range
+from ...blur.sensor import value_range
 from ..deconvolution.solver import hyper_laplacian, prior_weight
 from ..estimation.pyramid import downsample
 from ..readings import Candidate, Readings
@@ -37,7 +38,18 @@ def staged(candidates: Sequence[Candidate]) -> list[Candidate]:
     if side <= LARGEST_KERNEL:
         return list(candidates)
     zoom = 0.5 ** math.ceil(math.log2(side / REDUCED_KERNEL))
-    return [c._replace(kernel=downsample(c.kernel, zoom), zoom=c.zoom * zoom) for c in candidates]
+    return [zoomed(candidate, zoom) for candidate in candidates]
+
+
+def zoomed(candidate: Candidate, zoom: float) -> Candidate:
+    """Through larger pixels."""
+    field = candidate.field
+    if field is not None:
+        (height, width), (top, left) = field.cell, field.corner
+        kernels = downsample(field.kernels, zoom)
+        field = Field(kernels, (zoom * height, zoom * width), (zoom * top, zoom * left))
+    kernel = downsample(candidate.kernel, zoom)
+    return candidate._replace(kernel=kernel, zoom=candidate.zoom * zoom, field=field)
 
 
 def telling_part(readings: Readings, zoom: float, side: int = WINDOW) -> tuple[slice, slice]:
@@ -46,24 +58,31 @@ def telling_part(readings: Readings, zoom: float, side: int = WINDOW) -> tuple[s
 
 
 def trial(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -> Trial:
-    kernel, response, zoom, smoothing = candidate
+    return Trial(planes_of(readings, candidate, part), facts_of(readings, candidate, part))
+
+
+def planes_of(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -> Tensor:
+    """The restoration is made alike for every preset, as in training."""
+    kernel, response, zoom, smoothing, field = candidate
     photo = readings.at(response, zoom).part(*part)
+    seen = photo.with_margin(size_of(kernel))
+    blur = Blur.of(field.part(*part) if field else kernel, seen.canvas)
+    x = hyper_laplacian(seen, blur, smoothing * prior_weight(seen.noise, Settings()), ROUNDS)
+    restored = seen.canvas.crop(x).clamp(*value_range(photo.values))
+    misfit = seen.canvas.crop(seen.coded_misfit(blur(response.light(x))))
+    return torch.cat([photo.values, restored, misfit], 1)
+
+
+def facts_of(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -> Tensor:
+    photo, kernel = readings.at(candidate.response, candidate.zoom).part(*part), candidate.kernel
+    if candidate.field:
+        sides = zip(part, size_of(photo.values), strict=True)
+        kernel = candidate.field.at(*((span.start or 0) + side / 2 for span, side in sides))
     facts = (
         4 * agreement(photo.values, kernel),
         (width(kernel) + 1).log() - 1.5,
         total(kernel.square()).log() / 2 + 1.5,
         (photo.noise / 0.003).log(),
-        torch.full_like(photo.noise, response.linear),
+        torch.full_like(photo.noise, candidate.response.linear),
     )
-    planes = torch.cat([photo.values, *_restored(photo, kernel, smoothing)], 1)
-    return Trial(planes, torch.cat([fact.view(1, 1) for fact in facts], 1))
-
-
-def _restored(photo: Observation, kernel: Tensor, smoothing: float) -> tuple[Tensor, Tensor]:
-    """The restoration and its misfit. It is made alike for every preset, as in training."""
-    limits, response = value_range(photo.values), photo.response
-    photo = photo.with_margin(size_of(kernel))
-    blur = Blur.of(kernel, photo.canvas)
-    x = hyper_laplacian(photo, blur, smoothing * prior_weight(photo.noise, Settings()), ROUNDS)
-    misfit = photo.coded_misfit(blur(response.light(x)))
-    return photo.canvas.crop(x).clamp(*limits), photo.canvas.crop(misfit)
+    return torch.cat([fact.view(1, 1) for fact in facts], 1)

@@ -15,6 +15,7 @@ EFFORT = {RESTORED: 1.0, GENTLE: 0.5, SHARP: 0.0, UNSOLVED: 0.0}
 LIKELY = 0.55  # the confidence from which a restoration is applied in full
 LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
 PLAINLY_BLURRED = 0.8  # over a half, since a search that gains little is itself a sign of no blur
+SURELY_BLURRED = 0.95  # for a doubtful restoration: a sharp photo has far more to lose
 
 
 class Rating(NamedTuple):
@@ -36,7 +37,9 @@ class Rating(NamedTuple):
         likely = self.confidence >= LIKELY
         if self.blurred < (0.5 if likely else PLAINLY_BLURRED):
             return SHARP
-        return RESTORED if likely else GENTLE if self.gain > LEAST_GAIN else UNSOLVED
+        if likely:
+            return RESTORED
+        return GENTLE if self.gain > LEAST_GAIN and self.blurred > SURELY_BLURRED else UNSOLVED
 
 
 @torch.no_grad()

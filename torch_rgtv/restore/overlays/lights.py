@@ -3,9 +3,10 @@
 import torch.nn.functional as F
 from torch import Tensor
 
-from ...blur.borders import blur, dilate
+from ...blur.borders import dilate
 from ...blur.fft import size_of
 from ...blur.kernels import peak
+from ...blur.operator import blur
 from ...blur.sensor import as_picture
 
 THICKEST = 15  # pixels across the trail of a large lamp
@@ -22,8 +23,8 @@ def could_be_trails(photo: Tensor) -> Tensor:
 
 
 def without_trails(marks: Tensor, photo: Tensor, kernel: Tensor) -> Tensor:
-    """The marks, less those that are bright pictures of the kernel."""
-    if peak(kernel) > COVERED / 2:  # any speck would be one
+    """The marks, less those that are bright pictures of the kernel, or of the field."""
+    if peak(kernel).min() > COVERED / 2:  # any speck would be one
         return marks
     kernel, strokes = kernel.detach(), _strokes(photo)
     lights = (blur(strokes, kernel.flip(-2, -1)) > COVERED).to(strokes)

@@ -1,0 +1,54 @@
+"""The blur of a camera that turns: each pose moves each point of the frame by its own amount."""
+
+import torch
+from torch import Tensor
+
+from .fft import Size
+
+
+def flow(points: Tensor, curvature: float | Tensor) -> Tensor:
+    """`(..., T, 3, 2)`: how far down and across a unit of pitch, yaw or roll moves each point.
+
+    Pitch and yaw count in pixels at the middle of the frame, and roll in pixels at its corners.
+
+    Args:
+        points: `(T, 2)` rows and columns from the middle, in units of half the diagonal.
+        curvature: the square of half the diagonal over the focal length, or `(..., 1, 1, 1)` such.
+
+    >>> flow(torch.tensor([[0.0, 1.0]]), 0.25)[0]
+    tensor([[1.0000, 0.0000],
+            [0.0000, 1.2500],
+            [1.0000, -0.0000]])
+    """
+    still = torch.eye(2, dtype=points.dtype, device=points.device)
+    shift = still + curvature * points[:, :, None] * points[:, None]
+    roll = torch.stack([points[:, 1], -points[:, 0]], -1)[:, None]
+    return torch.cat([shift, roll.expand(*shift.shape[:-2], 1, 2)], -2)
+
+
+def from_middle(points: Tensor, frame: Size) -> Tensor:
+    """Rows and columns of the frame, as `flow` takes them."""
+    half = points.new_tensor(frame) / 2
+    return (points - half) / half.norm()
+
+
+def traced(moves: Tensor, support: Size, times: Tensor | None = None) -> Tensor:
+    """The `(..., 1, h, w)` kernels that `(..., S, 2)` displacements draw, in equal or given times.
+
+    Each is shared among its four nearest taps. What leaves the support is lost.
+    """
+    (h, w), lower = support, moves.floor()
+    taps = lower.unsqueeze(-2) + moves.new_tensor([[0, 0], [0, 1], [1, 0], [1, 1]])
+    shares = (1 - (moves.unsqueeze(-2) - taps).abs()).prod(-1)
+    shares = shares / moves.shape[-2] if times is None else shares * times[:, None]
+    row, column = (taps[..., 0] + h // 2).clamp(-1, h), (taps[..., 1] + w // 2).clamp(-1, w)
+    index = ((row + 1) * (w + 2) + column + 1).long().flatten(-2)
+    framed = moves.new_zeros(*moves.shape[:-2], (h + 2) * (w + 2))
+    framed = framed.scatter_add(-1, index, shares.flatten(-2))
+    return framed.unflatten(-1, (1, h + 2, w + 2))[..., 1:-1, 1:-1]
+
+
+def reach(moves: Tensor) -> Size:
+    """The least odd support that holds these displacements."""
+    down, across = moves.abs().flatten(0, -2).amax(0).ceil().long().tolist()
+    return 2 * down + 1, 2 * across + 1

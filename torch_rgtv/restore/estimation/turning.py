@@ -1,0 +1,108 @@
+"""Algorithm 1 for a camera that turned: many patches, whose kernels all come from one path."""
+
+import math
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from ...blur.fft import Size, size_of
+from ...blur.kernels import reframe, width
+from ...blur.response import Response
+from ..readings import Candidate, Readings
+from ..settings import TURNING, Schedule, Settings
+from ..weights import shipped
+from .alternation import alternate
+from .guess import WELL_SEEN, Guesser
+from .kernel import Equations
+from .patches import patches
+from .path import NODES, USUAL_CURVATURE, Paths
+from .pyramid import downsample
+
+LEAST_PATCH, PATCH = 64, 3.5  # in pixels, and in kernel supports
+COARSEST_FRAME = 160  # its longer side
+LARGEST_SUPPORT = 56  # past this, a finer scale tells little more of a path
+TRIES, FIRST_STEPS, STEPS = 8, 40, 24
+FILM_DIAGONAL = 43.27  # mm
+ENDS = torch.tensor([[-0.55, -0.7], [-0.55, 0.7], [0.55, -0.7], [0.55, 0.7]])
+
+
+@dataclass(frozen=True)
+class Turning:
+    """The search of one photo for a path."""
+
+    readings: Readings
+    settings: Settings
+    focal_length: float | None
+    """In mm, as on 35 mm film."""
+
+    def guessed(self) -> list[Paths]:
+        """The paths that follow the guesser's kernels, at the scales where it sees them best."""
+        step = self.settings.scale_step
+        zoom = step ** -max(int(math.log(max(self.readings.size) / COARSEST_FRAME, step)), 0)
+        seen = []
+        while zoom < 1.001 and len([s for s in seen if s[0] > WELL_SEEN]) < 1:
+            batch, points = patches(self.readings.at(self.readings.responses[0], zoom), LEAST_PATCH)
+            kernels = shipped(Guesser, points)(batch.values)
+            energy = batch.values.diff().square().mean((1, 2, 3), keepdim=True) + 1e-10
+            spread = float(width(kernels) @ energy.flatten() / energy.sum())
+            seen.append((spread, zoom, kernels, energy, points))
+            zoom = self.finer(zoom) if zoom < 1 else 2
+        return [self._following(*each[1:]) for each in seen[:-3:-1]]
+
+    def tracing(self, kernel: Tensor, zoom: float) -> Paths:
+        """The path with no roll that draws one kernel of full size."""
+        kernel = downsample(kernel, zoom)
+        paths = self._following(zoom, kernel, kernel.new_ones(1, 1, 1, 1), kernel.new_zeros(1, 2))
+        return replace(paths, nodes=paths.nodes * kernel.new_tensor([1, 1, 0]))
+
+    def climbed(self, path: Paths, response: Response, until: float = 1.0) -> Paths:
+        """Alternate at each scale from the path's own."""
+        path = self.improved(path, response)
+        while path.zoom < 0.999 * until and max(self._support(path)) < LARGEST_SUPPORT:
+            path = self.improved(path.at(self.finer(path.zoom)), response)
+        return path
+
+    def improved(self, path: Paths, response: Response) -> Paths:
+        side = max(LEAST_PATCH, round(PATCH * max(self._support(path))))
+        batch, points = patches(self.readings.at(response, path.zoom), side)
+        support = (
+            min(path.support(points)[0] + 4, side - 1 | 1),
+            min(path.support(points)[1] + 4, side - 1 | 1),
+        )
+
+        def tie(equations: Equations, _: Schedule) -> Tensor:
+            nonlocal path
+            path, _explained = path.fitted(equations, points, STEPS)
+            return path.kernels(points, support)[0]
+
+        schedule = TURNING if response.linear else TURNING.for_curve(2)
+        alternate(batch, path.kernels(points, support)[0], schedule, self.settings, tie=tie)
+        return path
+
+    def candidate(self, path: Paths, response: Response, zoom: float = 1.0) -> Candidate:
+        field = path.at(zoom).field(size_of(self.readings.at(response, zoom).values))
+        return Candidate(
+            field.middle, response, zoom, 1.0 if response.linear else 1 + 2.5 * zoom, field
+        )
+
+    def finer(self, zoom: float) -> float:
+        """The next scale of the pyramid, as the very number that the readings know it by."""
+        step = self.settings.scale_step
+        return step ** min(round(math.log(zoom, step)) + 1, 0)
+
+    def _following(self, zoom: float, kernels: Tensor, energy: Tensor, points: Tensor) -> Paths:
+        """Of some random arcs, the one that comes nearest to drawing these kernels."""
+        kernels = reframe(kernels, (kernels.shape[-2] + 4, kernels.shape[-1] + 4))
+        times, dice = torch.linspace(-1, 1, NODES)[:, None], torch.Generator().manual_seed(0)
+        arcs = torch.cat([times, times**2 - 1 / 3], 1) @ torch.randn(TRIES, 2, 3, generator=dice)
+        known = self.focal_length and (FILM_DIAGONAL / 2 / self.focal_length) ** 2
+        curvature = kernels.new_full((TRIES, 1, 1, 1), known or USUAL_CURVATURE)
+        paths = Paths(arcs.to(kernels) * width(kernels).median(), curvature, zoom, focused=True)
+        paths, explained = paths.fitted(
+            Equations(lambda k: k, kernels, energy), points, FIRST_STEPS, 2
+        )
+        return replace(paths[int(explained.argmax())], focused=bool(known))
+
+    def _support(self, path: Paths) -> Size:
+        return path.support(ENDS.to(path.nodes))
