@@ -39,6 +39,8 @@ PARTS = {
 def sized(layer: GuidedDeblur, size: int, bfloat16: bool) -> GuidedDeblur:
     """The layer for another support, with the very same parameters."""
     twin = GuidedDeblur(size)
+    for ours, theirs in zip(twin.parameters(), layer.parameters(), strict=True):
+        ours.requires_grad_(theirs.requires_grad)  # assigning keeps the flag of the receiver
     twin.load_state_dict(layer.state_dict(keep_vars=True), assign=True)
     for network in twin.modules():
         if isinstance(network, UNet):  # the solver around them keeps its precision

@@ -15,9 +15,10 @@ from torch import Tensor
 from ._checks import KernelSize, check_positive, checked_image
 from ._extras import require
 from .api import deblur
+from .blur.fft import size_of
 from .blur.operator import blur
 from .blur.sensor import normalised
-from .blur.simulation import Shot, random_kernel, simulate, uniform
+from .blur.simulation import Shot, random_field, random_kernel, simulate, uniform
 from .blur.synthetic import defocus_kernel, gaussian_kernel, shake_kernel
 from .restore.settings import Preset
 
@@ -149,6 +150,7 @@ class RandomCameraPhoto(_ImageTransform):
         kernel_size: the extent of the blur, in pixels. A disc is a third as wide.
         night: the chance of a dim scene with lamps and more noise.
         defocus: the chance of a disc in place of shake.
+        varying: the chance of a field: the camera turns, or the depth of field is shallow.
 
     >>> blurred, sharp, kernel = RandomCameraPhoto(9).shot(torch.rand(3, 32, 32))
     >>> blurred.shape == sharp.shape
@@ -156,17 +158,22 @@ class RandomCameraPhoto(_ImageTransform):
     """
 
     def __init__(
-        self, kernel_size: Range = (9, 45), *, night: float = 0.3, defocus: float = 0.15
+        self,
+        kernel_size: Range = (9, 45),
+        *,
+        night: float = 0.3,
+        defocus: float = 0.15,
+        varying: float = 0.0,
     ) -> None:
         super().__init__()
         self.kernel_size = _as_range(kernel_size, "kernel_size")
-        for name, chance in (("night", night), ("defocus", defocus)):
+        for name, chance in (("night", night), ("defocus", defocus), ("varying", varying)):
             if not 0 <= chance <= 1:
                 raise ValueError(f"{name} is {chance}; expected a chance from 0 to 1")
-        self.night, self.defocus = night, defocus
+        self.night, self.defocus, self.varying = night, defocus, varying
 
     def shot(self, image: Tensor) -> Shot:
-        """The photo, the sharp one that the same camera would take, and the kernel.
+        """The photo, the sharp one that the same camera would take, and the kernel or field.
 
         That is the target to train on: it has the photo's exposure, lamps and tone curve.
         """
@@ -185,8 +192,11 @@ class RandomCameraPhoto(_ImageTransform):
             raise ValueError("the image is far outside of [0, 1]; simulate before you normalise")
         generator = torch.Generator().manual_seed(params["seed"])
         night, defocus = (uniform(0, 1, generator) < p for p in (self.night, self.defocus))
-        size = uniform(*self.kernel_size, generator) / (3 if defocus else 1)
-        kernel = random_kernel(max(round(size), 1), defocus=defocus, generator=generator)
+        size = max(round(uniform(*self.kernel_size, generator) / (3 if defocus else 1)), 1)
+        if self.varying and uniform(0, 1, generator) < self.varying:
+            kernel = random_field(size, size_of(image), defocus=defocus, generator=generator)
+        else:
+            kernel = random_kernel(size, defocus=defocus, generator=generator)
         return simulate(image.detach(), kernel, night=night, generator=generator)
 
 

@@ -73,6 +73,49 @@ def test_a_pickled_array_is_refused(tmp_path):
         load_kernel(tmp_path / "k.npy")
 
 
+def test_a_field_is_saved_exactly_and_only_where_it_fits(tmp_path):
+    field = torch.rand(1, 2, 3, 5, 7)
+    save_kernel(field, tmp_path / "k.npz")
+    assert torch.equal(torch.from_numpy(np.load(tmp_path / "k.npz")["field"]), field[0])
+    assert_close(load_kernel(tmp_path / "k.npz"), field / field.sum((3, 4), keepdim=True))
+    with pytest.raises(ValueError, match=r"save a field as \.npz"):
+        save_kernel(field, tmp_path / "k.npy")
+
+
+ONES = np.ones((2, 2, 3, 3))
+
+
+@pytest.mark.parametrize(
+    ("arrays", "cause"),
+    [
+        ({"field": ONES}, "no version"),
+        ({"version": 2, "field": ONES}, "version 2.*upgrade"),
+        ({"version": "1", "field": ONES}, "not a whole number"),
+        ({"version": 1}, "no array named field"),
+        ({"version": 1, "field": ONES[0]}, "rows, columns"),
+        ({"version": 1, "field": ONES[:0]}, "none empty"),
+        ({"version": 1, "field": ONES.astype(object)}, "pickle"),
+        ({"version": 1, "field": ONES * np.nan}, "NaN"),
+        ({"version": 1, "field": ONES * np.eye(2)[..., None, None]}, "sums to zero"),
+    ],
+)
+def test_a_malformed_field_names_its_cause(arrays, cause, tmp_path):
+    np.savez(tmp_path / "k.npz", **arrays)
+    with pytest.raises(ValueError, match=rf"k\.npz.*{cause}"):
+        load_kernel(tmp_path / "k.npz")
+
+
+def test_a_field_that_is_cut_short_says_so(tmp_path):
+    (tmp_path / "k.npz").write_bytes((ROOT / "tests/data/field.npz").read_bytes()[:-40])
+    with pytest.raises(ValueError, match="damaged or cut short"):
+        load_kernel(tmp_path / "k.npz")
+
+
+def test_a_field_of_version_1_still_opens():
+    field = torch.stack([EXPECTED, EXPECTED.flip(-1)], 2)
+    assert_close(load_kernel(ROOT / "tests/data/field.npz"), field)
+
+
 def test_files_of_format_1_still_open():
     for name in ("kernel.npy", "kernel.png"):
         assert_close(load_kernel(ROOT / "tests/data" / name), EXPECTED)

@@ -2,18 +2,22 @@ import json
 
 import benchmark
 import calibrate
+import digits
 import evaluate
 import figures
 import pytest
 import torch
 import train
+import train_guesser
 import train_judge
 import train_spotter
+import train_unrolled
 from scipy.stats import spearmanr
 from support import ROOT, observe, photo, shake, torchrun
 from torch.testing import assert_close
 
 from torch_rgtv.io import save_kernel, save_photo
+from torch_rgtv.restore.estimation.guess import Guesser
 from torch_rgtv.restore.judging.network import Judge
 from torch_rgtv.restore.overlays.network import Spotter
 from torch_rgtv.restore.weights import read_weights
@@ -91,8 +95,12 @@ def test_training_names_a_bad_option(arguments, capsys):
 
 @pytest.mark.parametrize(
     ("script", "kind", "options"),
-    [(train_judge, Judge, ["--examples", "2", "--jobs", "1"]), (train_spotter, Spotter, [])],
-    ids=["judge", "spotter"],
+    [
+        (train_judge, Judge, ["--examples", "2", "--jobs", "1"]),
+        (train_spotter, Spotter, []),
+        (train_guesser, Guesser, ["--batch", "2", "--validation-size", "2"]),
+    ],
+    ids=["judge", "spotter", "guesser"],
 )
 def test_a_script_remakes_a_shipped_network(script, kind, options, arguments, tmp_path):
     script.main([arguments[0], "-o", str(tmp_path / "run"), "--steps", "2", *options])
@@ -102,6 +110,24 @@ def test_a_script_remakes_a_shipped_network(script, kind, options, arguments, tm
     )
     assert {n: t.shape for n, t in made.items()} == {n: t.shape for n, t in shipped.items()}
     assert (ROOT / "torch_rgtv/weights" / name).stat().st_size < 10**6
+
+
+@pytest.mark.parametrize("part", train_unrolled.PARTS)
+def test_a_part_of_the_layer_learns_alone(part, arguments, tmp_path):
+    shipped = ROOT / "torch_rgtv/weights/guideddeblur.pt"
+    options = f"{part} --steps 2 --batch 1 --patch 32 --validation-size 1 --start-from".split()
+    train_unrolled.main([arguments[0], "-o", str(tmp_path / "run"), *options, str(shipped)])
+    before, after = read_weights(shipped), read_weights(tmp_path / "run" / shipped.name)
+    moved = {name.split(".")[0] for name in before if not torch.equal(before[name], after[name])}
+    assert moved and moved <= set(train_unrolled.PARTS[part])
+    assert shipped.stat().st_size < 2 * 10**6
+
+
+def test_the_digit_readers_are_compared_at_equal_size(capsys):
+    digits.main(["--steps", "1", "--batch", "2", "--seeds", "1", "--test-size", "2"])
+    rows = [line.split("|") for line in capsys.readouterr().out.splitlines()[2:]]
+    with_layer, same_head, wider = (int(row[2].replace(",", "")) for row in rows)
+    assert same_head < with_layer <= wider < 1.05 * with_layer
 
 
 def test_calibration_counts_what_it_is_given(arguments, capsys):

@@ -11,7 +11,7 @@ from .camera import Camera
 from .colour import srgb_to_linear
 from .fft import Size, size_of
 from .kernels import reframe
-from .synthetic import defocus_kernel, shake_field, shake_kernel, soften
+from .synthetic import defocus_field, defocus_kernel, shake_field, shake_kernel, soften
 
 PIXELS_PER_LAMP = 12_000
 LAMP_COLOURS = ((1.0, 1.0, 1.0), (1.0, 0.7, 0.3), (1.0, 0.15, 0.1), (0.5, 0.75, 1.0))
@@ -55,10 +55,16 @@ def random_kernel(size: int, *, defocus: bool, generator: Generator | None = Non
     return soften(reframe(kernel, (side, side)), uniform(0.25, 0.6, generator))
 
 
-def random_field(size: int, frame: Size, generator: Generator | None = None) -> Tensor:
-    """The same shake from a camera that turns, with a lens from wide to normal."""
-    roll, curvature = uniform(0.3, 1.3, generator), _spread(0.15, 0.8, generator)
-    field = shake_field(size, frame, roll, curvature, generator, dwell=uniform(0, 1, generator))
+def random_field(
+    size: int, frame: Size, *, defocus: bool, generator: Generator | None = None
+) -> Tensor:
+    """The same from a camera that turns, or of a slanting scene that is sharp along a line."""
+    if defocus:
+        angle, offset = uniform(0, math.tau, generator), uniform(0, 0.6, generator)
+        field = defocus_field(size / 2, frame, angle, offset)
+    else:
+        roll, curvature = uniform(0.3, 1.3, generator), _spread(0.15, 0.8, generator)
+        field = shake_field(size, frame, roll, curvature, generator, uniform(0, 1, generator))
     return soften(F.pad(field, (1, 1, 1, 1)), uniform(0.25, 0.6, generator))
 
 

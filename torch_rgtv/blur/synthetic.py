@@ -1,4 +1,4 @@
-"""Kernels made to order: Gaussian, defocus and camera shake."""
+"""Kernels made to order: Gaussian, defocus and camera shake, alone or in fields."""
 
 import math
 
@@ -52,16 +52,31 @@ def shake_field(
     """
     path, exposure = _shake(size, 3, dwell, generator)
     shift, angle = (part * (size - 1) / 2 / part.abs().max() for part in path.split(2))
-    rows, columns = (min(2 * cells - 1, n) for cells, n in zip(grid_for(frame), frame, strict=True))
-    flows = flow(from_middle(middles((rows, columns), frame), frame), curvature)
-    moves = torch.cat([shift, roll * angle]).T @ flows
-    return normalise(traced(moves, reach(moves), exposure))[:, 0].unflatten(0, (1, rows, columns))
+    points = _fine_grid(frame)
+    moves = torch.cat([shift, roll * angle]).T @ flow(points.flatten(0, 1), curvature)
+    kernels = normalise(traced(moves, reach(moves), exposure))
+    return kernels[:, 0].unflatten(0, (1, *points.shape[:2]))
+
+
+def defocus_field(radius: float, frame: Size, angle: float, offset: float) -> Tensor:
+    """Discs that grow to `radius` with the distance from a line, which is placed as for `flow`."""
+    points = _fine_grid(frame)
+    distances = (points @ torch.tensor([math.cos(angle), math.sin(angle)]) - offset).abs()
+    radii = radius * distances / distances.max().clamp_min(1e-6)
+    discs = [defocus_kernel(r, 2 * math.ceil(radius) + 1) for r in radii.flatten().tolist()]
+    return torch.cat(discs, 1).unflatten(1, radii.shape)
 
 
 def soften(kernel: Tensor, sigma: float) -> Tensor:
     """A kernel or a field as seen through a lens with a Gaussian spread, on the same support."""
     lens = gaussian_kernel(sigma**2 * kernel.new_ones(2).diag()[None], (5, 5))
     return normalise(F.conv2d(kernel.flatten(0, -3)[:, None], lens, padding=2)).view_as(kernel)
+
+
+def _fine_grid(frame: Size) -> Tensor:
+    """`(rows, columns, 2)`: the middles of cells half as wide as those of a field that is found."""
+    rows, columns = (min(2 * cells - 1, n) for cells, n in zip(grid_for(frame), frame, strict=True))
+    return from_middle(middles((rows, columns), frame), frame).unflatten(0, (rows, columns))
 
 
 def _shake(

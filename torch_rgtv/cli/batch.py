@@ -60,5 +60,6 @@ def _announce(job: Job, record: Record, as_json: bool) -> None:
         say(f"{job.source}: skipped, since {job.output} exists")
     elif record["status"] == "done":
         h, w = record["kernel_size"]
-        facts = f"{record['verdict']}, {w}x{h} kernel, {record['seconds']:.1f} s"
+        blur = f"field of {w}x{h} kernels" if record["varying"] else f"{w}x{h} kernel"
+        facts = f"{record['verdict']}, {blur}, {record['seconds']:.1f} s"
         say(f"{job.source} -> {job.output} ({facts})")

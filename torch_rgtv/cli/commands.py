@@ -45,7 +45,7 @@ def deblur(
     kernel_size: Annotated[int | None, Option(min=1, help="The largest blur, in pixels.")] = None,
     method: Annotated[str, Option(help="motion (any blur), or gaussian.")] = "motion",
     preset: Annotated[str, Option(help="default, best or paper.")] = "default",
-    kernel: Annotated[Path | None, Option(help="Use this .npy, picture or text kernel.")] = None,
+    kernel: Annotated[Path | None, Option(help="Use this kernel, or this .npz field.")] = None,
     region: Annotated[str | None, Option(metavar="X,Y,W,H", help="Estimate on this part.")] = None,
     noise: Annotated[float | None, Option(min=0, help="The noise level, such as 0.01.")] = None,
     strength: Annotated[float, Option(min=0, help="Under 1 is gentler, over 1 crisper.")] = 1.0,
@@ -53,7 +53,13 @@ def deblur(
         bool | None,
         Option(help="Whether the values are light behind the sRGB curve. By default, find out."),
     ] = None,
-    save_kernel: Annotated[bool, Option("--save-kernel", help="As .npy and .png.")] = False,
+    varying: Annotated[
+        bool | None,
+        Option(help="Whether the blur changes across the frame. By default, find out."),
+    ] = None,
+    save_kernel: Annotated[
+        bool, Option("--save-kernel", help="As .npy and .png, and a field as .npz.")
+    ] = False,
     report: Annotated[bool, Option("--report", help="Also write a comparison picture.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print a JSON line for each photo.")] = False,
     suffix: Annotated[str | None, Option("--format", help="The type of the outputs.")] = None,

@@ -12,6 +12,8 @@ from torch import Tensor
 
 from .. import api
 from .._checks import check_choice, check_positive
+from ..blur.fft import size_of
+from ..blur.field import Field
 from ..blur.sensor import Observation
 from ..io import Photo, load_kernel, load_photo, save_kernel, save_photo
 from ..io.reading import MAX_MEGAPIXELS
@@ -23,7 +25,7 @@ from ..restore.settings import PRESETS
 from ..restore.windows import best_part
 from ..result import Result
 from .listing import Identity, identity
-from .plan import REPORT_FILE, Job, check_writable
+from .plan import FIELD_FILE, REPORT_FILE, Job, check_writable
 from .request import Request
 from .workers import choose_device
 
@@ -47,6 +49,10 @@ class Worker:
         check_positive(self.limit, "--max-megapixels")
         if request.kernel and (request.kernel_size or request.region):
             raise ValueError("--kernel-size and --region guide an estimate; drop them or --kernel")
+        if request.kernel and request.varying is not None:
+            raise ValueError("--varying and --no-varying guide an estimate; drop them or --kernel")
+        if request.varying and request.region:
+            raise ValueError("--region gives one kernel, and --varying a field; drop one")
         self.request, self.device = request, choose_device(request.device)
         self.kernel = load_kernel(request.kernel) if request.kernel else None
         self.region = _parse_region(request.region) if request.region else None
@@ -55,7 +61,7 @@ class Worker:
     @torch.no_grad()
     def run(self, job: Job, progress: Progress) -> Record:
         started, wanted = time.perf_counter(), self._wanted(job)
-        if not wanted:
+        if all(path.name.endswith(FIELD_FILE) for path in wanted):
             return {"status": "skipped"}
         photo = load_photo(job.source, max_megapixels=self.limit)
         # A grey picture gives the same result whether it was saved with one channel or three.
@@ -63,6 +69,7 @@ class Worker:
         blurred = (photo.image[:1] if grey else photo.image).to(self.device)
         result = self._restore(blurred, photo, progress)
 
+        varying = result.field.shape[:3].numel() > 1
         notes = [*photo.notes, *filter(None, [ADVICE.get(str(result.verdict))])]
         for path in wanted:
             if path == job.output:
@@ -70,6 +77,9 @@ class Worker:
                 notes += save_photo(restored, path, overwrite=self.request.force)
             elif path.name.endswith(REPORT_FILE):
                 save_picture(_report(blurred, result), path, self.request.force)
+            elif path.name.endswith(FIELD_FILE):
+                if varying or path.exists():  # an earlier field would belie the new kernel
+                    save_kernel(result.field, path, overwrite=self.request.force)
             else:
                 save_kernel(result.kernel, path, overwrite=self.request.force)
             self._written[identity(path)] = job.source
@@ -77,6 +87,7 @@ class Worker:
             "status": "done",
             "verdict": result.verdict,
             "kernel_size": list(result.kernel.shape[-2:]),
+            "varying": varying,
             "undo_srgb": bool(result.undo_srgb),
             "noise": round(float(result.noise), 5),
             "confidence": round(float(result.confidence), 3) if self.kernel is None else None,
@@ -106,9 +117,9 @@ class Worker:
         }
         if self.kernel is not None:
             return api.deconvolution(blurred, self.kernel, **shared)
-        return api.deblur(
-            blurred, request.kernel_size, request.method, region=self.region, **shared
-        )
+        shared |= {"region": self.region, "varying": request.varying}
+        shared["focal_length"] = photo.focal_length
+        return api.deblur(blurred, request.kernel_size, request.method, **shared)
 
 
 def save_picture(picture: Image.Image, path: Path, overwrite: bool) -> None:
@@ -119,9 +130,11 @@ def _report(blurred: Tensor, result: Result) -> Image.Image:
     """Of a large photo, the most detailed part at full size: a thumbnail would hide the blur."""
     rows, columns = best_part(Observation.of(blurred[None], result.noise).grey(), REPORT_SIDE)
     before = blurred[..., rows, columns]
-    part = replace(result, image=result.image[..., rows, columns], _blurred=before)
+    field = Field.over(result.field, size_of(blurred)).part(rows, columns)
+    cells = field.on_grid(field.grid, size_of(before))
+    part = replace(result, image=result.image[..., rows, columns], _blurred=before, _field=cells)
     panels = {"before": before, "after": part.image, "skeleton": part.skeleton}
-    return side_by_side(panels, result.kernel)
+    return side_by_side(panels, result.field)
 
 
 def _parse_region(text: str) -> api.Region:

@@ -12,7 +12,8 @@ from ..io.writing import FORMATS, format_of
 from .listing import Identity, identity, pictures_in
 from .request import Request
 
-KERNEL_FILES = (".kernel.npy", ".kernel.png")
+FIELD_FILE = ".kernel.npz"  # which is written only if the blur varies
+KERNEL_FILES = (".kernel.npy", ".kernel.png", FIELD_FILE)
 REPORT_FILE = ".report.png"
 MARK = ".deblurred"
 

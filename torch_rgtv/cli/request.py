@@ -17,6 +17,7 @@ class Request:
     noise: float | None
     strength: float
     undo_srgb: bool | None
+    varying: bool | None
     save_kernel: bool
     report: bool
     as_json: bool

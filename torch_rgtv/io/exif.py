@@ -14,6 +14,7 @@ SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12:
 SIZES |= {16: 8, 17: 8, 18: 8, 129: 1}  # BigTIFF's integers, and UTF-8
 ORIENTATION, MAKER_NOTE, EXIF, GPS, INTEROP = 274, 37500, 34665, 34853, 40965
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT, PIXEL_WIDTH, PIXEL_HEIGHT = 282, 283, 296, 40962, 40963
+FOCAL_LENGTH_ON_FILM = 41989
 LARGEST_BLOCK = 60_000  # that is sure to fit in a JPEG
 
 
@@ -126,6 +127,16 @@ def orientation(exif: bytes) -> int | None:
     block = Block(exif)
     entry = block.directory().get(ORIENTATION)
     return None if entry is None else int(block.number(entry))
+
+
+def focal_length(exif: bytes) -> float | None:
+    """In mm, as on 35 mm film, if the block is sound and says."""
+    try:
+        block = Block(exif)
+        inner = block.directory(int(block.number(block.directory()[EXIF])))
+        return block.number(inner[FOCAL_LENGTH_ON_FILM]) or None
+    except (struct.error, KeyError):
+        return None
 
 
 def resolution(block: Block, offset: int | None = None) -> tuple[float, float] | None:

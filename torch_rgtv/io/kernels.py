@@ -1,4 +1,4 @@
-"""Kernels as .npy arrays, pictures and text matrices."""
+"""Kernels as .npy arrays, pictures and text matrices, and fields of them."""
 
 import codecs
 from io import BytesIO
@@ -9,8 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import checked_kernel
+from .._checks import checked_blur, checked_kernel
 from ..blur.colour import luma
+from . import fields
 from .atomic import write_atomically
 from .matrices import parse_matrix
 from .photo import Photo
@@ -28,15 +29,19 @@ MARKED_ENCODINGS = {
 def load_kernel(path: str | PathLike[str]) -> Tensor:
     """Read a `(1, 1, h, w)` kernel from a .npy file, a picture or a text matrix, by its content.
 
+    A .npz file gives a `(1, rows, columns, h, w)` field.
     The taps are scaled to a sum of 1. Nothing is ever unpickled.
     """
     path = Path(path)
     content = path.read_bytes()
     encoding = next((e for mark, e in MARKED_ENCODINGS.items() if content.startswith(mark)), None)
     is_array = content.startswith(b"\x93NUMPY")
-    binary = b"\0" in content and not (is_array or encoding)
+    is_field = content.startswith(fields.MAGIC)
+    binary = b"\0" in content and not (is_array or is_field or encoding)
     picture = load_photo(path) if binary or decoder_for(content[:HEADER]) else None
     try:
+        if is_field:
+            return checked_blur(fields.decode_field(content)[None]).float()
         if picture:
             taps = luma(picture.image if picture.alpha is None else picture.image * picture.alpha)
         elif is_array:
@@ -51,10 +56,19 @@ def load_kernel(path: str | PathLike[str]) -> Tensor:
 
 
 def save_kernel(kernel: Tensor, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Write one kernel atomically: exactly as float32 `(h, w)` in .npy, or as a 16-bit picture."""
-    path, normalised = Path(path), checked_kernel(kernel.detach())
+    """Write one kernel atomically: exactly as float32 `(h, w)` in .npy, or as a 16-bit picture.
+
+    A field needs a .npz file.
+    """
+    path, normalised = Path(path), checked_blur(kernel.detach())
     if len(normalised) != 1:
         raise ValueError(f"kernel is a batch of {len(normalised)}; save each one by itself")
+    if path.suffix.lower() == fields.SUFFIX:
+        field = kernel.detach().reshape(1, 1, *kernel.shape[-2:]) if kernel.ndim < 5 else kernel[0]
+        write_atomically(path, fields.encode_field(field.detach()), overwrite)
+        return
+    if normalised.shape[:-2].numel() > 1:
+        raise ValueError(f"{path}: this holds one kernel only; save a field as {fields.SUFFIX}")
     taps = kernel.detach().reshape(normalised.shape[-2:]).float().cpu()
     if path.suffix.lower() == ".npy":
         file = BytesIO()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from torch import Tensor
 
 from .colour import declares_linear
+from .exif import focal_length
 from .tags import Tags
 
 
@@ -31,3 +32,8 @@ class Photo:
     def undo_srgb(self) -> bool | None:
         """For `deblur`: `False` if the file declares linear light, and otherwise `None`."""
         return False if declares_linear(self.icc_profile, self.tags) else None
+
+    @property
+    def focal_length(self) -> float | None:
+        """For `deblur`: in mm as on 35 mm film, if the EXIF has it."""
+        return focal_length(self.exif) if self.exif else None

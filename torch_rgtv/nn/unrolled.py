@@ -198,7 +198,8 @@ class GuidedDeblur(UnrolledDeblur):
             KernelStage(schedule, stage.zoom, stage.growth, stage.support)
             for schedule, stage in zip(schedules, plain, strict=True)
         )
-        self.guesser, self.edges = Guesser(), Edges()
+        # The stages hand back too rough a gradient for the guesser, which it would spoil.
+        self.guesser, self.edges = Guesser().requires_grad_(False), Edges()
         self.trust, self.refiner = Trust(), Refiner()
 
     def _guidance(self, photo: Observation) -> tuple[Tensor, Edges | None]:

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from torch import Tensor
-
 from ..blur.fft import Size, size_of
 from ..blur.kernels import likeness, resample, stack, width
 from .estimation.discs import likely_discs
@@ -11,9 +9,10 @@ from .estimation.gaussian import estimate_gaussian
 from .estimation.pyramid import downsample
 from .estimation.scales import LAST_COARSE_ZOOM, Scales
 from .estimation.starts import coarse_candidates
-from .judging.verdict import SHARP, Rating, best, rate
+from .judging.trial import staged
+from .judging.verdict import LIKELY, SHARP, Rating, best, rate
 from .readings import Candidate, Readings
-from .settings import Settings
+from .settings import FAINT, FIRM_CLIMB, Settings
 from .windows import window
 
 COARSE_WINDOW, FINE_WINDOW = 224, 320  # the sides of the parts that the judge is shown
@@ -40,14 +39,14 @@ def search(scales: Scales) -> Candidate:
         # White paper is no brighter than white, and to allow that it is loses half of each edge.
         exact = Readings(readings.photo, [part.response], bounded=False)
         rival = _by_alternation(replace(scales, readings=exact)).candidate
-        leader = best(rate(readings, [leader.candidate, rival], FINE_WINDOW))
+        leader = _duel(readings, leader, _rated(readings, rival), 0)
     part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
     discs = [Candidate(disc, part.response) for disc in likely_discs(part.values, scales.bound)]
     if discs:
         disc = best(rate(readings, [treatments(readings, d)[0] for d in discs], FINE_WINDOW))
         if disc.gain > leader.gain - MARGIN:
-            ways = treatments(readings, disc.candidate)
-            leader = best([leader, *rate(readings, ways, FINE_WINDOW)])
+            ways = treatments(readings, disc.candidate)[1:]
+            leader = best([leader, disc, *(_rated(readings, way) for way in ways)])
     return leader.candidate
 
 
@@ -59,7 +58,8 @@ def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Cand
     found = choose_treatment(readings, found)
     if settings.published or width(narrower.detach()) < settings.sharp:
         return found
-    return _duel(readings, found, narrower, 0.8 * MARGIN).candidate
+    first, second = rate(readings, [found, found._replace(kernel=narrower)], FINE_WINDOW)
+    return _duel(readings, first, second, 0.8 * MARGIN).candidate
 
 
 def choose_treatment(readings: Readings, candidate: Candidate) -> Candidate:
@@ -79,45 +79,62 @@ def treatments(readings: Readings, candidate: Candidate) -> list[Candidate]:
 
 def _by_alternation(scales: Scales) -> Rating:
     """Refine the best of the coarse candidates, and others while it disappoints."""
-    coarse = _coarse_ratings(scales)
+    readings, coarse = scales.readings, _coarse_ratings(scales)
     first, *others = _shortlist(coarse, scales.settings.consensus)
-    leader = _refined(scales, first.candidate, coarse)
+    leader = _refined(scales, first, coarse)
+    if leader.gain < first.gain - MARGIN and first.confidence > LIKELY:
+        firm = replace(scales, settings=replace(scales.settings, climb=FIRM_CLIMB))
+        leader = _duel(readings, leader, _refined(firm, first, coarse), MARGIN / 2)
     for rough in others:
-        if leader.confidence > SURE or rough.gain <= max(first.gain - 3 * MARGIN, MARGIN):
+        sure = leader.confidence > SURE and leader.gain > first.gain - MARGIN and not _long(leader)
+        if sure or rough.gain <= max(first.gain - 3 * MARGIN, MARGIN):
             break
-        rival = _refined(scales, rough.candidate, coarse)
-        leader = rival if rival.gain > leader.gain + MARGIN else leader
-    found = leader.candidate
-    if max(size_of(found.kernel)) <= LONG_KERNEL or leader.verdict == SHARP:
-        return leader
-    start = found._replace(kernel=downsample(found.kernel, LAST_COARSE_ZOOM), zoom=LAST_COARSE_ZOOM)
-    return _duel(scales.readings, found, scales.fine(start).kernel, MARGIN / 2)
+        leader = _duel(readings, leader, _refined(scales, rough, coarse), MARGIN)
+    return _completed(scales, leader) if _long(leader) and leader.verdict != SHARP else leader
 
 
-def _duel(readings: Readings, found: Candidate, kernel: Tensor, margin: float) -> Rating:
-    """Another kernel takes the place of the one that was found only if it gains `margin` more."""
-    first, second = rate(readings, [found, found._replace(kernel=kernel)], FINE_WINDOW)
-    return second if second.gain > first.gain + margin else first
-
-
-def _refined(scales: Scales, rough: Candidate, rivals: list[Rating]) -> Rating:
+def _refined(scales: Scales, rough: Rating, coarse: list[Rating]) -> Rating:
     """A kernel suits the response that it was refined under. So a close rival gets its own."""
     readings = scales.readings
-    ratings = rate(readings, treatments(readings, scales.fine(rough)), FINE_WINDOW)
-    others = [rating for rating in ratings if rating.candidate.response != rough.response]
+    ratings = rate(readings, treatments(readings, scales.fine(rough.candidate)), FINE_WINDOW)
+    others = [rating for rating in ratings if rating.candidate.response != rough.candidate.response]
     if not others or best(others).gain < max(best(ratings).gain - MARGIN, 0):
         return best(ratings)
     other = best(others).candidate
-    natives = [rival for rival in rivals if rival.candidate.response == other.response]
-    start = rough._replace(response=other.response)
-    if (
-        natives
-        and best(natives).gain
-        > max(r.gain for r in rivals if r.candidate.kernel is rough.kernel) - MARGIN
-    ):
-        start = best(natives).candidate
-    again = other._replace(kernel=scales.fine(start).kernel)
-    return best([*ratings, *rate(readings, [again], FINE_WINDOW)])
+    natives = [rating for rating in coarse if rating.candidate.response == other.response]
+    start = best([rough._replace(gain=rough.gain - MARGIN), *natives]).candidate
+    again = other._replace(kernel=scales.fine(start._replace(response=other.response)).kernel)
+    return _duel(readings, best(ratings), _rated(readings, again), 0)
+
+
+def _completed(scales: Scales, leader: Rating) -> Rating:
+    """One climb may leave a part of a long kernel unfound."""
+    readings, found = scales.readings, leader.candidate
+    start = found._replace(kernel=downsample(found.kernel, LAST_COARSE_ZOOM), zoom=LAST_COARSE_ZOOM)
+    again = found._replace(kernel=scales.fine(start).kernel)
+    leader = _duel(readings, leader, _rated(readings, again), MARGIN / 2)
+    if not found.response.linear:
+        return leader
+    # The judge hardly sees faint stretches, so they stay unless it objects.
+    fuller = scales.improve(leader.candidate, 1.0, FAINT, scales.settings.window)
+    return _duel(readings, leader, _rated(readings, fuller), -MARGIN)
+
+
+def _duel(readings: Readings, holder: Rating, rival: Rating, margin: float) -> Rating:
+    """The rival must gain `margin` more. Gains compare at one scale only, which a kernel sets."""
+    pair = [holder.candidate, rival.candidate]
+    if len({staged([candidate])[0].zoom for candidate in pair}) == 1:
+        return rival if rival.gain > holder.gain + margin else holder
+    first, second = rate(readings, pair, FINE_WINDOW)
+    return rival if second.gain > first.gain + margin else holder
+
+
+def _rated(readings: Readings, candidate: Candidate) -> Rating:
+    return rate(readings, [candidate], FINE_WINDOW)[0]
+
+
+def _long(rating: Rating) -> bool:
+    return max(size_of(rating.candidate.kernel)) > LONG_KERNEL
 
 
 def _shortlist(ratings: list[Rating], consensus: float) -> list[Rating]:

@@ -147,6 +147,8 @@ CLIMB = Schedule(
     island_threshold=0.04,
     relaxation=1.4,
 )
+# For a second try: long straight edges can run away with a kernel that is held less firmly.
+FIRM_CLIMB = replace(CLIMB, edge_threshold=1.2, whitening=10, sparsity=0.05, tap_threshold=0.06)
 POLISH = replace(
     CLIMB,
     rounds=5,
@@ -164,6 +166,10 @@ POLISH = replace(
     tap_pooling=1.0,
     island_threshold=0.02,
     relaxation=1.05,
+)
+# A long kernel has faint stretches that hold much of its mass, and they come back slowly.
+FAINT = replace(
+    POLISH, rounds=12, beta_decay=1.04, kernel_smoothing=1.2, sparsity=0, tap_threshold=0.02
 )
 # The patches of a turning camera. The path stands in for the kernel's own priors.
 TURNING = replace(
@@ -245,7 +251,7 @@ class Settings:
     """The weight of the deconvolution's prior at 1% noise."""
     model_error: float = 0.004
     """The noise level that stands for the errors of a real kernel."""
-    iterations: int = 9
+    iterations: int = 10
     """Reweightings of the deconvolution's graph."""
     learned: bool = False
     """Refine the deconvolution with the trained network."""

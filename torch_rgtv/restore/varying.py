@@ -1,53 +1,108 @@
 """Find a blur that changes across the frame, once the best single kernel is known."""
 
+from typing import NamedTuple
+
 import torch
 
+from ..blur.kernels import likeness
 from ..blur.response import Response
+from .depth import disc_field
 from .estimation.path import Paths
 from .estimation.turning import Turning
 from .judging.survey import Survey, survey
+from .judging.trial import zoomed
+from .judging.verdict import LIKELY
 from .options import Options
-from .readings import Candidate, Readings
-from .search import MARGIN, choose_treatment
+from .readings import Readings
+from .search import CONTENT, MARGIN, choose_treatment
 
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
 SETTLED = 0.97  # the confidence in a single kernel from which no field is sought
-ADVANTAGE = 0.15  # dB by which a field must beat the single kernel
-LOG = print
+ADVANTAGE = 0.5  # dB by which a field must beat a single kernel that the judge is sure of
+ALIKE = 0.975  # the mean likeness of a field's kernels from which one will do
+EVERYWHERE = 0.95  # the mean share of a kernel that suits the whole depth of a scene
+
+
+class _Rough(NamedTuple):
+    gain: float
+    path: Paths
+    response: Response
 
 
 @torch.no_grad()
 def varied(readings: Readings, single: Survey, options: Options) -> Survey:
     """The best field if the judge prefers it or the caller insists, and otherwise `single`."""
-    if options.varying is False or (options.varying is None and min(readings.size) < LEAST_FRAME):
+    insisted, rating = bool(options.varying), single.rating
+    needless = min(readings.size) < LEAST_FRAME or rating.confidence > SETTLED
+    if options.varying is False or (needless and not insisted):
         return single
-    field = _turned(
-        Turning(readings, options.settings, options.focal_length), single.rating.candidate
-    )
-    return (
-        field if options.varying or field.rating.gain > single.rating.gain + ADVANTAGE else single
-    )
+    turning = Turning(readings, options.settings, options.focal_length)
+    fields = [_turned(turning, single, insisted)] if insisted or rating.blurred > 0.5 else []
+    leader = _best(single, fields, insisted)
+    partial = leader is single and single.shares.cells.mean() < EVERYWHERE
+    if partial or leader.rating.confidence < LIKELY:
+        fields.append(_defocused(readings))
+    return _best(single, fields, insisted)
 
 
-def _turned(turning: Turning, single: Candidate) -> Survey:
+def _best(single: Survey, fields: list[Survey | None], insisted: bool) -> Survey:
+    field = max(filter(None, fields), key=lambda each: each.rating.gain, default=single)
+    margin = ADVANTAGE * single.rating.confidence
+    return field if insisted or field.rating.gain > single.rating.gain + margin else single
+
+
+def _defocused(readings: Readings) -> Survey | None:
+    """A real lens draws no perfect discs, and depth has edges. So this is never a sure gain."""
+    found = disc_field(readings)
+    if found is None:
+        return None
+    rating, shares = survey(readings, found)
+    return Survey(rating._replace(confidence=min(rating.confidence, 0.5)), shares)
+
+
+def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     """A path suits the response that it was fitted under, so each response has its own."""
-    readings, guesses = turning.readings, turning.guessed()
+    readings, found, guesses = turning.readings, single.rating.candidate, turning.guessed()
     zoom = turning.finer(guesses[0].zoom)
 
-    def rough(start: Paths, response: Response) -> tuple[float, Paths, Response]:
+    def rough(start: Paths, response: Response) -> _Rough:
         path = turning.climbed(start, response, zoom)
-        return survey(readings, turning.candidate(path, response, zoom)).rating.gain, path, response
+        rating, _ = survey(readings, turning.candidate(path, response, zoom))
+        return _Rough(rating.gain, path, response)
 
-    tried = [rough(guess, response) for guess in guesses for response in readings.responses]
-    tried.append(rough(turning.tracing(single.kernel, guesses[0].zoom), single.response))
-    tried.sort(key=lambda each: each[0])
-    finalists = {response: path for gain, path, response in tried if gain > tried[-1][0] - MARGIN}
+    starts = [(guess, response) for guess in guesses for response in readings.responses]
+    starts.sort(key=lambda start: (start[1] != found.response, start[0].zoom))
+    tried = [rough(*starts[0])]
+    if not insisted and single.rating.confidence > CONTENT:
+        field = turning.candidate(tried[0].path, found.response, zoom)
+        LOG(
+            "gate",
+            round(float(likeness(field.kernel, field.kernels).mean()), 3),
+            round(single.rating.confidence, 2),
+        )
+        if likeness(field.kernel, field.kernels).mean() > ALIKE:
+            return None
+        plain = zoomed(found, zoom)._replace(smoothing=field.smoothing)
+        if tried[0].gain < survey(readings, plain).rating.gain - 2 * MARGIN:
+            return None
+    starts.append((turning.tracing(found.kernel, guesses[0].zoom), found.response))
+    tried = sorted([*tried, *(rough(*start) for start in starts[1:])], key=lambda each: each.gain)
+    finalists = {each.response: each.path for each in tried if each.gain > tried[-1].gain - MARGIN}
     paths = {response: turning.climbed(path, response) for response, path in finalists.items()}
-    surveys = [
-        survey(readings, turning.candidate(path, response)) for response, path in paths.items()
-    ]
-    chosen = max(surveys, key=lambda each: each.rating.gain)
-    response = chosen.rating.candidate.response
+    surveys = (survey(readings, turning.candidate(p, response)) for response, p in paths.items())
+    rating, shares = max(surveys, key=lambda each: each.rating.gain)
+    LOG(
+        "field",
+        round(single.rating.gain, 2),
+        round(single.rating.confidence, 2),
+        [round(t.gain, 1) for t in tried],
+        round(rating.gain, 2),
+    )
+    response = rating.candidate.response
     polished = turning.candidate(turning.improved(paths[response], response), response)
     polished = choose_treatment(Readings(readings.photo, [response]), polished)
-    return chosen._replace(rating=chosen.rating._replace(candidate=polished))
+    return Survey(rating._replace(candidate=polished), shares)
+
+
+def LOG(*a):
+    print("   ", *a)

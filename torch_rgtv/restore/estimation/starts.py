@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 from ...blur.kernels import width
 from ...blur.response import Response
@@ -28,9 +29,9 @@ def coarse_candidates(scales: Scales) -> Iterator[list[Candidate]]:
     if settings.published:
         return
     zoom = first[0].zoom
-    yield from_guesses(scales, responses[-1], zoom)
-    for response in responses[1:]:
-        yield scales.coarse(batches[response][0], response, zoom)
+    # Guesses agree with each other too readily, so they come with starts of another kind.
+    behind_curve = [scales.coarse(batches[r][0], r, zoom) for r in responses[1:]]
+    yield [*from_guesses(scales, responses[-1], zoom), *chain(*behind_curve)]
     yield from_trails(scales, responses[-1], zoom)
     for response in responses:
         yield from (scales.coarse(batch, response, zoom) for batch in batches[response][1:])

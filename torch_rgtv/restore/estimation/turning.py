@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -24,7 +25,20 @@ COARSEST_FRAME = 160  # its longer side
 LARGEST_SUPPORT = 56  # past this, a finer scale tells little more of a path
 TRIES, FIRST_STEPS, STEPS = 8, 40, 24
 FILM_DIAGONAL = 43.27  # mm
-ENDS = torch.tensor([[-0.55, -0.7], [-0.55, 0.7], [0.55, -0.7], [0.55, 0.7]])
+ENDS = torch.tensor([[-0.55, -0.7], [-0.55, 0.7], [0.55, -0.7], [0.55, 0.7]])  # near the corners
+
+
+class _Guess(NamedTuple):
+    """The kernels of some patches, with the energy of their edges and their places."""
+
+    zoom: float
+    kernels: Tensor
+    energy: Tensor
+    points: Tensor
+
+    @property
+    def spread(self) -> float:
+        return float(width(self.kernels) @ self.energy.flatten() / self.energy.sum())
 
 
 @dataclass(frozen=True)
@@ -40,20 +54,18 @@ class Turning:
         """The paths that follow the guesser's kernels, at the scales where it sees them best."""
         step = self.settings.scale_step
         zoom = step ** -max(int(math.log(max(self.readings.size) / COARSEST_FRAME, step)), 0)
-        seen = []
-        while zoom < 1.001 and len([s for s in seen if s[0] > WELL_SEEN]) < 1:
-            batch, points = patches(self.readings.at(self.readings.responses[0], zoom), LEAST_PATCH)
-            kernels = shipped(Guesser, points)(batch.values)
-            energy = batch.values.diff().square().mean((1, 2, 3), keepdim=True) + 1e-10
-            spread = float(width(kernels) @ energy.flatten() / energy.sum())
-            seen.append((spread, zoom, kernels, energy, points))
-            zoom = self.finer(zoom) if zoom < 1 else 2
-        return [self._following(*each[1:]) for each in seen[:-3:-1]]
+        guesses = [self._guess(zoom)]
+        while zoom < 1 and guesses[-1].spread < WELL_SEEN:
+            zoom = self.finer(zoom)
+            guesses.append(self._guess(zoom))
+        return [self._following(guess) for guess in guesses[:-3:-1]]
 
     def tracing(self, kernel: Tensor, zoom: float) -> Paths:
         """The path with no roll that draws one kernel of full size."""
         kernel = downsample(kernel, zoom)
-        paths = self._following(zoom, kernel, kernel.new_ones(1, 1, 1, 1), kernel.new_zeros(1, 2))
+        paths = self._following(
+            _Guess(zoom, kernel, kernel.new_ones(1, 1, 1, 1), kernel.new_zeros(1, 2))
+        )
         return replace(paths, nodes=paths.nodes * kernel.new_tensor([1, 1, 0]))
 
     def climbed(self, path: Paths, response: Response, until: float = 1.0) -> Paths:
@@ -66,10 +78,8 @@ class Turning:
     def improved(self, path: Paths, response: Response) -> Paths:
         side = max(LEAST_PATCH, round(PATCH * max(self._support(path))))
         batch, points = patches(self.readings.at(response, path.zoom), side)
-        support = (
-            min(path.support(points)[0] + 4, side - 1 | 1),
-            min(path.support(points)[1] + 4, side - 1 | 1),
-        )
+        h, w = (min(n + 4, side - 1 | 1) for n in path.support(points))  # with room to grow
+        support = h, w
 
         def tie(equations: Equations, _: Schedule) -> Tensor:
             nonlocal path
@@ -82,17 +92,23 @@ class Turning:
 
     def candidate(self, path: Paths, response: Response, zoom: float = 1.0) -> Candidate:
         field = path.at(zoom).field(size_of(self.readings.at(response, zoom).values))
-        return Candidate(
-            field.middle, response, zoom, 1.0 if response.linear else 1 + 2.5 * zoom, field
-        )
+        # What a camera did to its noise matters less through larger pixels.
+        smoothing = 1.0 if response.linear else 1 + 2.5 * zoom
+        return Candidate(field.middle, response, zoom, smoothing, field)
 
     def finer(self, zoom: float) -> float:
         """The next scale of the pyramid, as the very number that the readings know it by."""
         step = self.settings.scale_step
         return step ** min(round(math.log(zoom, step)) + 1, 0)
 
-    def _following(self, zoom: float, kernels: Tensor, energy: Tensor, points: Tensor) -> Paths:
+    def _guess(self, zoom: float) -> _Guess:
+        batch, points = patches(self.readings.at(self.readings.responses[0], zoom), LEAST_PATCH)
+        energy = batch.values.diff().square().mean((1, 2, 3), keepdim=True) + 1e-10
+        return _Guess(zoom, shipped(Guesser, points)(batch.values), energy, points)
+
+    def _following(self, guess: _Guess) -> Paths:
         """Of some random arcs, the one that comes nearest to drawing these kernels."""
+        zoom, kernels, energy, points = guess
         kernels = reframe(kernels, (kernels.shape[-2] + 4, kernels.shape[-1] + 4))
         times, dice = torch.linspace(-1, 1, NODES)[:, None], torch.Generator().manual_seed(0)
         arcs = torch.cat([times, times**2 - 1 / 3], 1) @ torch.randn(TRIES, 2, 3, generator=dice)
