@@ -96,7 +96,6 @@ def test_pretrained_it_beats_the_untrained_layer(size):
     assert after > before + 1
 
 
-@pytest.mark.xfail(reason="it loses 0.7 dB of 46 on this ramp")
 def test_pretrained_it_passes_a_patch_with_no_edges():
     sky = torch.linspace(0.4, 0.6, 96).expand(1, 3, 96, 96)
     blurred = observe(sky, shake())

@@ -38,7 +38,7 @@ class Blur:
         tiles = None
         if isinstance(kernel, Field):
             tiles, kernel = Tiles.under(kernel, canvas)
-        transfer = transfer_function(kernel, size_of(tiles.window) if tiles else canvas.size)
+        transfer = transfer_function(kernel, tiles.size if tiles else canvas.size)
         return cls(kernel, transfer, transfer.conj().resolve_conj(), power(transfer), tiles)
 
     def __call__(self, x: Tensor) -> Tensor:
@@ -47,7 +47,7 @@ class Blur:
     def adjoint(self, y: Tensor) -> Tensor:
         if self.tiles is None:
             return apply_spectrum(y, self.reverse)
-        return self.tiles.paste(apply_spectrum(self.tiles.window * self.tiles.cut(y), self.reverse))
+        return self.tiles.filter(y, self.reverse, adjoint=True)
 
     def roughness(self) -> Tensor:
         """The spectrum of the unweighted Laplacian, on the grid of the others."""
@@ -58,7 +58,7 @@ class Blur:
         """The same with other spectra in place of the kernels'."""
         if self.tiles is None:
             return apply_spectrum(x, spectra)
-        return self.tiles.paste(self.tiles.window * apply_spectrum(self.tiles.cut(x), spectra))
+        return self.tiles.filter(x, spectra)
 
 
 def blur(image: Tensor, kernel: Tensor) -> Tensor:

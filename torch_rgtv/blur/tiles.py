@@ -1,13 +1,14 @@
-"""The overlapping tiles on which a field's cells are filtered, all in one batch."""
+"""The overlapping tiles on which a field's cells are filtered."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from .borders import Canvas
-from .fft import fast_size, size_of
+from .fft import Size, apply_spectrum, fast_size, size_of
 from .field import Field
 
 FADE, WIDEST_FADE = 0.5, 96  # across which two cells are blended: a share of a cell, and pixels
@@ -26,14 +27,14 @@ class _Axis:
     """Of each tile, along that row."""
     windows: Tensor
 
-    def cut(self, x: Tensor) -> Tensor:
+    def cut(self, x: Tensor) -> list[Tensor]:
         wrapped, side = x.index_select(self.dim, self.pixels), self.windows.shape[1]
-        return torch.cat([wrapped.narrow(self.dim, start, side) for start in self.starts])
+        return [wrapped.narrow(self.dim, start, side) for start in self.starts]
 
-    def paste(self, tiles: Tensor) -> Tensor:
-        each, side = tiles.chunk(len(self.starts)), self.windows.shape[1]
-        wrapped = self._zeros(each[0], len(self.pixels))
-        for start, tile in zip(self.starts, each, strict=True):
+    def paste(self, tiles: Sequence[Tensor]) -> Tensor:
+        """The adjoint of `cut`."""
+        wrapped, side = self._zeros(tiles[0], len(self.pixels)), self.windows.shape[1]
+        for start, tile in zip(self.starts, tiles, strict=True):
             wrapped.narrow(self.dim, start, side).add_(tile)
         index = (self.pixels[:, None] if self.dim == -2 else self.pixels).expand_as(wrapped)
         return self._zeros(wrapped, self.length).scatter_add_(self.dim, index, wrapped)
@@ -46,29 +47,38 @@ class _Axis:
 
 @dataclass(frozen=True)
 class Tiles:
-    """`cut` takes `(B, C, H, W)` to `(tiles × B, C, h, w)`, and `paste` is its adjoint."""
+    """A tile is the window of a cell, with the margin that its kernel reaches."""
 
     rows: _Axis
     columns: _Axis
-    window: Tensor
-    """Of each tile. Pasted, the windows sum to 1."""
 
     @classmethod
     def under(cls, field: Field, canvas: Canvas) -> tuple["Tiles | None", Tensor]:
-        """The tiles, and their kernels. One cell needs no tiles."""
+        """The tiles, and their `(rows, columns, B, 1, h, w)` kernels. One cell needs no tiles."""
         rows, columns = (_axis(field, canvas, dim) for dim in (-2, -1))
-        kernels = field.kernels[:, rows.cells, columns.cells].flatten(1, 2).transpose(0, 1)
-        if len(kernels) == 1:
-            return None, kernels[0, :, None]
-        windows = (rows.windows[:, None, :, None] * columns.windows[:, None]).flatten(0, 1)
-        window = windows.repeat_interleave(kernels.shape[1], 0)[:, None]
-        return cls(rows, columns, window), kernels.flatten(0, 1)[:, None]
+        kernels = field.kernels[:, rows.cells, columns.cells, None].movedim(0, 2)
+        return (
+            (cls(rows, columns), kernels) if kernels.shape[:2] != (1, 1) else (None, kernels[0, 0])
+        )
 
-    def cut(self, x: Tensor) -> Tensor:
-        return self.rows.cut(self.columns.cut(x))
+    @property
+    def size(self) -> Size:
+        return self.rows.windows.shape[1], self.columns.windows.shape[1]
 
-    def paste(self, tiles: Tensor) -> Tensor:
-        return self.columns.paste(self.rows.paste(tiles))
+    def filter(self, x: Tensor, spectra: Tensor, *, adjoint: bool = False) -> Tensor:
+        """Filter each tile, with its window after that or, for the adjoint, before.
+
+        A row of tiles at a time stays in the cache, and needs little memory.
+        """
+        strips, across = [], self.columns.windows[:, None, None, None]
+        for strip, down, row in zip(self.rows.cut(x), self.rows.windows, spectra, strict=True):
+            tiles, window = torch.stack(self.columns.cut(strip)), down[:, None] * across
+            if adjoint:
+                tiles = apply_spectrum(tiles.mul_(window), row)
+            else:
+                tiles = apply_spectrum(tiles, row).mul_(window)
+            strips.append(self.columns.paste(tiles.unbind()))
+        return self.rows.paste(strips)
 
 
 def _axis(field: Field, canvas: Canvas, dim: int) -> _Axis:

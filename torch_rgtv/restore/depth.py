@@ -6,13 +6,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..blur.borders import binomial, dilate
+from ..blur.borders import binomial
 from ..blur.fft import Size
 from ..blur.field import Field, grid_for
 from ..blur.kernels import delta, stack
 from .estimation.discs import soft_disc
-from .judging.network import CELL
-from .judging.survey import cells_of
+from .judging.survey import cells_of, unclipped
 from .readings import Candidate, Readings
 
 FRAME = 800  # the longer side at which the discs are tried
@@ -29,7 +28,7 @@ def disc_field(readings: Readings) -> Candidate | None:
     photo, smoothing = readings.at(response, zoom), 1.0 if response.linear else SMOOTHING
     # A clipped edge is crisp under any disc, so it says nothing of the radius.
     clipped = torch.zeros_like(photo.values) if photo.clipped is None else photo.clipped
-    witnesses = dilate(F.max_pool2d(clipped, CELL, ceil_mode=True), 3) == 0
+    witnesses = unclipped(clipped)
     radii = [radius for radius in RADII if 8 * radius / zoom < min(readings.size)]
     savings = [photo.values.new_zeros(1, 1, *grid)]
     for radius in radii:

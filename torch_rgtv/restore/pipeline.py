@@ -14,7 +14,7 @@ from ..blur.sensor import as_picture
 from .deconvolution.sharpen import sharpen
 from .deconvolution.tiling import Progress
 from .estimation.scales import Scales, Watcher
-from .judging.survey import Shares, survey
+from .judging.survey import Shares, Survey, survey
 from .judging.verdict import EFFORT, RESTORED, SHARP
 from .options import Options
 from .overlays.filling import bounds, filled
@@ -37,36 +37,56 @@ class Estimate(NamedTuple):
     """A mask of the pixels that it never touched, if there are any."""
 
 
+class _Search(NamedTuple):
+    readings: Readings
+    options: Options
+    best: Survey | None
+    """`None` if the photo is too small or too flat to have a blur."""
+
+
 def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     """The blur of a photo. Its kernel is a delta unless the verdict is to restore."""
     photo = _masked(photo, options)
     marks = _marks(photo, options)
     if marks is None:
-        return _found(photo, options, watch)
+        return _varied(_searched(photo, options, watch))
     # Trails are the best evidence, so what could be one counts until the kernel disowns it.
     doubtful = marks & could_be_trails(photo)
-    blur = _found(photo, options.without(marks & ~doubtful), watch)
-    marks = without_trails(marks, photo, blur.found.blur)
-    if 2 * (marks & doubtful).sum() > doubtful.sum():
-        blur = _found(photo, options.without(marks), watch)
-        marks = without_trails(marks, photo, blur.found.blur)
-    return blur._replace(overlays=marks)
+    searched = _searched(photo, options.without(marks & ~doubtful), watch)
+    disowned = without_trails(marks, photo, _concluded(searched).found.kernel)
+    if 2 * (disowned & doubtful).sum() > doubtful.sum():
+        searched = _searched(photo, options.without(disowned), watch)
+    blur = _varied(searched)
+    return blur._replace(overlays=without_trails(marks, photo, blur.found.blur))
 
 
-def _found(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
+def _searched(photo: Tensor, options: Options, watch: Watcher) -> _Search:
     support, settings, readings = options.support, options.settings, _readings(photo, options)
     bound = support or (min(min(readings.size) // 4, LARGEST_BLUR) | 1,) * 2
-    unblurred, plain = delta(support or (1, 1), photo), readings.at(readings.responses[0])
+    plain = readings.at(readings.responses[0])
     if max(bound) < 2 or plain.values.max() - plain.values.min() < 1e-4:
-        return Estimate(Candidate(unblurred, plain.response), SHARP, 0.0)
-
+        return _Search(readings, options, None)
     if options.method == "gaussian":
         found = search_gaussian(readings, bound, settings)
     else:
         found = search(Scales(readings, bound, settings, watch))
     kernel = recentre(found.kernel, support or (2 * bound[0] + 1, 2 * bound[1] + 1))
-    single = survey(readings, found._replace(kernel=reframe(kernel, extent(kernel))))
-    rating, shares = varied(readings, single, options)
+    found = found._replace(kernel=reframe(kernel, extent(kernel)))
+    return _Search(readings, options, survey(readings, found))
+
+
+def _varied(searched: _Search) -> Estimate:
+    readings, options, best = searched
+    return _concluded(searched._replace(best=best and varied(readings, best, options)))
+
+
+def _concluded(searched: _Search) -> Estimate:
+    readings, options, best = searched
+    support, settings = options.support, options.settings
+    unblurred = delta(support or (1, 1), readings.photo)
+    if best is None:
+        return Estimate(Candidate(unblurred, readings.responses[0]), SHARP, 0.0)
+    rating, shares = best
     found, verdict = rating.candidate, rating.verdict
     if width(found.kernels.detach()).max() < settings.sharp and EFFORT[verdict]:
         verdict = SHARP  # every lens is that soft

@@ -1,5 +1,6 @@
 """Find a blur that changes across the frame, once the best single kernel is known."""
 
+from itertools import product
 from typing import NamedTuple
 
 import torch
@@ -19,6 +20,7 @@ from .search import CONTENT, MARGIN, choose_treatment
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
 SETTLED = 0.97  # the confidence in a single kernel from which no field is sought
 ADVANTAGE = 0.5  # dB by which a field must beat a single kernel that the judge is sure of
+STREAK = 0.8  # under which the guessed kernels are too round to be those of a shake
 ALIKE = 0.975  # the mean likeness of a field's kernels from which one will do
 EVERYWHERE = 0.95  # the mean share of a kernel that suits the whole depth of a scene
 
@@ -40,7 +42,7 @@ def varied(readings: Readings, single: Survey, options: Options) -> Survey:
     fields = [_turned(turning, single, insisted)] if insisted or rating.blurred > 0.5 else []
     leader = _best(single, fields, insisted)
     partial = leader is single and single.shares.cells.mean() < EVERYWHERE
-    if partial or leader.rating.confidence < LIKELY:
+    if partial or leader.rating.confidence < CONTENT:
         fields.append(_defocused(readings))
     return _best(single, fields, insisted)
 
@@ -62,24 +64,21 @@ def _defocused(readings: Readings) -> Survey | None:
 
 def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     """A path suits the response that it was fitted under, so each response has its own."""
-    readings, found, guesses = turning.readings, single.rating.candidate, turning.guessed()
+    readings, found, guesses = turning.readings, single.rating.candidate, turning.guesses()
     zoom = turning.finer(guesses[0].zoom)
+    if not insisted and turning.guess(zoom).streak < STREAK:
+        return None
 
     def rough(start: Paths, response: Response) -> _Rough:
         path = turning.climbed(start, response, zoom)
         rating, _ = survey(readings, turning.candidate(path, response, zoom))
         return _Rough(rating.gain, path, response)
 
-    starts = [(guess, response) for guess in guesses for response in readings.responses]
+    starts = list(product(map(turning.following, guesses), readings.responses))
     starts.sort(key=lambda start: (start[1] != found.response, start[0].zoom))
     tried = [rough(*starts[0])]
     if not insisted and single.rating.confidence > CONTENT:
         field = turning.candidate(tried[0].path, found.response, zoom)
-        LOG(
-            "gate",
-            round(float(likeness(field.kernel, field.kernels).mean()), 3),
-            round(single.rating.confidence, 2),
-        )
         if likeness(field.kernel, field.kernels).mean() > ALIKE:
             return None
         plain = zoomed(found, zoom)._replace(smoothing=field.smoothing)
@@ -91,18 +90,9 @@ def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     paths = {response: turning.climbed(path, response) for response, path in finalists.items()}
     surveys = (survey(readings, turning.candidate(p, response)) for response, p in paths.items())
     rating, shares = max(surveys, key=lambda each: each.rating.gain)
-    LOG(
-        "field",
-        round(single.rating.gain, 2),
-        round(single.rating.confidence, 2),
-        [round(t.gain, 1) for t in tried],
-        round(rating.gain, 2),
-    )
+    if not insisted and rating.confidence < LIKELY:  # a path can mimic a shallow depth of field
+        return None
     response = rating.candidate.response
     polished = turning.candidate(turning.improved(paths[response], response), response)
     polished = choose_treatment(Readings(readings.photo, [response]), polished)
     return Survey(rating._replace(candidate=polished), shares)
-
-
-def LOG(*a):
-    print("   ", *a)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import Size, size_of
-from ...blur.kernels import reframe, width
+from ...blur.kernels import covariance, reframe, width
 from ...blur.response import Response
 from ..readings import Candidate, Readings
 from ..settings import TURNING, Schedule, Settings
@@ -19,6 +19,7 @@ from .kernel import Equations
 from .patches import patches
 from .path import NODES, USUAL_CURVATURE, Paths
 from .pyramid import downsample
+from .taps import clean
 
 LEAST_PATCH, PATCH = 64, 3.5  # in pixels, and in kernel supports
 COARSEST_FRAME = 160  # its longer side
@@ -28,7 +29,7 @@ FILM_DIAGONAL = 43.27  # mm
 ENDS = torch.tensor([[-0.55, -0.7], [-0.55, 0.7], [0.55, -0.7], [0.55, 0.7]])  # near the corners
 
 
-class _Guess(NamedTuple):
+class Guess(NamedTuple):
     """The kernels of some patches, with the energy of their edges and their places."""
 
     zoom: float
@@ -38,7 +39,17 @@ class _Guess(NamedTuple):
 
     @property
     def spread(self) -> float:
-        return float(width(self.kernels) @ self.energy.flatten() / self.energy.sum())
+        return self._mean(width(self.kernels))
+
+    @property
+    def streak(self) -> float:
+        """How much longer than wide the kernels are, as a difference of their spreads."""
+        cores = clean(self.kernels, 0.08, 0.05, 0)
+        long, both = width(cores), covariance(cores).diagonal(0, 1, 2).sum(1)
+        return self._mean(long - (both - long**2).clamp_min(0).sqrt())
+
+    def _mean(self, figures: Tensor) -> float:
+        return float(figures @ self.energy.flatten() / self.energy.sum())
 
 
 @dataclass(frozen=True)
@@ -50,21 +61,21 @@ class Turning:
     focal_length: float | None
     """In mm, as on 35 mm film."""
 
-    def guessed(self) -> list[Paths]:
-        """The paths that follow the guesser's kernels, at the scales where it sees them best."""
+    def guesses(self) -> list[Guess]:
+        """At the one or two scales where the guesser sees the blur best, the finer first."""
         step = self.settings.scale_step
         zoom = step ** -max(int(math.log(max(self.readings.size) / COARSEST_FRAME, step)), 0)
-        guesses = [self._guess(zoom)]
+        guesses = [self.guess(zoom)]
         while zoom < 1 and guesses[-1].spread < WELL_SEEN:
             zoom = self.finer(zoom)
-            guesses.append(self._guess(zoom))
-        return [self._following(guess) for guess in guesses[:-3:-1]]
+            guesses.append(self.guess(zoom))
+        return guesses[:-3:-1]
 
     def tracing(self, kernel: Tensor, zoom: float) -> Paths:
         """The path with no roll that draws one kernel of full size."""
         kernel = downsample(kernel, zoom)
-        paths = self._following(
-            _Guess(zoom, kernel, kernel.new_ones(1, 1, 1, 1), kernel.new_zeros(1, 2))
+        paths = self.following(
+            Guess(zoom, kernel, kernel.new_ones(1, 1, 1, 1), kernel.new_zeros(1, 2))
         )
         return replace(paths, nodes=paths.nodes * kernel.new_tensor([1, 1, 0]))
 
@@ -101,12 +112,12 @@ class Turning:
         step = self.settings.scale_step
         return step ** min(round(math.log(zoom, step)) + 1, 0)
 
-    def _guess(self, zoom: float) -> _Guess:
+    def guess(self, zoom: float) -> Guess:
         batch, points = patches(self.readings.at(self.readings.responses[0], zoom), LEAST_PATCH)
         energy = batch.values.diff().square().mean((1, 2, 3), keepdim=True) + 1e-10
-        return _Guess(zoom, shipped(Guesser, points)(batch.values), energy, points)
+        return Guess(zoom, shipped(Guesser, points)(batch.values), energy, points)
 
-    def _following(self, guess: _Guess) -> Paths:
+    def following(self, guess: Guess) -> Paths:
         """Of some random arcs, the one that comes nearest to drawing these kernels."""
         zoom, kernels, energy, points = guess
         kernels = reframe(kernels, (kernels.shape[-2] + 4, kernels.shape[-1] + 4))

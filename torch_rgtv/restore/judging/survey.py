@@ -14,6 +14,7 @@ from torch import Tensor
 
 from ...blur.borders import binomial, dilate
 from ...blur.fft import Size, size_of
+from ...blur.kernels import likeness, stack
 from ..readings import Candidate, Readings
 from ..weights import shipped
 from .network import CELL, DECIBEL, Judge, Opinion, gain_of
@@ -23,6 +24,8 @@ from .verdict import Rating
 # A cell takes all of a restoration that gains, since a blend leaves a ghost of the blur.
 HARMFUL = 2.5  # dB. It takes none of one that loses this much
 BLOCK = 2 * WINDOW
+ROUND = 0.98  # the likeness of a kernel to itself turned, from which it draws no trail
+PROOF = 0.5  # dB
 LEVELS = 16  # of a share. In steps, it is a constant to the gradient, like every other choice
 
 
@@ -56,7 +59,7 @@ def survey(readings: Readings, candidate: Candidate) -> Survey:
     gain = DECIBEL * (_pooled(before) / _pooled(after)).log()
     shares = (1 + gain / HARMFUL).clamp(0, 1)
     if photo.clipped is not None:
-        shares = shares * _belief(photo.clipped, before, after)
+        shares = shares * _belief(photo.clipped, before, after, tried.kernel)
     shares = (LEVELS * shares).round() / LEVELS
     # The error of a blend is the parabola `before - 2 share × overlap + share² × change`.
     overlap = (before - after + change) / 2
@@ -102,15 +105,23 @@ def _shifted(span: slice, by: int) -> slice:
     return slice(span.start + by, span.stop + by)
 
 
-def _belief(clipped: Tensor, before: Tensor, after: Tensor) -> Tensor:
+def unclipped(clipped: Tensor) -> Tensor:
+    """The cells with no clipped pixel in them or beside them."""
+    return dilate(F.max_pool2d(clipped, CELL, ceil_mode=True), 3) == 0
+
+
+def _belief(clipped: Tensor, before: Tensor, after: Tensor, kernel: Tensor) -> Tensor:
     """A clipped edge is crisp under any blur. So its cells are disbelieved if the others lose.
 
-    If they outweigh that loss, they are what chose the kernel, and then no cell is believed.
+    If they outweigh that loss, they are what chose the kernel, and then no cell is believed. Any
+    lit window looks like a round blur, which the others must therefore prove.
     """
-    near = dilate(F.max_pool2d(clipped, CELL, ceil_mode=True), 3) > 0
-    doubted = near | (before.sum() > after.sum())
-    before, after = ((errors * ~near).sum() + 1e-12 for errors in (before, after))
-    return torch.where(doubted, (2 + DECIBEL * (before / after).log() / HARMFUL).clamp(0, 1), 1)
+    witnesses, pair = unclipped(clipped), stack([kernel, kernel.rot90(1, (-2, -1))])
+    doubted = ~witnesses | (before.sum() > after.sum())
+    before, after = ((errors * witnesses).sum() + 1e-12 for errors in (before, after))
+    gain, round_ = DECIBEL * (before / after).log(), likeness(pair[:1], pair[1:]) > ROUND
+    belief = torch.where(round_ & ~witnesses & witnesses.any(), gain / PROOF, 2 + gain / HARMFUL)
+    return torch.where(doubted, belief.clamp(0, 1), 1)
 
 
 def _spans(length: int, side: int) -> list[slice]:
