@@ -1,4 +1,4 @@
-"""What the scripts for the judge and the spotter share: options, photos and the loop."""
+"""What the scripts for the shipped networks share: options, photos and the loop."""
 
 import argparse
 import functools
@@ -26,6 +26,7 @@ def parser_for(text: str, *, steps: int, batch: int, rate: float) -> argparse.Ar
     add("--rate", type=float, default=rate, help="Adam's peak learning rate")
     add("--every", type=int, default=1000, help="steps between validations")
     add("--start-from", type=Path, help="weights to begin with, in place of fresh ones")
+    add("--muon", action="store_true", help="move the convolutions by Muon, not by Adam")
     add("--bfloat16", action="store_true", help="faster, on processors that have it")
     return parser
 
@@ -72,20 +73,29 @@ def fit(
     args: argparse.Namespace,
 ) -> None:
     """Descend a random loss, and save the model under the name of its class."""
+    named = {name: p for name, p in model.named_parameters() if p.requires_grad}
+    inner = [n for n in named if args.muon and n.endswith("weight") and "tail" not in n]
+    matrices = {p: p.detach().flatten(1) for p in map(named.pop, inner)}  # as Muon takes them
     # To decay the logarithm of a constant would pull that constant toward 1.
     groups = [
-        {"params": [p for name, p in model.named_parameters() if ("log_" in name) == constant]}
-        for constant in (False, True)
+        {"params": [p for n, p in named.items() if ("log_" in n) == kept], "weight_decay": decay}
+        for kept, decay in ((False, 0.05), (True, 0))
     ]
-    optimiser = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.05)
-    optimiser.param_groups[1]["weight_decay"] = 0
+    optimisers: list[torch.optim.Optimizer] = [torch.optim.AdamW(groups, betas=(0.9, 0.99))]
+    if matrices:
+        optimisers.append(
+            torch.optim.Muon(matrices.values(), weight_decay=0.05, adjust_lr_fn="match_rms_adamw")
+        )
     for step in range(args.steps):
-        for group in optimiser.param_groups:
-            group["lr"] = args.rate * learning_rate(step, args.steps)
-        optimiser.zero_grad()
+        model.zero_grad()
         loss().backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0, error_if_nonfinite=True)
-        optimiser.step()
+        for parameter, matrix in matrices.items():
+            matrix.grad = None if parameter.grad is None else parameter.grad.flatten(1)
+        for optimiser in optimisers:
+            for group in optimiser.param_groups:
+                group["lr"] = args.rate * learning_rate(step, args.steps)
+            optimiser.step()
         if (step + 1) % args.every == 0 or step + 1 == args.steps:
             save({"model": halved(model)}, args.output / f"{type(model).__name__.lower()}.pt")
             print(f"step {step + 1}: {report()}", flush=True)

@@ -17,9 +17,10 @@ from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.blur.simulation import Shot, random_kernel, uniform
 from torch_rgtv.blur.synthetic import gaussian_kernel
+from torch_rgtv.restore.deconvolution.halves import deconvolved
 from torch_rgtv.restore.deconvolution.network import Draft
 from torch_rgtv.restore.deconvolution.sharpen import CONVERGED
-from torch_rgtv.restore.deconvolution.solver import hyper_laplacian, prior_weight
+from torch_rgtv.restore.deconvolution.solver import prior_weight
 from torch_rgtv.restore.estimation.pyramid import downsample
 from torch_rgtv.restore.estimation.scales import Scales
 from torch_rgtv.restore.readings import Candidate, Readings
@@ -27,6 +28,21 @@ from torch_rgtv.restore.search import CAMERA_SMOOTHINGS
 from torch_rgtv.restore.settings import Settings
 
 SIDE = 3  # of a photo, in patches: a kernel cannot be found on less
+
+
+def packed(sharp: Tensor, draft: Draft) -> dict[str, Tensor]:
+    return draft._asdict() | {"planes": torch.cat([sharp, draft.planes], 1).half()}
+
+
+def patch_of(case: dict[str, Tensor], side: int) -> tuple[Tensor, ...]:
+    """The sharp luma and the fields of the draft, at a random place and turn."""
+    top, left = (int(uniform(0, n - side + 1)) for n in size_of(case["planes"]))
+    planes = case["planes"][..., top : top + side, left : left + side].float()
+    turns, mirrored = some(range(4)), chance(0.5)
+    planes, kernel = (
+        (x.mT if mirrored else x).rot90(turns, (-2, -1)) for x in (planes, case["kernel"])
+    )
+    return planes[:, :1], planes[:, 1:], kernel, case["noise"], case["linear"]
 
 
 @dataclass
@@ -59,13 +75,7 @@ class Drafts:
     def _example(self, seed: int) -> tuple[Tensor, ...]:
         case = self.solved(seed % self.count)
         torch.default_generator.manual_seed(seed)
-        top, left = (int(uniform(0, n - self.patch + 1)) for n in size_of(case["planes"]))
-        planes = case["planes"][..., top : top + self.patch, left : left + self.patch].float()
-        turns, mirrored = some(range(4)), chance(0.5)
-        planes, kernel = (
-            (x.mT if mirrored else x).rot90(turns, (-2, -1)) for x in (planes, case["kernel"])
-        )
-        return planes[:, :1], planes[:, 1:], kernel, case["noise"], case["linear"]
+        return patch_of(case, self.patch)
 
     def _solve(self) -> dict[str, Tensor]:
         crops = [random_crop(some(self.photos), SIDE * self.patch, reduction=2.2) for _ in "ab"]
@@ -93,10 +103,10 @@ class Drafts:
         blur = Blur.of(kernel, seen.canvas)
         smoothing = 1 if response.linear else CONVERGED * some(CAMERA_SMOOTHINGS)
         weight = smoothing * prior_weight(noise, settings)
-        x = hyper_laplacian(seen, blur, weight, settings.iterations)
+        x = deconvolved(seen, blur, Candidate(kernel, response), weight, settings.iterations)
         draft = Draft.of(seen, blur, x)._replace(noise=estimate_noise(luma(shot.blurred)))
         sharp = aligned(luma(shot.sharp), draft.planes[:, 1:2])
-        return draft._asdict() | {"planes": torch.cat([sharp.clamp(0, 1), draft.planes], 1).half()}
+        return packed(sharp.clamp(0, 1), draft)
 
     def _kernel(self) -> Tensor:
         largest, kind = self.kernel_size - 2, uniform(0, 1)

@@ -3,6 +3,8 @@
     python scripts/train_unrolled.py photos/ -o runs/layer kernels
     python scripts/train_unrolled.py photos/ -o runs/layer images \\
         --start-from runs/layer/guideddeblur.pt
+    python scripts/train_unrolled.py photos/ -o runs/layer finish \\
+        --start-from runs/layer/guideddeblur.pt
 
 The first guess of the kernel comes from the shipped network of train_guesser.py.
 To ship the result, copy `guideddeblur.pt` from there to `torch_rgtv/weights/`.
@@ -16,12 +18,14 @@ from typing import cast
 
 import torch
 from fitting import fit, parser_for, run, sources, started
+from refiner_data import packed, patch_of
 from torch import Tensor
 from training_data import Example, Examples, aligned, chance, psnr, some
 
 from torch_rgtv.blur.kernels import likeness, reframe
 from torch_rgtv.metrics import aligned_psnr
 from torch_rgtv.nn.unrolled import GuidedDeblur, KernelStage
+from torch_rgtv.restore.deconvolution.network import Draft
 from torch_rgtv.restore.estimation.guess import Guesser
 from torch_rgtv.restore.estimation.pyramid import downsample
 from torch_rgtv.restore.unet import UNet
@@ -32,6 +36,7 @@ BLIND_SHARE = 0.25  # of the steps that train the image stages
 PARTS = {
     "kernels": ("kernel_stages", "edges"),
     "images": ("image_stages", "features", "trust", "refiner"),
+    "finish": ("finisher",),
 }
 
 
@@ -66,6 +71,21 @@ def image_loss(layer: GuidedDeblur, example: Example, blind: bool) -> Tensor:
 
 
 @torch.no_grad()
+def drafted(layer: GuidedDeblur, example: Example) -> dict[str, Tensor]:
+    """What the finisher is shown. The stages before it are frozen, so this can be kept."""
+    shown: list[Draft] = []
+    with layer.finisher.register_forward_pre_hook(lambda _, inputs: shown.extend(inputs)):
+        layer(example.blurred, reframe(example.kernel, (max(SIZES),) * 2))
+    return packed(example.sharp, shown[0])
+
+
+def finish_loss(layer: GuidedDeblur, cases: list[dict[str, Tensor]], side: int) -> Tensor:
+    sharp, *parts = map(torch.cat, zip(*(patch_of(case, side) for case in cases), strict=True))
+    draft = Draft(*parts)
+    return -psnr(draft.planes[:, 1:2] + layer.finisher(draft), sharp)
+
+
+@torch.no_grad()
 def report(layer: GuidedDeblur, example: Example) -> str:
     sharp, blurred, kernel = example
     before = aligned_psnr(blurred, sharp)
@@ -87,10 +107,22 @@ def train(args: argparse.Namespace) -> None:
     layer.guesser.load_state_dict(shipped_state(Guesser))
     if args.refiner:
         layer.refiner.load_state_dict(read_weights(args.refiner))
+    if args.part == "finish" and not layer.finisher.stages[0].tail.weight.any():
+        hidden = {name: p for name, p in layer.refiner.state_dict().items() if "tail" not in name}
+        layer.finisher.load_state_dict(hidden, strict=False)  # a far better start than noise
     for name, part in layer.named_children():
         part.requires_grad_(name in PARTS[args.part])
 
+    @functools.cache
+    def case(seed: int) -> dict[str, Tensor]:
+        with torch.random.fork_rng([]):
+            size, side = SIZES[-1 - seed % 7 % len(SIZES)], 5 * args.patch // 2
+            return drafted(sized(layer, size, args.bfloat16), examples(size, side).example(seed))
+
     def step() -> Tensor:
+        if args.part == "finish":
+            cases = [case(some(range(args.examples))) for _ in range(args.batch)]
+            return finish_loss(sized(layer, 15, args.bfloat16), cases, args.patch)
         size, first = some(SIZES), int(torch.randint(10**9, ()))
         twin, blind = sized(layer, size, args.bfloat16), chance(BLIND_SHARE)
         if args.part == "images" and not blind:  # few and large, or borders would rule the loss
@@ -110,6 +142,7 @@ def main(argv: list[str] | None = None) -> None:
     add("part", choices=list(PARTS), help="which stages and networks learn")
     add("--refiner", type=Path, help="weights of a refiner to begin with")
     add("--patch", type=int, default=128, help="the side of an example, in pixels")
+    add("--examples", type=int, default=1500, help="scenes that the finisher's patches come from")
     add("--validation-size", type=int, default=96, help="examples from the held-out photos")
     run(train, parser, argv)
 

@@ -26,6 +26,11 @@ class Canvas:
     def corner(self) -> Size:
         return (self.size[0] - self.frame[0]) // 2, (self.size[1] - self.frame[1]) // 2
 
+    @property
+    def inside(self) -> tuple[slice, slice]:
+        (top, left), (height, width) = self.corner, self.frame
+        return slice(top, top + height), slice(left, left + width)
+
     def extend(self, image: Tensor) -> Tensor:
         """Fill the margin with a ramp from each border to the opposite one."""
         for dim in (-2, -1):
@@ -45,8 +50,8 @@ class Canvas:
 
     def crop(self, x: Tensor) -> Tensor:
         """The frame, as a view."""
-        top, left = self.corner
-        return x[..., top : top + self.frame[0], left : left + self.frame[1]]
+        rows, columns = self.inside
+        return x[..., rows, columns]
 
 
 def binomial(image: Tensor) -> Tensor:

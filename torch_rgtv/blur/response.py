@@ -57,4 +57,4 @@ SRGB = Response(2.4, clips_at=0.95)  # sharpening and JPEG leave clipped pixels 
 
 def raised(x: Tensor, exponent: float) -> Tensor:
     """A power of positive numbers, thrice as fast as `pow`."""
-    return x.log().mul_(exponent).exp_()
+    return x.log2().mul_(exponent).exp2_()

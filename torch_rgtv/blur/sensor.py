@@ -73,19 +73,27 @@ class Observation:
     def grey(self) -> "Observation":
         """Of the luma, which is a lower bound wherever a channel is."""
         clipped = None if self.clipped is None else self.clipped.amax(1, keepdim=True)
-        return self._of_light(luma(self.light), clipped, self.noise)
+        light = luma(self.light)
+        return replace(self, values=self.response.values(light), light=light, clipped=clipped)
 
     def zoomed(self, zoom: float) -> "Observation":
         """Through larger pixels, which gather light. One that is a third clipped is a bound."""
         if zoom == 1:
             return self
         clipped = None if self.clipped is None else (3 * shrink(self.clipped, zoom)).clamp_max(1)
-        return self._of_light(shrink(self.light, zoom), clipped, self.noise * zoom**1.5)
+        known = None if self.known is None else shrink(self.known.to(self.light), zoom) > 0.9
+        light, response, noise = shrink(self.light, zoom), self.response, self.noise * zoom**1.5
+        values = response.values(light)
+        return Observation(values, light, clipped, noise, response, _bare(light), known)
 
     def part(self, rows: slice, columns: slice) -> "Observation":
         values, light = self.values[..., rows, columns], self.light[..., rows, columns]
         clipped = None if self.clipped is None else self.clipped[..., rows, columns]
         return Observation(values, light, clipped, self.noise, self.response, _bare(values))
+
+    def cropped(self) -> "Observation":
+        """Without its margin."""
+        return replace(self.part(*self.canvas.inside), known=self.known)
 
     def with_margin(self, support: Size) -> "Observation":
         """On a canvas with room for a kernel, whose margin is filled smoothly."""
@@ -94,10 +102,6 @@ class Observation:
         clipped = None if self.clipped is None else canvas.pad(self.clipped)
         light = self.response.light(values)
         return replace(self, values=values, light=light, clipped=clipped, canvas=canvas)
-
-    def _of_light(self, light: Tensor, clipped: Tensor | None, noise: Tensor) -> "Observation":
-        values = self.response.values(light)
-        return Observation(values, light, clipped, noise, self.response, _bare(light))
 
 
 def shrink(image: Tensor, zoom: float) -> Tensor:

@@ -15,6 +15,7 @@ from torch import Tensor
 Scalar = float | Tensor
 Offset = tuple[int, int]
 Pixels = tuple[EllipsisType, slice, slice]
+LOG2_E = math.log2(math.e)  # `exp2` takes a third of the time of `exp`
 
 
 def offsets(neighbours: int) -> list[Offset]:
@@ -49,8 +50,8 @@ def difference(x: Tensor, offset: Offset) -> Tensor:
 
 
 def similarity(d: Tensor, sigma: Scalar) -> Tensor:
-    """`w = exp(-d² / σ²)` (Eq. 2), floored at e⁻⁴⁰: denormal numbers are very slow on a CPU."""
-    return (d.square() * (-1 / sigma**2)).clamp_min(-40).exp_()
+    """`w = exp(-d² / σ²)` (Eq. 2), floored at 2⁻⁵⁸: denormal numbers are very slow on a CPU."""
+    return (d.square() * (-LOG2_E / sigma**2)).clamp_min(-58).exp2_()
 
 
 @dataclass(frozen=True)

@@ -199,8 +199,8 @@ class GuidedDeblur(UnrolledDeblur):
             for schedule, stage in zip(schedules, plain, strict=True)
         )
         # The stages hand back too rough a gradient for the guesser, which it would spoil.
-        self.guesser, self.edges = Guesser().requires_grad_(False), Edges()
-        self.trust, self.refiner = Trust(), Refiner()
+        self.guesser, self.edges = _frozen(Guesser()), Edges()
+        self.trust, self.refiner, self.finisher = Trust(), Refiner(), Refiner()
 
     def _guidance(self, photo: Observation) -> tuple[Tensor, Edges | None]:
         zoom, first = min(SIDE / max(self.kernel_size), 1), cast(KernelStage, self.kernel_stages[0])
@@ -208,13 +208,25 @@ class GuidedDeblur(UnrolledDeblur):
         return downsample(guess, first.zoom / zoom), self.edges
 
     def _finish(self, scene: Observation, blur: Blur, x: Tensor, given: bool) -> Tensor:
-        photo = scene.canvas.crop(scene.values)
-        draft = Draft.of(scene, blur, x)._replace(noise=estimate_noise(luma(photo)))
-        trust = None if given else self.trust(draft)
-        if trust is not None:  # even the best of found kernels is far from a given one
-            draft = draft._replace(linear=trust - 1)
-        sharp = scene.canvas.crop(x).clamp(*value_range(photo)) + self._run(self.refiner, draft)
-        return sharp if trust is None else photo.lerp(sharp, (2 * trust).clamp_max(1))
+        canvas, photo = scene.canvas, scene.canvas.crop(scene.values)
+        limits, noise = value_range(photo), estimate_noise(luma(photo))
+        draft = Draft.of(scene, blur, x)._replace(noise=noise)
+        if given:  # only an exact kernel repays more stages
+            x = x + canvas.pad(self._run(self.refiner, draft))
+            draft = Draft.of(scene, blur, x)._replace(noise=noise)
+            return canvas.crop(x).clamp(*limits) + self._run(self.finisher, draft)
+        trust = self.trust(draft)
+        correction = self._run(self.refiner, draft._replace(linear=trust - 1))
+        return photo.lerp(canvas.crop(x).clamp(*limits) + correction, (2 * trust).clamp_max(1))
+
+
+def _frozen(network: nn.Module) -> nn.Module:
+    """With its weights as buffers, so that all of a layer's parameters can learn."""
+    for module in network.modules():
+        for name, parameter in list(module.named_parameters(recurse=False)):
+            delattr(module, name)
+            module.register_buffer(name, parameter.detach())
+    return network
 
 
 def _kernel_stages(

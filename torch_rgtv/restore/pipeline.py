@@ -110,7 +110,7 @@ def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
         marks = without_trails(marks, photo, kernel)
     if responses != (LINEAR,) and peak(kernel).min() < 1:
         options = options.without(marks)
-        tried = found._replace(field=field and field.part(*_inside(options)[1:]))
+        tried = found.part(*_inside(options)[1:])
         readings = _readings(photo.detach(), options)
         chosen = choose_treatment(readings, tried.within(extent(found.kernels)))
         found = found._replace(response=chosen.response, smoothing=chosen.smoothing)
@@ -127,8 +127,8 @@ def restore(photo: Tensor, blur: Estimate, options: Options, progress: Progress)
     else:
         inside, restored = bounds(options.known, size_of(found.kernel)), photo.clone()
         part, known = photo[inside], options.known[inside]
-        found = found._replace(field=found.field and found.field.part(*inside[1:]))
-        sharp = sharpen(filled(part, known), found, replace(options, known=known), progress)
+        found, options = found.part(*inside[1:]), replace(options, known=known)
+        sharp = sharpen(filled(part, known), found, options, progress)
         restored[inside] = torch.where(known, sharp, part)
     return restored if blur.shares is None else photo.lerp(restored, blur.shares.at(size_of(photo)))
 

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..blur.borders import Canvas
 from ..blur.fft import Size, size_of
 from ..blur.field import Field
 from ..blur.kernels import normalise, reframe
 from ..blur.noise import luma_noise
+from ..blur.operator import Blur
 from ..blur.response import Response
 from ..blur.sensor import Observation
+from .estimation.pyramid import downsample
 
 
 class Candidate(NamedTuple):
@@ -32,6 +35,24 @@ class Candidate(NamedTuple):
             return self._replace(kernel=normalise(reframe(self.kernel, support)))
         field = replace(self.field, kernels=normalise(reframe(self.field.kernels, support)))
         return self._replace(kernel=field.middle, field=field)
+
+    def zoomed(self, zoom: float) -> "Candidate":
+        """Through larger pixels."""
+        field = self.field
+        if field is not None:
+            (height, width), (top, left) = field.cell, field.corner
+            kernels = downsample(field.kernels, zoom)
+            field = Field(kernels, (zoom * height, zoom * width), (zoom * top, zoom * left))
+        return self._replace(
+            kernel=downsample(self.kernel, zoom), zoom=self.zoom * zoom, field=field
+        )
+
+    def part(self, rows: slice, columns: slice) -> "Candidate":
+        """For that part of the frame."""
+        return self._replace(field=self.field and self.field.part(rows, columns))
+
+    def on(self, canvas: Canvas) -> Blur:
+        return Blur.of(self.field or self.kernel, canvas)
 
     @property
     def blur(self) -> Tensor:

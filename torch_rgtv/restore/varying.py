@@ -11,7 +11,6 @@ from .depth import disc_field
 from .estimation.path import Paths
 from .estimation.turning import Turning
 from .judging.survey import Survey, survey
-from .judging.trial import zoomed
 from .judging.verdict import LIKELY
 from .options import Options
 from .readings import Readings
@@ -81,7 +80,7 @@ def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
         field = turning.candidate(tried[0].path, found.response, zoom)
         if likeness(field.kernel, field.kernels).mean() > ALIKE:
             return None
-        plain = zoomed(found, zoom)._replace(smoothing=field.smoothing)
+        plain = found.zoomed(zoom)._replace(smoothing=field.smoothing)
         if tried[0].gain < survey(readings, plain).rating.gain - 2 * MARGIN:
             return None
     starts.append((turning.tracing(found.kernel, guesses[0].zoom), found.response))

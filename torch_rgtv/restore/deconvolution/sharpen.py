@@ -8,13 +8,13 @@ from torch import Tensor
 from ...blur.colour import luma
 from ...blur.fft import Part, size_of
 from ...blur.noise import QUANTISATION, estimate_noise
-from ...blur.operator import Blur
 from ...blur.sensor import Observation, full_scale, value_range
 from ..options import Options
 from ..readings import Candidate
 from ..weights import shipped
+from .halves import deconvolved
 from .network import Draft, Refiner
-from .solver import hyper_laplacian, prior_weight
+from .solver import prior_weight
 from .tiling import Progress, tiled
 
 MOST_LEARNED_NOISE = 0.03
@@ -40,19 +40,16 @@ def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progres
     grey_noise = (grey_noise / strength**0.5).clamp(QUANTISATION, MOST_LEARNED_NOISE)
 
     def restore(part: Part) -> Tensor:
-        values, known = (
-            photo[part].contiguous(),
-            None if options.known is None else options.known[part],
-        )
+        values, here = photo[part].contiguous(), found.part(*part[1:])
+        known = None if options.known is None else options.known[part]
         seen = replace(Observation.of(values, noise, response), known=known)
         seen = seen.with_margin(size_of(kernel))
-        field = found.field and found.field.part(*part[1:])
-        blur = Blur.of(field or kernel, seen.canvas)
-        x = hyper_laplacian(seen, blur, weight, settings.iterations)
+        blur = here.on(seen.canvas)
+        x = deconvolved(seen, blur, here, weight, settings.iterations)
         sharp = seen.canvas.crop(x)
         if settings.learned:
             draft = Draft.of(seen, blur, x)._replace(noise=grey_noise, kernel=kernel)
-            sharp = sharp.clamp(*value_range(values)) + shipped(Refiner, x)(draft, field)
+            sharp = sharp.clamp(*value_range(values)) + shipped(Refiner, x)(draft, here.field)
         sharp = (sharp * scale).clamp(black, white)
         return sharp if strength >= 1 else torch.lerp(values * scale, sharp, strength)
 

@@ -25,13 +25,15 @@ def prior_weight(noise: Tensor, settings: Settings) -> Tensor:
     return settings.smoothing * (variance / 0.01**2) ** 0.75
 
 
-def hyper_laplacian(observation: Observation, blur: Blur, weight: Tensor, rounds: int) -> Tensor:
+def hyper_laplacian(
+    observation: Observation, blur: Blur, weight: Tensor, rounds: int, start: Tensor | None = None
+) -> Tensor:
     """Minimise the misfit plus `weight Σ |∇x|^EXPONENT` on the canvas, by reweighting a graph.
 
     The margin is unobserved and clipped pixels are lower bounds, so neither rings.
     """
     problem = Inversion(observation, framed=True)
-    x = problem.wiener(blur, START_SMOOTHING * weight)
+    x = problem.wiener(blur, START_SMOOTHING * weight) if start is None else start
     for _ in range(rounds):
         x = problem.step(x, blur, _graph(x, weight), DIAGONAL, STEPS).x
     return x

@@ -8,12 +8,9 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import size_of
-from ...blur.field import Field
 from ...blur.kernels import total, width
-from ...blur.operator import Blur
 from ...blur.sensor import value_range
 from ..deconvolution.solver import hyper_laplacian, prior_weight
-from ..estimation.pyramid import downsample
 from ..readings import Candidate, Readings
 from ..settings import Settings
 from ..windows import best_part
@@ -38,18 +35,7 @@ def staged(candidates: Sequence[Candidate]) -> list[Candidate]:
     if side <= LARGEST_KERNEL:
         return list(candidates)
     zoom = 0.5 ** math.ceil(math.log2(side / REDUCED_KERNEL))
-    return [zoomed(candidate, zoom) for candidate in candidates]
-
-
-def zoomed(candidate: Candidate, zoom: float) -> Candidate:
-    """Through larger pixels."""
-    field = candidate.field
-    if field is not None:
-        (height, width), (top, left) = field.cell, field.corner
-        kernels = downsample(field.kernels, zoom)
-        field = Field(kernels, (zoom * height, zoom * width), (zoom * top, zoom * left))
-    kernel = downsample(candidate.kernel, zoom)
-    return candidate._replace(kernel=kernel, zoom=candidate.zoom * zoom, field=field)
+    return [candidate.zoomed(zoom) for candidate in candidates]
 
 
 def telling_part(readings: Readings, zoom: float, side: int = WINDOW) -> tuple[slice, slice]:
@@ -63,10 +49,10 @@ def trial(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -
 
 def planes_of(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -> Tensor:
     """The restoration is made alike for every preset, as in training."""
-    kernel, response, zoom, smoothing, field = candidate
+    kernel, response, zoom, smoothing, _ = candidate
     photo = readings.at(response, zoom).part(*part)
     seen = photo.with_margin(size_of(kernel))
-    blur = Blur.of(field.part(*part) if field else kernel, seen.canvas)
+    blur = candidate.part(*part).on(seen.canvas)
     x = hyper_laplacian(seen, blur, smoothing * prior_weight(seen.noise, Settings()), ROUNDS)
     restored = seen.canvas.crop(x).clamp(*value_range(photo.values))
     misfit = seen.canvas.crop(seen.coded_misfit(blur(response.light(x))))
