@@ -62,6 +62,10 @@ def binomial(image: Tensor) -> Tensor:
 
 
 def dilate(x: Tensor, side: int) -> Tensor:
-    """The maximum over the odd square around each pixel."""
-    reach = side // 2
-    return F.max_pool2d(F.max_pool2d(x, (side, 1), 1, (reach, 0)), (1, side), 1, (0, reach))
+    """The maximum over the odd square around each pixel. Far faster on a CPU than pooling."""
+    x, width = F.pad(x, (side // 2,) * 4, mode="replicate"), 1
+    while width < side:
+        step = min(width, side - width)
+        x = torch.maximum(x[..., step:, :], x[..., :-step, :])
+        x, width = torch.maximum(x[..., step:], x[..., :-step]), width + step
+    return x

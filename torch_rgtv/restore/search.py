@@ -10,7 +10,7 @@ from .estimation.pyramid import downsample
 from .estimation.scales import LAST_COARSE_ZOOM, Scales
 from .estimation.starts import coarse_candidates
 from .judging.trial import staged
-from .judging.verdict import LIKELY, SHARP, Rating, best, rate
+from .judging.verdict import LIKELY, SETTLED, SHARP, Rating, best, rate
 from .readings import Candidate, Readings
 from .settings import FAINT, FIRM_CLIMB, Settings
 from .windows import window
@@ -41,9 +41,10 @@ def search(scales: Scales) -> Candidate:
         rival = _by_alternation(replace(scales, readings=exact)).candidate
         leader = _duel(readings, leader, _rated(readings, rival), 0)
     part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
-    discs = [Candidate(disc, part.response) for disc in likely_discs(part.values, scales.bound)]
+    discs = likely_discs(part.values, scales.bound, leader.candidate.kernel)
     if discs:
-        disc = best(rate(readings, [treatments(readings, d)[0] for d in discs], FINE_WINDOW))
+        usual = [treatments(readings, Candidate(disc, part.response))[0] for disc in discs]
+        disc = best(rate(readings, usual, FINE_WINDOW))
         if disc.gain > leader.gain - MARGIN:
             ways = treatments(readings, disc.candidate)[1:]
             leader = best([leader, disc, *(_rated(readings, way) for way in ways)])
@@ -65,7 +66,7 @@ def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Cand
 def choose_treatment(readings: Readings, candidate: Candidate) -> Candidate:
     """With the response and the smoothing under which its kernel gains most."""
     ways = treatments(readings, candidate)
-    return ways[0] if len(ways) == 1 else best(rate(readings, ways, FINE_WINDOW)).candidate
+    return ways[0] if len(ways) == 1 else best(_treated(readings, candidate)).candidate
 
 
 def treatments(readings: Readings, candidate: Candidate) -> list[Candidate]:
@@ -77,26 +78,40 @@ def treatments(readings: Readings, candidate: Candidate) -> list[Candidate]:
     ]
 
 
+def _treated(readings: Readings, candidate: Candidate) -> list[Rating]:
+    """The ratings of its treatments, less those of a response that is far behind."""
+    usual, *others = treatments(readings, candidate)
+    ratings = rate(readings, [usual, *(way for way in others if way.response.linear)], FINE_WINDOW)
+    others = [way for way in others if not way.response.linear]
+    if others and ratings[0].gain > best(ratings).gain - 2 * MARGIN:
+        ratings += rate(readings, others, FINE_WINDOW)
+    return ratings
+
+
 def _by_alternation(scales: Scales) -> Rating:
     """Refine the best of the coarse candidates, and others while it disappoints."""
     readings, coarse = scales.readings, _coarse_ratings(scales)
     first, *others = _shortlist(coarse, scales.settings.consensus)
     leader = _refined(scales, first, coarse)
-    if leader.gain < first.gain - MARGIN and first.confidence > LIKELY:
+
+    def doubtful() -> bool:
+        faded = leader.gain < first.gain - MARGIN and leader.confidence < SETTLED
+        return faded or leader.confidence < SURE
+
+    if doubtful() and first.confidence > LIKELY:
         firm = replace(scales, settings=replace(scales.settings, climb=FIRM_CLIMB))
         leader = _duel(readings, leader, _refined(firm, first, coarse), MARGIN / 2)
     for rough in others:
-        sure = leader.confidence > SURE and leader.gain > first.gain - MARGIN and not _long(leader)
-        if sure or rough.gain <= max(first.gain - 3 * MARGIN, MARGIN):
+        if not (doubtful() or _long(leader)) or rough.gain <= max(first.gain - 3 * MARGIN, MARGIN):
             break
-        leader = _duel(readings, leader, _refined(scales, rough, coarse), MARGIN)
+        leader = _duel(readings, leader, _refined(scales, rough, []), MARGIN)
     return _completed(scales, leader) if _long(leader) and leader.verdict != SHARP else leader
 
 
 def _refined(scales: Scales, rough: Rating, coarse: list[Rating]) -> Rating:
     """A kernel suits the response that it was refined under. So a close rival gets its own."""
     readings = scales.readings
-    ratings = rate(readings, treatments(readings, scales.fine(rough.candidate)), FINE_WINDOW)
+    ratings = _treated(readings, scales.fine(rough.candidate))
     others = [rating for rating in ratings if rating.candidate.response != rough.candidate.response]
     if not others or best(others).gain < max(best(ratings).gain - MARGIN, 0):
         return best(ratings)
@@ -155,7 +170,7 @@ def _votes(candidate: Candidate, others: list[Candidate], consensus: float) -> i
 
 
 def _coarse_ratings(scales: Scales) -> list[Rating]:
-    """Run starts until two agree on a kernel that the judge is content with, response and all."""
+    """Run starts until the judge is content with a kernel and its response: sooner if two agree."""
     readings, ratings, swapped = scales.readings, list[Rating](), list[Rating]()
     for batch in filter(None, coarse_candidates(scales)):
         fresh = rate(readings, batch, COARSE_WINDOW)
@@ -166,6 +181,7 @@ def _coarse_ratings(scales: Scales) -> list[Rating]:
             otherwise = leader.candidate._replace(response=others[0])
             swapped += rate(readings, [otherwise], COARSE_WINDOW)
         votes = _votes(leader.candidate, [r.candidate for r in ratings], scales.settings.consensus)
-        if votes >= 2 and leader.confidence > CONTENT and best(ratings + swapped) is leader:
+        content = leader.confidence > (CONTENT if votes >= 2 else SETTLED)
+        if content and best(ratings + swapped) is leader:
             break
     return ratings + swapped

@@ -79,7 +79,7 @@ class Schedule:
                 )
                 check_positive(value, name, or_zero=not divides)
 
-    def for_curve(self, reweightings: int) -> "Schedule":
+    def for_curve(self, reweightings: int = 2) -> "Schedule":
         """The constants behind a camera's curve, where each reweighting also linearises anew."""
         return replace(self, reweightings=reweightings, cg_steps=3, relaxation=1)
 

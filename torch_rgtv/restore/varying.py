@@ -11,13 +11,12 @@ from .depth import disc_field
 from .estimation.path import Paths
 from .estimation.turning import Turning
 from .judging.survey import Survey, survey
-from .judging.verdict import LIKELY
+from .judging.verdict import LIKELY, SETTLED
 from .options import Options
 from .readings import Readings
 from .search import CONTENT, MARGIN, choose_treatment
 
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
-SETTLED = 0.97  # the confidence in a single kernel from which no field is sought
 ADVANTAGE = 0.5  # dB by which a field must beat a single kernel that the judge is sure of
 STREAK = 0.8  # under which the guessed kernels are too round to be those of a shake
 ALIKE = 0.975  # the mean likeness of a field's kernels from which one will do

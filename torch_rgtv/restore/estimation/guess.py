@@ -7,6 +7,7 @@ from torch.fft import rfft2
 from ...blur.fft import fast_size, impulse_response, power, size_of, transfer_function
 from ...blur.kernels import lags, reframe
 from ..unet import UNet, squash
+from .taps import clean
 
 SIDE = 11  # of the guess. The photo is shrunk until the support fits it
 LAGS = (2 * SIDE + 1,) * 2
@@ -54,6 +55,11 @@ class Guesser(nn.Module):
         cepstra = (_cepstrum(power(seen).sum(1, True), size, floor) for floor in (0.01, 0.3))
         place = lags(LAGS[0], photo).expand_as(fits[:, :1]) / SIDE
         return torch.cat([squash(60 * fits), *cepstra, place, place.mT], 1)
+
+
+def core_of(guess: Tensor) -> Tensor:
+    """Without the haze by which the network hedges."""
+    return clean(guess, faint=0.08, stray=0.05, pooling=0)
 
 
 def _cepstrum(spectrum: Tensor, size: tuple[int, int], floor: float) -> Tensor:

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 from torch.fft import irfft2, rfft2
 
-from ...blur.borders import Canvas
+from ...blur.borders import Canvas, dilate
 from ...blur.fft import (
     Size,
     fast_size,
@@ -98,7 +97,7 @@ class KernelFit:
         edges, seen = gradients * strong, prediction + observation.misfit(prediction)
         trust = response.sensitivity(seen.maximum(prediction))
         if observation.clipped is not None:
-            trust = trust * (1 - F.max_pool2d(observation.clipped, 3, 1, 1))
+            trust = trust * (1 - dilate(observation.clipped, 3))
         misfit = _gradients(seen) - last(edges + schedule.detail * (gradients - edges))
         source = rfft2(edges * last.adjoint(trust.square()).clamp_min(1e-8).sqrt())
         return source, source * last.transfer + rfft2(trust * misfit)

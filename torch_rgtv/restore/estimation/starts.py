@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 
-from ...blur.kernels import width
+from ...blur.kernels import likeness, stack, width
 from ...blur.response import Response
 from ..readings import Candidate
 from ..settings import GUESSED, Schedule, Settings
 from ..weights import shipped
 from ..windows import window
-from .guess import SIDE, WELL_SEEN, Guesser
+from .guess import SIDE, WELL_SEEN, Guesser, core_of
 from .pyramid import scaled_support
 from .scales import Scales
-from .taps import clean
 from .trails import trail_kernel
 
 AT_ONCE = 3  # starts that run as one batch
@@ -29,9 +27,8 @@ def coarse_candidates(scales: Scales) -> Iterator[list[Candidate]]:
     if settings.published:
         return
     zoom = first[0].zoom
-    # Guesses agree with each other too readily, so they come with starts of another kind.
-    behind_curve = [scales.coarse(batches[r][0], r, zoom) for r in responses[1:]]
-    yield [*from_guesses(scales, responses[-1], zoom), *chain(*behind_curve)]
+    yield from_guesses(scales, responses[-1], zoom)
+    yield from (scales.coarse(batches[response][0], response, zoom) for response in responses[1:])
     yield from_trails(scales, responses[-1], zoom)
     for response in responses:
         yield from (scales.coarse(batch, response, zoom) for batch in batches[response][1:])
@@ -49,14 +46,18 @@ def from_guesses(scales: Scales, response: Response, zoom: float) -> list[Candid
         guesses.append(Candidate(shipped(Guesser, values)(values), response, scale))
         if len(guesses) > 1 and width(guesses[-2].kernel.detach()) > WELL_SEEN:
             break
-    schedule = GUESSED if response.linear else GUESSED.for_curve(2)
+    schedule = GUESSED if response.linear else GUESSED.for_curve()
     found = []
     for guess in guesses[-2:]:
-        guess = guess._replace(kernel=clean(guess.kernel, 0.08, 0.05, 0))
+        guess = guess._replace(kernel=core_of(guess.kernel))
         for scale in (z for z in scales.zooms if guess.zoom <= z <= zoom):
             guess = scales.improve(guess, scale, schedule, settings.search_window)
         found.append(guess)
-    return found
+    # Guesses agree with each other too readily for that to be a second vote.
+    twins = (
+        len(found) > 1 and likeness(*stack([g.kernel for g in found]).split(1)) > settings.consensus
+    )
+    return found[1:] if twins else found
 
 
 def from_trails(scales: Scales, response: Response, zoom: float) -> list[Candidate]:

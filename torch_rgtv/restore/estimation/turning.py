@@ -14,12 +14,11 @@ from ..readings import Candidate, Readings
 from ..settings import TURNING, Schedule, Settings
 from ..weights import shipped
 from .alternation import alternate
-from .guess import WELL_SEEN, Guesser
+from .guess import WELL_SEEN, Guesser, core_of
 from .kernel import Equations
 from .patches import patches
 from .path import NODES, USUAL_CURVATURE, Paths
 from .pyramid import downsample
-from .taps import clean
 
 LEAST_PATCH, PATCH = 64, 3.5  # in pixels, and in kernel supports
 COARSEST_FRAME = 160  # its longer side
@@ -44,7 +43,7 @@ class Guess(NamedTuple):
     @property
     def streak(self) -> float:
         """How much longer than wide the kernels are, as a difference of their spreads."""
-        cores = clean(self.kernels, 0.08, 0.05, 0)
+        cores = core_of(self.kernels)
         long, both = width(cores), covariance(cores).diagonal(0, 1, 2).sum(1)
         return self._mean(long - (both - long**2).clamp_min(0).sqrt())
 
@@ -97,7 +96,7 @@ class Turning:
             path, _explained = path.fitted(equations, points, STEPS)
             return path.kernels(points, support)[0]
 
-        schedule = TURNING if response.linear else TURNING.for_curve(2)
+        schedule = TURNING if response.linear else TURNING.for_curve()
         alternate(batch, path.kernels(points, support)[0], schedule, self.settings, tie=tie)
         return path
 

@@ -13,6 +13,7 @@ from .trial import WINDOW, staged, telling_part, trial
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 EFFORT = {RESTORED: 1.0, GENTLE: 0.5, SHARP: 0.0, UNSOLVED: 0.0}
 LIKELY = 0.55  # the confidence from which a restoration is applied in full
+SETTLED = 0.97  # and from which nothing better is sought
 LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
 PLAINLY_BLURRED = 0.8  # over a half, since a search that gains little is itself a sign of no blur
 SURELY_BLURRED = 0.95  # for a doubtful restoration: a sharp photo has far more to lose

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from ...blur.borders import binomial
 from ...blur.colour import luma
-from ..unet import UNet
+from ..unet import UNet, squash
 
 REACH = 24  # about how far it looks, in pixels
 
@@ -25,8 +25,8 @@ class Spotter(nn.Module):
         detail = photo - binomial(photo)
         crispness = detail.abs().amax(1, keepdim=True)
         planes = (
-            (luma(detail) / 0.02).asinh(),
-            (crispness / 0.002).log1p() / 2 - 0.5,
+            squash(luma(detail) / 0.02),
+            (crispness / 0.002 + 1).log() / 2 - 0.5,
             4 * luma(photo) - 2,
             4 * (photo.amax(1, keepdim=True) - luma(photo)),
         )
