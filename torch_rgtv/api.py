@@ -257,6 +257,8 @@ def _restore(
 
 def _samples(images: Tensor, progress: Progress) -> Iterator[tuple[Tensor, Progress]]:
     """Each photo goes alone, since it finds its own support, window and effort."""
+    # Until it has freed one large block, glibc hands small ones back to the system after each use.
+    images.new_empty(30 * 2**20, dtype=torch.uint8)
     for index, image in enumerate(images.split(1)):
         yield image, _part(progress, index, len(images))
         progress((index + 1) / len(images))

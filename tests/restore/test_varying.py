@@ -20,18 +20,18 @@ from torch_rgtv.io import load_kernel, load_photo, save_photo
 from torch_rgtv.restore.estimation.kernel import Equations
 from torch_rgtv.restore.estimation.path import NODES, Paths
 
-SHARP = photo("astronaut", 288).mean(1, keepdim=True)
+SHARP = photo("astronaut", 320).mean(1, keepdim=True)
 
 
 def arc(count):
     time = torch.linspace(-1, 1, count)
-    return torch.stack([4 * time, 4 * (time**2 - 1 / 3), 6 * time], 1)
+    return torch.stack([3 * time, 1 - 3 * time**2, 5 * time], 1)
 
 
 @functools.cache
 def turned():
     """The photo, and its field."""
-    moves = arc(60) @ flow(from_middle(middles((9, 9), (288, 288)), (288, 288)), 0.3)
+    moves = arc(60) @ flow(from_middle(middles((9, 9), (320, 320)), (320, 320)), 0.3)
     field = traced(moves, reach(moves))[:, 0].unflatten(0, (1, 9, 9))
     return observe(functional.blur(SHARP, field), torch.ones(1, 1, 1, 1)), field
 
@@ -46,7 +46,7 @@ def test_a_known_field_is_undone_and_one_kernel_cannot(preset):
 def test_a_field_keeps_its_place_in_tiles_and_inside_a_mask():
     blurred, field = turned()
     restore = functools.partial(rgtv.deconvolve, blurred, field, undo_srgb=False)
-    whole, mask = restore(), torch.ones(288, 288)
+    whole, mask = restore(), torch.ones(320, 320)
     mask[:70] = mask[:, :50] = 0
     assert psnr(restore(tile=96), whole) > 45
     assert psnr(*(x[..., 110:, 90:] for x in (restore(mask=mask), whole))) > 42
@@ -112,7 +112,7 @@ def test_the_command_saves_draws_and_takes_a_field(tmp_path, monkeypatch):
     line = "-o b.png --save-kernel --report --json"
     assert json.loads(invoke(line))["varying"]
     assert_close(load_kernel("b.kernel.npz")[0, 3, 3], load_kernel("b.kernel.npy")[0, 0])
-    assert load_photo("b.report.png").image.shape[-1] > 3 * 288 + 150
+    assert load_photo("b.report.png").image.shape[-1] > 3 * 320 + 150
     assert "field of" in invoke("-o c.png --kernel b.kernel.npz")
     assert gain(load_photo("c.png").image[None], turned()[0], SHARP) > 4
     invoke(f"{line} --no-varying --force")

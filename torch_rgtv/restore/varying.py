@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import torch
 
-from ..blur.kernels import likeness
+from ..blur.fft import Size
+from ..blur.kernels import likeness, reframe, total
 from ..blur.response import Response
 from .depth import disc_field
 from .estimation.path import Paths
@@ -20,6 +21,7 @@ LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one 
 ADVANTAGE = 0.5  # dB by which a field must beat a single kernel that the judge is sure of
 STREAK = 0.8  # under which the guessed kernels are too round to be those of a shake
 ALIKE = 0.975  # the mean likeness of a field's kernels from which one will do
+MOST_MASS = 0.95
 EVERYWHERE = 0.95  # the mean share of a kernel that suits the whole depth of a scene
 
 
@@ -38,17 +40,24 @@ def varied(readings: Readings, single: Survey, options: Options) -> Survey:
         return single
     turning = Turning(readings, options.settings, options.focal_length)
     fields = [_turned(turning, single, insisted)] if insisted or rating.blurred > 0.5 else []
-    leader = _best(single, fields, insisted)
+    leader = _best(single, fields, options)
     partial = leader is single and single.shares.cells.mean() < EVERYWHERE
     if partial or leader.rating.confidence < CONTENT:
         fields.append(_defocused(readings))
-    return _best(single, fields, insisted)
+    return _best(single, fields, options)
 
 
-def _best(single: Survey, fields: list[Survey | None], insisted: bool) -> Survey:
-    field = max(filter(None, fields), key=lambda each: each.rating.gain, default=single)
+def _best(single: Survey, fields: list[Survey | None], options: Options) -> Survey:
+    allowed = [field for field in fields if field and _fits(field, options.support)]
+    field = max(allowed, key=lambda each: each.rating.gain, default=single)
     margin = ADVANTAGE * single.rating.confidence
-    return field if insisted or field.rating.gain > single.rating.gain + margin else single
+    return field if options.varying or field.rating.gain > single.rating.gain + margin else single
+
+
+def _fits(field: Survey, support: Size | None) -> bool:
+    """Whether it is still what the judge saw, once it is cut to the caller's bound."""
+    kernels = field.rating.candidate.kernels
+    return support is None or bool(total(reframe(kernels, support)).mean() > MOST_MASS)
 
 
 def _defocused(readings: Readings) -> Survey | None:

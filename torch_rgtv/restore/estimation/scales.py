@@ -54,7 +54,7 @@ class Scales:
         """Carry a candidate to full size, and polish it."""
         climb, polish, side = self.settings.climb, self.settings.polish, self.settings.window
         if not found.response.linear:
-            climb, polish = climb.for_curve(), polish.for_curve()
+            climb, polish = climb.for_curve(3), polish.for_curve(3)  # or lamps run away
             # Trails settle slowly, so the same fall of beta takes twice the rounds.
             polish = replace(polish, rounds=2 * polish.rounds, beta_decay=polish.beta_decay**0.5)
         for zoom in [z for z in self.zooms if z > found.zoom]:
