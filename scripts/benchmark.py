@@ -11,7 +11,7 @@ import argparse
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -22,6 +22,7 @@ import skimage.data
 import skimage.restoration
 import torch
 from torch import Tensor
+from torch.overrides import TorchFunctionMode
 
 import torch_rgtv as rgtv
 from torch_rgtv import functional
@@ -108,6 +109,47 @@ def fft_share(device: str) -> Iterator[Row]:
         times = {event.key: getattr(event, clock) for event in profile.key_averages()}
         share = sum(t for key, t in times.items() if "fft" in key) / sum(times.values())
         yield {"step": name, "share of operator time in FFTs": f"{share:.0%}"}
+
+
+class ReadBacks(TorchFunctionMode):
+    """Counts the calls at which the host would wait for a GPU."""
+
+    WAITS = "item", "tolist", "__bool__", "__int__", "__float__", "__index__", "equal", "nonzero"
+    count = 0
+
+    def __torch_function__(
+        self, function: Any, types: Any, args: Sequence[Any] = (), kwargs: Any = None
+    ) -> Any:
+        if function.__name__ == "__getitem__":  # a mask sets the size of the result
+            indices = args[1] if isinstance(args[1], tuple) else (args[1],)
+            self.count += any(getattr(index, "dtype", None) == torch.bool for index in indices)
+        self.count += function.__name__ in self.WAITS
+        return function(*args, **kwargs or {})
+
+
+def read_backs(device: str) -> Iterator[Row]:
+    _, blurred, kernel = shaken(512, 512, 21, device)
+    calls: dict[str, Callable[[], object]] = {
+        "deblur": partial(rgtv.deblur, blurred),
+        "estimate_kernel": partial(rgtv.estimate_kernel, blurred),
+        "deconvolve": partial(rgtv.deconvolve, blurred, kernel),
+        "UnrolledDeblur": partial(rgtv.UnrolledDeblur.pretrained(21).to(device), blurred),
+    }
+    for name, call in calls.items():
+        with torch.no_grad(), ReadBacks() as counter:
+            call()
+        yield {"call": f"`{name}`", "read-backs": counter.count}
+
+
+def prior(device: str) -> Iterator[Row]:
+    x = torch.rand(16, 3, 256, 256, device=device, requires_grad=True)
+    losses: dict[str, Callable[[Tensor], Tensor]] = {
+        "total variation": lambda v: v.diff(dim=-2).abs().mean() + v.diff(dim=-1).abs().mean(),
+        "`RGTV()`": rgtv.RGTV(),
+    }
+    for name, loss in losses.items():
+        runs = [timed(lambda f=loss: f(x).backward(), device)[1] for _ in range(21)]  # type: ignore[misc]
+        yield {"loss": name, "forward and backward (ms)": round(1000 * median(runs))}
 
 
 def cg_row(device: str, iterations: int, implicit: bool) -> Row:
@@ -203,9 +245,8 @@ def peers(device: str) -> Iterator[Row]:
         yield {"method": name, "PSNR (dB)": f"{psnr:.1f}", "seconds": f"{-seconds:.3f}"}
 
 
-SECTIONS = {
-    section.__name__: section for section in (scaling, large, fft_share, cg_memory, layer, peers)
-}
+EVERY_SECTION = scaling, large, fft_share, read_backs, prior, cg_memory, layer, peers
+SECTIONS = {section.__name__: section for section in EVERY_SECTION}
 
 
 def main(argv: list[str] | None = None) -> None:

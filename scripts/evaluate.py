@@ -3,8 +3,8 @@
     python scripts/evaluate.py data/levin -o runs/levin
 
 The folder holds cases.csv, with the columns blurred, sharp, kernel and kernel_size. Or it holds
-plain pairs, such as blurred/street-2.jpg and sharp/street.png. Each case is saved as it ends, so
-the same command again resumes.
+plain pairs, such as blurred/street-2.jpg and sharp/street.png, which are compared at the best
+homography and exposure. Each case is saved as it ends, so the same command again resumes.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from statistics import mean
 from typing import Any
 
 import torch
+from alignment import registered
 from matplotlib.figure import Figure
 
 import torch_rgtv as rgtv
@@ -32,6 +33,16 @@ COLUMNS = ("blurred", "sharp", "kernel", "kernel_size")
 SUCCESS = 5  # the most that an error ratio may be
 HARM = -0.3  # dB
 Row = dict[str, float]
+# The options that a run's figures depend on.
+DEFAULTS: dict[str, Any] = {
+    "preset": "default",
+    "method": "motion",
+    "prior": "rgtv",
+    "without": None,
+    "auto": False,
+    "known": False,
+    "border": 40,
+}
 # For each departure from the paper, the constants that switch it off in every schedule.
 DEPARTURES: dict[str, dict[str, Any]] = {
     "edge-mask": {"edge_threshold": 0, "edge_noise": 0},
@@ -50,13 +61,16 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add = parser.add_argument
     add("folder", type=Path)
     add("-o", "--output", type=Path, required=True, help="a folder for the results and the curve")
-    add("--preset", choices=list(rgtv.PRESETS), default="default")
-    add("--method", choices=METHODS, default="motion")
-    add("--prior", choices=PRIORS, default="rgtv", help="for the ablation")
+    add("--preset", choices=list(rgtv.PRESETS))
+    add("--method", choices=METHODS)
+    add("--prior", choices=PRIORS, help="for the ablation")
     add("--without", choices=[*DEPARTURES, "rivals", "polish"], help="likewise")
     add("--auto", action="store_true", help="ignore the kernel_size column")
+    add("--known", action="store_true", help="deconvolve pairs with kernels/NAME.txt")
+    add("--border", type=int, help="of a pair, in pixels that are not scored")
     add("--every", type=int, default=1, help="take every Nth case")
     add("--device", default="cpu")
+    parser.set_defaults(**DEFAULTS)
     return parser.parse_args(argv)
 
 
@@ -100,21 +114,27 @@ def read_pairs(folder: Path) -> list[dict[str, str]]:
 @torch.no_grad()
 def score(case: dict[str, str], args: argparse.Namespace) -> Row:
     blurred, sharp = (load_photo(args.folder / case[n]).image.to(args.device) for n in COLUMNS[:2])
-    size, settings = int(case.get("kernel_size", min(blurred.shape[-2:]) // 6)), settings_for(args)
-    bound = None if args.auto or "kernel" not in case else size
+    settings, size = settings_for(args), int(case.get("kernel_size", 0))
+    truth = args.folder / case.get("kernel", f"kernels/{Path(case['blurred']).stem}.txt")
     started = time.perf_counter()
-    result = rgtv.deblur(blurred, bound, args.method, settings)
-    row = {"confidence": float(result.confidence), "seconds": time.perf_counter() - started}
-
+    if args.known:
+        image, confidence = rgtv.deconvolve(blurred, load_kernel(truth), settings), 1.0
+    else:
+        result = rgtv.deblur(blurred, None if args.auto else size or None, args.method, settings)
+        image, confidence = result.image, float(result.confidence)
+    row = {"confidence": confidence, "seconds": time.perf_counter() - started}
     height, width = map(min, sharp.shape[-2:], blurred.shape[-2:])
 
     def grey(image: torch.Tensor) -> torch.Tensor:
-        return luma(image.cpu())[..., :height, :width]
+        return luma(image.cpu())[None, :, :height, :width]
 
-    before, after, target, shift = grey(blurred), grey(result.image), grey(sharp), size // 2
+    before, after, target, shift = grey(blurred), grey(image), grey(sharp), size // 2
     if "kernel" in case:
-        best = grey(rgtv.deconvolve(blurred, load_kernel(args.folder / case["kernel"]), settings))
+        best = grey(rgtv.deconvolve(blurred, load_kernel(truth), settings))
         row["ratio"] = float(metrics.error_ratio(after, best, target, max_shift=shift))
+    else:
+        border = min(args.border, min(height, width) // 4)
+        (before, _), (after, target) = (registered(x, target, border) for x in (before, after))
     return row | {
         "blurred_psnr": float(metrics.aligned_psnr(before, target, max_shift=shift)),
         "psnr": float(metrics.aligned_psnr(after, target, max_shift=shift)),
@@ -157,14 +177,12 @@ def draw_curve(rows: list[Row], path: Path) -> None:
 
 def evaluate(args: argparse.Namespace) -> Row:
     cases = read_cases(args.folder)[:: args.every]
-    options = {
-        name: getattr(args, name) for name in ("preset", "method", "prior", "without", "auto")
-    }
+    options = {name: getattr(args, name) for name in DEFAULTS}
     options["folder"] = str(args.folder.resolve())
     args.output.mkdir(parents=True, exist_ok=True)
     path = args.output / "results.json"
     saved = json.loads(path.read_text()) if path.exists() else {"options": options, "cases": {}}
-    if saved["options"] != options:
+    if DEFAULTS | saved["options"] != options:
         raise ValueError(f"{path} was made with {saved['options']}; use a new --output")
     for case in cases:
         if case["blurred"] not in saved["cases"]:

@@ -107,7 +107,7 @@ def train(args: argparse.Namespace) -> None:
     layer.guesser.load_state_dict(shipped_state(Guesser))
     if args.refiner:
         layer.refiner.load_state_dict(read_weights(args.refiner))
-    if args.part == "finish" and not layer.finisher.stages[0].tail.weight.any():
+    if args.part == "finish" and not layer.get_parameter("finisher.stages.0.tail.weight").any():
         hidden = {name: p for name, p in layer.refiner.state_dict().items() if "tail" not in name}
         layer.finisher.load_state_dict(hidden, strict=False)  # a far better start than noise
     for name, part in layer.named_children():

@@ -1,5 +1,8 @@
+import io
+
 import pytest
 import torch
+from PIL import Image
 from support import observe, photo, run, shake
 
 import torch_rgtv as rgtv
@@ -77,3 +80,10 @@ def test_the_import_loads_nothing_heavier_than_torch():
     )
     loaded = set(run("python", "-c", code).stdout.split())
     assert "torch_rgtv.api" in loaded and not heavy & loaded
+
+
+@pytest.mark.parametrize("shape", [(40, 48), (3, 40, 48), (2, 1, 40, 48)])
+def test_a_result_draws_itself_for_a_notebook(shape):
+    image = torch.full(shape, 0.2, requires_grad=True)
+    picture = Image.open(io.BytesIO(rgtv.deblur(image)._repr_png_()))
+    assert picture.getpixel((30, 40)) == picture.getpixel((90, 40)) == (51, 51, 51)

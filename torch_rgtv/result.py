@@ -2,6 +2,7 @@
 
 import dataclasses
 from functools import cached_property
+from io import BytesIO
 from typing import Any
 
 import torch
@@ -13,7 +14,7 @@ from .blur.field import Field
 from .blur.kernels import peak, stack
 from .blur.noise import photo_noise
 from .blur.response import LINEAR, SRGB
-from .blur.sensor import value_range
+from .blur.sensor import Observation, value_range
 from .restore.deconvolution.tiling import silent, tiled
 from .restore.estimation.skeleton import skeleton_of
 from .restore.judging.verdict import GENTLE, RESTORED, UNSOLVED
@@ -21,11 +22,14 @@ from .restore.options import TILE
 from .restore.pipeline import Estimate
 from .restore.readings import Candidate
 from .restore.settings import SKELETON
+from .restore.windows import best_part
+
+SHOWN_SIDE = 720
 
 
 @dataclasses.dataclass(frozen=True)
 class Result:
-    """What `deblur` found."""
+    """What `deblur` found. A notebook shows it as a picture of before and after."""
 
     image: Tensor
     """The restored image, in the input's shape."""
@@ -90,6 +94,27 @@ class Result:
         with full_precision(blurred):
             parts = map(_skeleton, blurred.split(1), kernels.split(1), self.undo_srgb.tolist())
             return torch.cat(list(parts)).reshape(self.image.shape).to(self.image.dtype)
+
+    def _panels(self, skeleton: bool = False) -> dict[str, Tensor]:
+        """Of the first sample. A large one shows a detailed part: a thumbnail would hide blur."""
+        before, after = (checked_image(x.detach())[:1] for x in (self._blurred, self.image))
+        rows, columns = best_part(Observation.of(before, self.noise[:1]).grey(), SHOWN_SIDE)
+        panels = {"before": before[..., rows, columns], "after": after[..., rows, columns]}
+        if skeleton:
+            field = Field.over(promote(self.field[:1]), size_of(before)).part(rows, columns)
+            cells = field.on_grid(field.grid, size_of(panels["before"]))
+            panels["skeleton"] = _skeleton(panels["before"], cells, bool(self.undo_srgb[0]))
+        return panels
+
+    def _repr_png_(self) -> bytes:
+        """What a notebook shows."""
+        from .plot import side_by_side  # which loads Pillow
+
+        before, after = self._panels().values()
+        caption = f"after: {self._verdicts[0]}, confidence {self.confidence[0]:.2f}"
+        file = BytesIO()
+        side_by_side({"before": before, caption: after}, self.field[:1]).save(file, "png")
+        return file.getvalue()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of format 1 has no verdict and no response."""

@@ -12,11 +12,14 @@ import train_guesser
 import train_judge
 import train_spotter
 import train_unrolled
+from alignment import registered
 from scipy.stats import spearmanr
-from support import ROOT, observe, photo, shake, torchrun
+from support import ROOT, observe, photo, psnr, shake, torchrun
 from torch.testing import assert_close
+from torchvision.transforms.functional import InterpolationMode, rotate
 
 from torch_rgtv.io import save_kernel, save_photo
+from torch_rgtv.metrics import aligned_psnr
 from torch_rgtv.restore.estimation.guess import Guesser
 from torch_rgtv.restore.judging.network import Judge
 from torch_rgtv.restore.overlays.network import Spotter
@@ -186,3 +189,16 @@ def test_figures_and_table_are_written(tmp_path):
 def test_a_benchmark_row_names_its_case():
     row = benchmark.deblur_row("cpu", 64, 96, 7, 2, torch.get_num_threads())
     assert row["image"] == "96x64" and row["peak (MB)"] > 0
+
+
+def test_read_backs_are_counted():
+    x = torch.arange(4.0)
+    with benchmark.ReadBacks() as counter:
+        assert x.sum() > 0 and x[x > 1].tolist() == [2, 3] and len((2 * x)[1:]) == 3
+    assert counter.count == 3
+
+
+def test_a_turned_and_dimmed_photo_is_registered():
+    sharp = torch.nn.functional.interpolate(photo(side=48), 144, mode="bicubic")
+    turned = 0.8 * rotate(sharp, 1.0, InterpolationMode.BILINEAR).roll((5, -3), (-2, -1))
+    assert psnr(*registered(turned, sharp, 16)) > 42 > 30 > aligned_psnr(turned / 0.8, sharp)

@@ -12,9 +12,6 @@ from torch import Tensor
 
 from .. import api
 from .._checks import check_choice, check_positive
-from ..blur.fft import size_of
-from ..blur.field import Field
-from ..blur.sensor import Observation
 from ..io import Photo, load_kernel, load_photo, save_kernel, save_photo
 from ..io.reading import MAX_MEGAPIXELS
 from ..io.samples import to_tensor
@@ -22,7 +19,6 @@ from ..plot import side_by_side
 from ..restore.deconvolution.tiling import Progress
 from ..restore.options import METHODS
 from ..restore.settings import PRESETS
-from ..restore.windows import best_part
 from ..result import Result
 from .listing import Identity, identity
 from .plan import FIELD_FILE, REPORT_FILE, Job, check_writable
@@ -30,7 +26,6 @@ from .request import Request
 from .workers import choose_device
 
 Record = dict[str, Any]
-REPORT_SIDE = 720
 ADVICE = {
     "gentle": "the blur is in doubt, so it was restored gently",
     "sharp": "no blur was found, so the pixels are unchanged",
@@ -76,7 +71,8 @@ class Worker:
                 restored = replace(photo, image=result.image.expand_as(photo.image))
                 notes += save_photo(restored, path, overwrite=self.request.force)
             elif path.name.endswith(REPORT_FILE):
-                save_picture(_report(blurred, result), path, self.request.force)
+                report = side_by_side(result._panels(skeleton=True), result.field)
+                save_picture(report, path, self.request.force)
             elif path.name.endswith(FIELD_FILE):
                 if varying or path.exists():  # an earlier field would belie the new kernel
                     save_kernel(result.field, path, overwrite=self.request.force)
@@ -124,17 +120,6 @@ class Worker:
 
 def save_picture(picture: Image.Image, path: Path, overwrite: bool) -> None:
     save_photo(to_tensor(np.asarray(picture)), path, overwrite=overwrite)
-
-
-def _report(blurred: Tensor, result: Result) -> Image.Image:
-    """Of a large photo, the most detailed part at full size: a thumbnail would hide the blur."""
-    rows, columns = best_part(Observation.of(blurred[None], result.noise).grey(), REPORT_SIDE)
-    before = blurred[..., rows, columns]
-    field = Field.over(result.field, size_of(blurred)).part(rows, columns)
-    cells = field.on_grid(field.grid, size_of(before))
-    part = replace(result, image=result.image[..., rows, columns], _blurred=before, _field=cells)
-    panels = {"before": before, "after": part.image, "skeleton": part.skeleton}
-    return side_by_side(panels, result.field)
 
 
 def _parse_region(text: str) -> api.Region:
