@@ -12,16 +12,16 @@ from .depth import disc_field
 from .estimation.path import Paths
 from .estimation.turning import Turning
 from .judging.survey import Survey, survey
-from .judging.verdict import LIKELY, SETTLED
+from .judging.verdict import LIKELY, SETTLED, Rating
 from .options import Options
-from .readings import Readings
+from .readings import Candidate, Readings
 from .search import CONTENT, MARGIN, choose_treatment
 
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
 ADVANTAGE = 0.5  # dB by which a field must beat a single kernel that the judge is sure of
 STREAK = 0.8  # under which the guessed kernels are too round to be those of a shake
 ALIKE = 0.975  # the mean likeness of a field's kernels from which one will do
-MOST_MASS = 0.95
+MOST_MASS = 0.95  # of a field, that must lie within the caller's bound
 EVERYWHERE = 0.95  # the mean share of a kernel that suits the whole depth of a scene
 
 
@@ -71,28 +71,9 @@ def _defocused(readings: Readings) -> Survey | None:
 
 def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     """A path suits the response that it was fitted under, so each response has its own."""
-    readings, found, guesses = turning.readings, single.rating.candidate, turning.guesses()
-    zoom = turning.finer(guesses[0].zoom)
-    if not insisted and turning.guess(zoom).streak < STREAK:
+    readings, tried = turning.readings, _rough_paths(turning, single.rating, insisted)
+    if not tried:
         return None
-
-    def rough(start: Paths, response: Response) -> _Rough:
-        path = turning.climbed(start, response, zoom)
-        rating, _ = survey(readings, turning.candidate(path, response, zoom))
-        return _Rough(rating.gain, path, response)
-
-    starts = list(product(map(turning.following, guesses), readings.responses))
-    starts.sort(key=lambda start: (start[1] != found.response, start[0].zoom))
-    tried = [rough(*starts[0])]
-    if not insisted and single.rating.confidence > CONTENT:
-        field = turning.candidate(tried[0].path, found.response, zoom)
-        if likeness(field.kernel, field.kernels).mean() > ALIKE:
-            return None
-        plain = found.zoomed(zoom)._replace(smoothing=field.smoothing)
-        if tried[0].gain < survey(readings, plain).rating.gain - 2 * MARGIN:
-            return None
-    starts.append((turning.tracing(found.kernel, guesses[0].zoom), found.response))
-    tried = sorted([*tried, *(rough(*start) for start in starts[1:])], key=lambda each: each.gain)
     finalists = {each.response: each.path for each in tried if each.gain > tried[-1].gain - MARGIN}
     paths = {response: turning.climbed(path, response) for response, path in finalists.items()}
     surveys = (survey(readings, turning.candidate(p, response)) for response, p in paths.items())
@@ -103,3 +84,33 @@ def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     polished = turning.candidate(turning.improved(paths[response], response), response)
     polished = choose_treatment(Readings(readings.photo, [response]), polished)
     return Survey(rating._replace(candidate=polished), shares)
+
+
+def _rough_paths(turning: Turning, single: Rating, insisted: bool) -> list[_Rough]:
+    """From several starts, on a coarse scale, with the best last. None if no turn shows."""
+    readings, found, guesses = turning.readings, single.candidate, turning.guesses()
+    zoom = turning.finer(guesses[0].zoom)
+    if not insisted and turning.guess(zoom).streak < STREAK:
+        return []
+
+    def rough(start: Paths, response: Response) -> _Rough:
+        path = turning.climbed(start, response, zoom)
+        rating, _ = survey(readings, turning.candidate(path, response, zoom))
+        return _Rough(rating.gain, path, response)
+
+    starts = list(product(map(turning.following, guesses), readings.responses))
+    starts.sort(key=lambda start: (start[1] != found.response, start[0].zoom))
+    first = rough(*starts[0])
+    if not insisted and single.confidence > CONTENT and _needless(turning, first, found, zoom):
+        return []
+    starts.append((turning.tracing(found.kernel, guesses[0].zoom), found.response))
+    return sorted([first, *(rough(*start) for start in starts[1:])], key=lambda each: each.gain)
+
+
+def _needless(turning: Turning, rough: _Rough, single: Candidate, zoom: float) -> bool:
+    """Whether the path draws one kernel everywhere, or does far worse than the single one."""
+    field = turning.candidate(rough.path, rough.response, zoom)
+    if likeness(field.kernel, field.kernels).mean() > ALIKE:
+        return True
+    plain = single.zoomed(zoom)._replace(smoothing=field.smoothing)
+    return rough.gain < survey(turning.readings, plain).rating.gain - 2 * MARGIN
