@@ -25,7 +25,7 @@ from training_data import Example, Examples, aligned, chance, psnr, some
 from torch_rgtv.blur.kernels import likeness, reframe
 from torch_rgtv.metrics import aligned_psnr
 from torch_rgtv.nn.unrolled import GuidedDeblur, KernelStage
-from torch_rgtv.restore.deconvolution.network import Draft
+from torch_rgtv.restore.deconvolution.network import Draft, Refiner
 from torch_rgtv.restore.estimation.guess import Guesser
 from torch_rgtv.restore.estimation.pyramid import downsample
 from torch_rgtv.restore.unet import UNet
@@ -44,6 +44,7 @@ PARTS = {
 def sized(layer: GuidedDeblur, size: int, bfloat16: bool) -> GuidedDeblur:
     """The layer for another support, with the very same parameters."""
     twin = GuidedDeblur(size)
+    twin.finisher = layer.finisher
     for ours, theirs in zip(twin.parameters(), layer.parameters(), strict=True):
         ours.requires_grad_(theirs.requires_grad)  # assigning keeps the flag of the receiver
     twin.load_state_dict(layer.state_dict(keep_vars=True), assign=True)
@@ -68,6 +69,13 @@ def image_loss(layer: GuidedDeblur, example: Example, blind: bool) -> Tensor:
     pairs = zip(example.sharp.split(1), restored.detach().split(1), strict=True)
     sharp = torch.cat([aligned(*pair, reach=3) for pair in pairs]) if blind else example.sharp
     return -psnr(restored, sharp)
+
+
+def fresh_finisher(layer: GuidedDeblur) -> Refiner:
+    """One that does nothing yet, with the refiner's features: a far better start than noise."""
+    finisher, state = Refiner(), layer.refiner.state_dict()
+    finisher.load_state_dict({name: p * ("tail" not in name) for name, p in state.items()})
+    return finisher
 
 
 @torch.no_grad()
@@ -107,9 +115,8 @@ def train(args: argparse.Namespace) -> None:
     layer.guesser.load_state_dict(shipped_state(Guesser))
     if args.refiner:
         layer.refiner.load_state_dict(read_weights(args.refiner))
-    if args.part == "finish" and not layer.get_parameter("finisher.stages.0.tail.weight").any():
-        hidden = {name: p for name, p in layer.refiner.state_dict().items() if "tail" not in name}
-        layer.finisher.load_state_dict(hidden, strict=False)  # a far better start than noise
+    if args.part == "finish":
+        layer.finisher = fresh_finisher(layer)
     for name, part in layer.named_children():
         part.requires_grad_(name in PARTS[args.part])
 

@@ -200,7 +200,8 @@ class GuidedDeblur(UnrolledDeblur):
         )
         # The stages hand back too rough a gradient for the guesser, which it would spoil.
         self.guesser, self.edges = _frozen(Guesser()), Edges()
-        self.trust, self.refiner, self.finisher = Trust(), Refiner(), Refiner()
+        self.trust, self.refiner = Trust(), Refiner()
+        self.finisher = _frozen(Refiner())  # a blind call would leave it with no gradient
 
     def _guidance(self, photo: Observation) -> tuple[Tensor, Edges | None]:
         zoom, first = min(SIDE / max(self.kernel_size), 1), cast(KernelStage, self.kernel_stages[0])
