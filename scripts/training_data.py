@@ -103,7 +103,8 @@ class Examples:
     def scene(self) -> Tensor:
         """A grey crop, with room for the blur around the patch."""
         photo = self.photos[int(uniform(0, len(self.photos)))]
-        return luma(random_crop(photo, self.patch + self.kernel_size - 1, reduction=2.2))
+        crop = random_crop(photo, side := self.patch + self.kernel_size - 1, reduction=2.2)
+        return luma(F.interpolate(crop, side, mode="bilinear"))  # if the photo is smaller
 
     def kernel(self) -> Tensor:
         """Mostly camera shake behind a slightly soft lens; otherwise Gaussian or defocus blur."""

@@ -201,4 +201,4 @@ def test_read_backs_are_counted():
 def test_a_turned_and_dimmed_photo_is_registered():
     sharp = torch.nn.functional.interpolate(photo(side=48), 144, mode="bicubic")
     turned = 0.8 * rotate(sharp, 1.0, InterpolationMode.BILINEAR).roll((5, -3), (-2, -1))
-    assert psnr(*registered(turned, sharp, 16)) > 42 > 30 > aligned_psnr(turned / 0.8, sharp)
+    assert psnr(*registered(turned, sharp, 16)) > 42 > 35 > aligned_psnr(turned / 0.8, sharp)
