@@ -34,10 +34,10 @@ def search(scales: Scales) -> Candidate:
     if scales.settings.published:
         return choose_treatment(readings, scales.fine(next(coarse_candidates(scales))[0]))
     leader = _by_alternation(scales)
-    part = window(readings.at(leader.candidate.response), scales.settings.window)
-    if part.response.linear and part.clipped is not None and part.clipped.mean() > MUCH_WHITE:
+    photo = readings.at(leader.candidate.response)
+    if photo.response.linear and photo.clipped is not None and photo.clipped.mean() > MUCH_WHITE:
         # White paper is no brighter than white, and to allow that it is loses half of each edge.
-        exact = Readings(readings.photo, [part.response], bounded=False)
+        exact = Readings(readings.photo, [photo.response], bounded=False)
         rival = _by_alternation(replace(scales, readings=exact)).candidate
         leader = _duel(readings, leader, _rated(readings, rival), 0)
     part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
