@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ..blur.fft import Size, size_of
 from ..blur.kernels import likeness, resample, stack, width
+from ..blur.sensor import Observation
 from .estimation.discs import likely_discs
 from .estimation.gaussian import estimate_gaussian
 from .estimation.pyramid import downsample
@@ -12,7 +13,7 @@ from .estimation.starts import coarse_candidates
 from .judging.trial import staged
 from .judging.verdict import LIKELY, SETTLED, SHARP, Rating, best, rate
 from .readings import Candidate, Readings
-from .settings import FAINT, FIRM_CLIMB, Settings
+from .settings import FAINT, FIRM_CLIMB, FIRM_POLISH, Settings
 from .windows import window
 
 COARSE_WINDOW, FINE_WINDOW = 224, 320  # the sides of the parts that the judge is shown
@@ -22,6 +23,7 @@ SHORTLIST = 3
 MUCH_WHITE = 0.05  # a share of the pixels
 NARROWER = 0.7
 LONG_KERNEL = 48  # a support past which one climb may leave a part of the kernel unfound
+RUNAWAY = 1.6  # a growth of the kernel on the fine scales, which only add its faint parts
 MARGIN = 0.7  # dB, within which the judge cannot tell two kernels apart
 # A camera demosaics, sharpens and compresses, which hides its noise from any estimate by a factor
 # that differs from one to the next. So the judge picks the smoothing. The usual one comes first.
@@ -34,8 +36,9 @@ def search(scales: Scales) -> Candidate:
     if scales.settings.published:
         return choose_treatment(readings, scales.fine(next(coarse_candidates(scales))[0]))
     leader = _by_alternation(scales)
-    photo = readings.at(leader.candidate.response)
-    if photo.response.linear and photo.clipped is not None and photo.clipped.mean() > MUCH_WHITE:
+    photo = readings.at(readings.responses[0])
+    in_doubt = leader.candidate.response.linear or leader.confidence < SURE
+    if in_doubt and photo.response.linear and _white(photo) > MUCH_WHITE:
         # White paper is no brighter than white, and to allow that it is loses half of each edge.
         exact = Readings(readings.photo, [photo.response], bounded=False)
         rival = _by_alternation(replace(scales, readings=exact)).candidate
@@ -95,12 +98,15 @@ def _by_alternation(scales: Scales) -> Rating:
     leader = _refined(scales, first, coarse)
 
     def doubtful() -> bool:
-        faded = leader.gain < first.gain - MARGIN and leader.confidence < SETTLED
-        return faded or leader.confidence < SURE
+        faded = leader.gain < first.gain - MARGIN
+        return leader.confidence < (SETTLED if faded else SURE)
 
-    if doubtful() and first.confidence > LIKELY:
-        firm = replace(scales, settings=replace(scales.settings, climb=FIRM_CLIMB))
-        leader = _duel(readings, leader, _refined(firm, first, coarse), MARGIN / 2)
+    # Along straight edges a kernel can grow without end, and the judge likes the contrast.
+    runaway = _long(leader) and _spread(leader) > RUNAWAY * _spread(first)
+    if (doubtful() or runaway) and first.confidence > LIKELY:
+        firm = replace(scales.settings, climb=FIRM_CLIMB, polish=FIRM_POLISH)
+        rival = _refined(replace(scales, settings=firm), first, coarse)
+        leader = _duel(readings, leader, rival, -2 * MARGIN if runaway else MARGIN / 2)
     for rough in others:
         if not (doubtful() or _long(leader)) or rough.gain <= max(first.gain - 3 * MARGIN, MARGIN):
             break
@@ -116,8 +122,9 @@ def _refined(scales: Scales, rough: Rating, coarse: list[Rating]) -> Rating:
     if not others or best(others).gain < max(best(ratings).gain - MARGIN, 0):
         return best(ratings)
     other = best(others).candidate
-    natives = [rating for rating in coarse if rating.candidate.response == other.response]
-    start = best([rough._replace(gain=rough.gain - MARGIN), *natives]).candidate
+    fresh = (rating for rating in coarse if rating.candidate.kernel is not rough.candidate.kernel)
+    natives = [rating for rating in fresh if rating.candidate.response == other.response]
+    start = best([rough._replace(gain=rough.gain - 2 * MARGIN), *natives]).candidate
     again = other._replace(kernel=scales.fine(start._replace(response=other.response)).kernel)
     return _duel(readings, best(ratings), _rated(readings, again), 0)
 
@@ -146,6 +153,15 @@ def _duel(readings: Readings, holder: Rating, rival: Rating, margin: float) -> R
 
 def _rated(readings: Readings, candidate: Candidate) -> Rating:
     return rate(readings, [candidate], FINE_WINDOW)[0]
+
+
+def _white(photo: Observation) -> float:
+    return 0 if photo.clipped is None else float(photo.clipped.mean())
+
+
+def _spread(rating: Rating) -> float:
+    """Of its kernel, in pixels of the photo."""
+    return float(width(rating.candidate.kernel.detach())) / rating.candidate.zoom
 
 
 def _long(rating: Rating) -> bool:

@@ -167,6 +167,7 @@ POLISH = replace(
     island_threshold=0.02,
     relaxation=1.05,
 )
+FIRM_POLISH = replace(POLISH, whitening=10, sparsity=0.04, tap_pooling=0.5, island_threshold=0.05)
 # A long kernel has faint stretches that hold much of its mass, and they come back slowly.
 FAINT = replace(
     POLISH, rounds=12, beta_decay=1.04, kernel_smoothing=1.2, sparsity=0, tap_threshold=0.02

@@ -29,6 +29,7 @@ def coarse_candidates(scales: Scales) -> Iterator[list[Candidate]]:
     zoom = first[0].zoom
     yield from_guesses(scales, responses[-1], zoom) + from_trails(scales, responses[-1], zoom)
     yield from (scales.coarse(batches[response][0], response, zoom) for response in responses[1:])
+    yield from (from_guesses(scales, response, zoom) for response in responses[:-1])
     for response in responses:
         yield from (scales.coarse(batch, response, zoom) for batch in batches[response][1:])
     if min(scales.bound) > min(scales.readings.size) / 5:
