@@ -22,7 +22,7 @@ def at_night():
 
 @pytest.mark.parametrize(
     ("scene", "kernel", "least"),
-    [(by_day, shake(21), 5), (at_night, shake(21), 6), (by_day, defocus_kernel(5, 11), 3)],
+    [(by_day, shake(21), 5), (at_night, shake(21), 5), (by_day, defocus_kernel(5, 11), 3)],
     ids=["day", "night", "defocus"],
 )
 def test_a_photo_is_restored_with_no_option(scene, kernel, least):

@@ -66,8 +66,8 @@ def test_a_batch_takes_a_field_only_where_the_camera_turned():
     blurred = torch.cat([turned()[0], observe(SHARP, shake())])
     result = rgtv.deblur(blurred)
     assert gain(result.image[:1], blurred[:1], SHARP) > 4.5
-    assert result.field.shape == (2, 7, 7, *result.kernel.shape[-2:])
-    assert torch.equal(result.field[:, 3, 3], result.kernel[:, 0])
+    assert result.field.shape == (2, 9, 9, *result.kernel.shape[-2:])
+    assert torch.equal(result.field[:, 4, 4], result.kernel[:, 0])
     assert (result.field != result.kernel[:, None]).flatten(1).any(1).tolist() == [True, False]
     assert gain(result.skeleton[:1], blurred[:1], SHARP) > 2
 
@@ -111,7 +111,7 @@ def test_the_command_saves_draws_and_takes_a_field(tmp_path, monkeypatch):
 
     line = "-o b.png --save-kernel --report --json"
     assert json.loads(invoke(line))["varying"]
-    assert_close(load_kernel("b.kernel.npz")[0, 3, 3], load_kernel("b.kernel.npy")[0, 0])
+    assert_close(load_kernel("b.kernel.npz")[0, 4, 4], load_kernel("b.kernel.npy")[0, 0])
     assert load_photo("b.report.png").image.shape[-1] > 3 * 320 + 150
     assert "field of" in invoke("-o c.png --kernel b.kernel.npz")
     assert gain(load_photo("c.png").image[None], turned()[0], SHARP) > 4

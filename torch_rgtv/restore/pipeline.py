@@ -21,7 +21,7 @@ from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
 from .overlays.lights import could_be_trails, without_trails
 from .readings import Candidate, Readings
-from .search import choose_treatment, search, search_gaussian
+from .search import CONTENT, choose_treatment, search, search_gaussian
 from .varying import varied
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side
@@ -53,9 +53,13 @@ def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     # Trails are the best evidence, so what could be one counts until the kernel disowns it.
     doubtful = marks & could_be_trails(photo)
     searched = _searched(photo, options.without(marks & ~doubtful), watch)
-    disowned = without_trails(marks, photo, _concluded(searched).found.kernel)
+    first = _concluded(searched)
+    disowned = without_trails(marks, photo, first.found.kernel)
     if 2 * (disowned & doubtful).sum() > doubtful.sum():
         searched = _searched(photo, options.without(disowned), watch)
+    elif first.confidence < CONTENT and doubtful.any():  # such a kernel vouches for nothing
+        rival = _searched(photo, options.without(marks), watch)
+        searched = rival if _concluded(rival).confidence > first.confidence else searched
     blur = _varied(searched)
     return blur._replace(overlays=without_trails(marks, photo, blur.found.blur))
 
