@@ -15,13 +15,13 @@ from .deconvolution.sharpen import sharpen
 from .deconvolution.tiling import Progress
 from .estimation.scales import Scales, Watcher
 from .judging.survey import Shares, Survey, survey
-from .judging.verdict import EFFORT, RESTORED, SHARP
+from .judging.verdict import CONTENT, EFFORT, RESTORED, SHARP
 from .options import Options
 from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
 from .overlays.lights import could_be_trails, without_trails
 from .readings import Candidate, Readings
-from .search import CONTENT, choose_treatment, search, search_gaussian
+from .search import choose_treatment, search, search_gaussian
 from .varying import varied
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side

@@ -11,14 +11,14 @@ from .estimation.pyramid import downsample
 from .estimation.scales import LAST_COARSE_ZOOM, Scales
 from .estimation.starts import coarse_candidates
 from .judging.trial import staged
-from .judging.verdict import LIKELY, SETTLED, SHARP, Rating, best, rate
+from .judging.verdict import CONTENT, LIKELY, SETTLED, SHARP, Rating, best, rate
 from .readings import Candidate, Readings
 from .settings import FAINT, FIRM_CLIMB, FIRM_POLISH, Settings
 from .windows import window
 
 COARSE_WINDOW, FINE_WINDOW = 224, 320  # the sides of the parts that the judge is shown
 DISC_WINDOW = 640
-CONTENT, SURE = 0.75, 0.85  # the confidences at which no more are started, and no more refined
+SURE = 0.85  # the confidence from which no more candidates are refined
 SHORTLIST = 3
 MUCH_WHITE = 0.05  # a share of the pixels
 NARROWER = 0.7

@@ -12,10 +12,10 @@ from .depth import disc_field
 from .estimation.path import Paths
 from .estimation.turning import Turning
 from .judging.survey import Survey, survey
-from .judging.verdict import LIKELY, SETTLED, Rating
+from .judging.verdict import CONTENT, LIKELY, SETTLED, Rating
 from .options import Options
 from .readings import Candidate, Readings
-from .search import CONTENT, MARGIN, choose_treatment
+from .search import MARGIN, choose_treatment
 
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
 ADVANTAGE = 0.5  # dB by which a field must beat a single kernel that the judge is sure of

@@ -13,7 +13,8 @@ from .trial import WINDOW, staged, telling_part, trial
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 EFFORT = {RESTORED: 1.0, GENTLE: 0.5, SHARP: 0.0, UNSOLVED: 0.0}
 LIKELY = 0.55  # the confidence from which a restoration is applied in full
-SETTLED = 0.97  # and from which nothing better is sought
+CONTENT = 0.75  # likewise if the photo may be sharp. From here, no more starts are tried
+SETTLED = 0.97  # from here, nothing better is sought
 LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
 PLAINLY_BLURRED = 0.8  # over a half, since a search that gains little is itself a sign of no blur
 SURELY_BLURRED = 0.95  # for a doubtful restoration: a sharp photo has far more to lose
@@ -35,7 +36,7 @@ class Rating(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        likely = self.confidence >= LIKELY
+        likely = self.confidence >= (LIKELY if self.blurred > SURELY_BLURRED else CONTENT)
         if self.blurred < (0.5 if likely else PLAINLY_BLURRED):
             return SHARP
         if likely:

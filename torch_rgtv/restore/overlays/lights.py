@@ -3,7 +3,7 @@
 import torch.nn.functional as F
 from torch import Tensor
 
-from ...blur.borders import dilate
+from ...blur.borders import binomial, dilate
 from ...blur.fft import size_of
 from ...blur.kernels import peak
 from ...blur.operator import blur
@@ -18,8 +18,9 @@ SPECK = 8  # pixels, up to which a mark may lie on a trail by chance
 
 
 def could_be_trails(photo: Tensor) -> Tensor:
-    """A `(1, 1, H, W)` mask of the thin bright shapes, with their halos."""
-    return dilate(_strokes(photo), HALO) > 0
+    """A `(1, 1, H, W)` mask of the thin bright shapes, with their halos. A lone pixel is none."""
+    strokes = _strokes(photo)
+    return dilate(strokes * (binomial(strokes) > 1 / 4), HALO) > 0
 
 
 def without_trails(marks: Tensor, photo: Tensor, kernel: Tensor) -> Tensor:
