@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from torch import Tensor
 
 from ...blur.fft import Size, size_of
-from ...blur.kernels import delta
+from ...blur.kernels import centroid, delta, resample
 from ...blur.response import Response
 from ..readings import Candidate, Readings
 from ..settings import Schedule, Settings
@@ -60,6 +60,12 @@ class Scales:
         for zoom in [z for z in self.zooms if z > found.zoom]:
             found = self.improve(found, zoom, climb, side)
             self.watch(zoom, found.kernel)
+        if polish.rounds and max(self.readings.size) <= self.settings.search_window:
+            # A layer's loss on a patch minds a shift of half a pixel.
+            down, across = (lag - lag.round() for lag in centroid(found.kernel.detach()))
+            found = found._replace(
+                kernel=resample(found.kernel, size_of(found.kernel), 1, (down, across))
+            )
         return self.improve(found, 1.0, polish, side)
 
     def improve(self, found: Candidate, zoom: float, schedule: Schedule, side: int) -> Candidate:
