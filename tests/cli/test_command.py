@@ -123,6 +123,7 @@ def test_progress_shows_on_a_terminal(folder):
     assert process.returncode == 0 and b"%" in shown
 
 
+@pytest.mark.slow
 def test_two_ranks_share_the_files_and_finish_though_one_fails(folder):
     (folder / "in/0.png").write_bytes(b"")
     done = torchrun("-m", "torch_rgtv", "deblur", "in", "-o", "out", "--json")

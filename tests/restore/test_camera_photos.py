@@ -38,6 +38,7 @@ def test_trails_are_undone_when_the_kernel_is_known():
 
 
 @pytest.mark.parametrize("camera", [True, False])
+@pytest.mark.slow
 def test_the_response_is_found_and_can_be_forced(camera):
     sharp = coded(by_day(256))
     blurred = photograph(by_day(256), shake()) if camera else observe(sharp, shake())

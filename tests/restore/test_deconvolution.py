@@ -44,6 +44,7 @@ def test_clipped_lights_ring_less_than_if_they_were_taken_as_exact():
 
 
 @pytest.mark.parametrize("preset", ["default", "best"])
+@pytest.mark.slow
 def test_tiles_agree_with_the_whole(preset):
     sharp = photo("astronaut", 512)[:, :1]
     sharp = torch.cat([sharp, sharp.flip(-2)], -2)

@@ -54,6 +54,7 @@ def test_a_kernel_is_applied_only_where_it_holds():
 
 
 @pytest.mark.parametrize("background", [defocus_kernel(6, 13), shake(17)], ids=["soft", "panned"])
+@pytest.mark.slow
 def test_a_sharp_subject_is_not_striped(background):
     light = photo("astronaut", 384) ** 2.2
     subject = F.pad(torch.ones(200, 160), (80, 144, 20, 164)).bool()

@@ -60,6 +60,7 @@ def test_training_resumes_exactly(model, arguments, tmp_path):
         train.main([*halves, "--seed", "1"])
 
 
+@pytest.mark.slow
 def test_two_processes_make_the_update_of_one_on_the_joint_batch(arguments, tmp_path):
     train.main([*arguments, str(tmp_path / "one")])
     done = torchrun(ROOT / "scripts/train.py", *arguments, tmp_path / "two")
@@ -180,6 +181,7 @@ def test_rank_correlation_matches_scipy():
     assert evaluate.rank_correlation(a, b) == pytest.approx(spearmanr(a, b)[0])
 
 
+@pytest.mark.slow
 def test_figures_and_table_are_written(tmp_path):
     figures.main(["-o", str(tmp_path), "--photos", "chelsea"])
     assert len(list(tmp_path.glob("fig[2-7].png"))) == 6

@@ -70,21 +70,18 @@ def resample(
     return normalise(interpolation(h, size[0], row) @ kernel @ interpolation(w, size[1], column).mT)
 
 
-def span(kernel: Tensor, dim: int, spare: float = 0.005) -> tuple[Tensor, Tensor]:
-    """The first and last lag along `dim`, less a share of the mass at each end."""
+def span(kernel: Tensor, dim: int) -> tuple[Tensor, Tensor]:
+    """The first and last lag along `dim`, less half a percent of the mass at each end."""
     mass = kernel.detach().sum(-3 - dim, keepdim=True).cumsum(dim)
     origin = kernel.shape[dim] // 2
-    return total(mass < spare) - origin, total(mass < 1 - spare) - origin
+    return total(mass < 0.005) - origin, total(mass < 0.995) - origin
 
 
 def recentre(kernel: Tensor, size: Size) -> Tensor:
-    """Move onto `size` by whole pixels, with the centroid as near the origin as fits.
-
-    A faint tail need not fit. It is often noise, and would shift the restored image.
-    """
-    centre, energy = [], normalise(kernel.detach().square())
+    """Move onto `size` by whole pixels, with the centroid as near the origin as fits."""
+    centre = []
     for dim, n, mean in zip((-2, -1), size, centroid(kernel.detach()), strict=True):
-        first, last = span(energy, dim, spare=0.02)
+        first, last = span(kernel, dim)
         a, b = last - (n - 1) // 2, first + n // 2
         centre.append(mean.round().clamp(a.minimum(b), a.maximum(b)))
     return resample(kernel, size, centre=(centre[0], centre[1]))

@@ -61,11 +61,9 @@ class Scales:
             found = self.improve(found, zoom, climb, side)
             self.watch(zoom, found.kernel)
         if polish.rounds and max(self.readings.size) <= self.settings.search_window:
-            # A layer's loss on a patch minds a shift of half a pixel.
-            down, across = (lag - lag.round() for lag in centroid(found.kernel.detach()))
-            found = found._replace(
-                kernel=resample(found.kernel, size_of(found.kernel), 1, (down, across))
-            )
+            # A layer's loss on a patch minds any shift, even of half a pixel.
+            room = scaled_support(self.bound, 1)
+            found = found._replace(kernel=resample(found.kernel, room, 1, centroid(found.kernel)))
         return self.improve(found, 1.0, polish, side)
 
     def improve(self, found: Candidate, zoom: float, schedule: Schedule, side: int) -> Candidate:

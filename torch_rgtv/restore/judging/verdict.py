@@ -12,8 +12,8 @@ from .trial import WINDOW, staged, telling_part, trial
 
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 EFFORT = {RESTORED: 1.0, GENTLE: 0.5, SHARP: 0.0, UNSOLVED: 0.0}
-LIKELY = 0.55  # the confidence from which a restoration is applied in full
-CONTENT = 0.75  # likewise if the photo may be sharp. From here, no more starts are tried
+LIKELY = 0.55  # the confidence from which a field is applied in full. The judge underrates them
+CONTENT = 0.75  # likewise one kernel, which may suit only a part. No more starts are then tried
 SETTLED = 0.97  # from here, nothing better is sought
 LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
 PLAINLY_BLURRED = 0.8  # over a half, since a search that gains little is itself a sign of no blur
@@ -36,7 +36,8 @@ class Rating(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        likely = self.confidence >= (LIKELY if self.blurred > SURELY_BLURRED else CONTENT)
+        modelled = self.candidate.field is not None and self.blurred > SURELY_BLURRED
+        likely = self.confidence >= (LIKELY if modelled else CONTENT)
         if self.blurred < (0.5 if likely else PLAINLY_BLURRED):
             return SHARP
         if likely:
