@@ -29,13 +29,13 @@ def coarse_candidates(scales: Scales) -> Iterator[list[Candidate]]:
     zoom = first[0].zoom
     yield from_guesses(scales, responses[-1], zoom) + from_trails(scales, responses[-1], zoom)
     yield from (scales.coarse(batches[response][0], response, zoom) for response in responses[1:])
-    yield from (from_guesses(scales, response, zoom) for response in responses[:-1])
     for response in responses:
         yield from (scales.coarse(batch, response, zoom) for batch in batches[response][1:])
     if min(scales.bound) > min(scales.readings.size) / 5:
         # A loose bound starts on scales so coarse that they can mislead.
         tight = replace(scales, bound=(scales.bound[0] // TIGHTER, scales.bound[1] // TIGHTER))
         yield from (tight.coarse(batches[response][0], response, zoom) for response in responses)
+    yield from (from_guesses(scales, response, zoom) for response in responses[:-1])
 
 
 def from_guesses(scales: Scales, response: Response, zoom: float) -> list[Candidate]:
