@@ -29,13 +29,18 @@ def coarse_candidates(scales: Scales) -> Iterator[list[Candidate]]:
     zoom = first[0].zoom
     yield from_guesses(scales, responses[-1], zoom) + from_trails(scales, responses[-1], zoom)
     yield from (scales.coarse(batches[response][0], response, zoom) for response in responses[1:])
+    # A loose bound starts on scales so coarse that they can mislead. Two guesses that agree would
+    # then end the search too soon, so the second waits for the starts within a tighter bound.
+    loose = min(scales.bound) > min(scales.readings.size) / 5
+    second_guesses = (from_guesses(scales, response, zoom) for response in responses[:-1])
+    if not loose:
+        yield from second_guesses
     for response in responses:
         yield from (scales.coarse(batch, response, zoom) for batch in batches[response][1:])
-    if min(scales.bound) > min(scales.readings.size) / 5:
-        # A loose bound starts on scales so coarse that they can mislead.
+    if loose:
         tight = replace(scales, bound=(scales.bound[0] // TIGHTER, scales.bound[1] // TIGHTER))
         yield from (tight.coarse(batches[response][0], response, zoom) for response in responses)
-    yield from (from_guesses(scales, response, zoom) for response in responses[:-1])
+        yield from second_guesses
 
 
 def from_guesses(scales: Scales, response: Response, zoom: float) -> list[Candidate]:
