@@ -61,7 +61,8 @@ def reader(layer: nn.Module, width: int) -> nn.Module:
 
 
 def parameters(model: nn.Module) -> int:
-    return sum(parameter.numel() for parameter in model.parameters())
+    """With the buffers, since those hold the layer's fixed networks."""
+    return sum(tensor.numel() for tensor in (*model.parameters(), *model.buffers()))
 
 
 def accuracy(layer: nn.Module, width: int, seed: int, args: argparse.Namespace) -> float:
