@@ -17,6 +17,7 @@ from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.blur.simulation import Shot, random_kernel, uniform
 from torch_rgtv.blur.synthetic import gaussian_kernel
+from torch_rgtv.restore.deconvolution.halos import without_halos
 from torch_rgtv.restore.deconvolution.halves import deconvolved
 from torch_rgtv.restore.deconvolution.network import Draft
 from torch_rgtv.restore.deconvolution.sharpen import CONVERGED
@@ -104,6 +105,7 @@ class Drafts:
         smoothing = 1 if response.linear else CONVERGED * some(CAMERA_SMOOTHINGS)
         weight = smoothing * prior_weight(noise, settings)
         x = deconvolved(seen, blur, Candidate(kernel, response), weight, settings.iterations)
+        x = without_halos(seen, blur, x)
         draft = Draft.of(seen, blur, x)._replace(noise=estimate_noise(luma(shot.blurred)))
         sharp = aligned(luma(shot.sharp), draft.planes[:, 1:2])
         return packed(sharp.clamp(0, 1), draft)

@@ -1,5 +1,6 @@
 """The one-call functions."""
 
+import functools
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -98,7 +99,7 @@ def estimate_kernel(
         progress: called with the share of the work that is done.
     """
     batch, shared = checked_image(image), _options(preset, undo_srgb, kernel_size, method)
-    options = _for_each(batch, _within(batch, shared, region), mask)
+    options = _for_each(batch, replace(_within(batch, shared, region), kernel_only=True), mask)
     blurs = _estimate(batch, options, progress or silent)
     return stack([blur.found.kernel for blur in blurs]).to(image.dtype)
 
@@ -257,11 +258,16 @@ def _restore(
 
 def _samples(images: Tensor, progress: Progress) -> Iterator[tuple[Tensor, Progress]]:
     """Each photo goes alone, since it finds its own support, window and effort."""
-    # Until it has freed one large block, glibc hands small ones back to the system after each use.
-    images.new_empty(30 * 2**20, dtype=torch.uint8)
+    _warm_allocator()
     for index, image in enumerate(images.split(1)):
         yield image, _part(progress, index, len(images))
         progress((index + 1) / len(images))
+
+
+@functools.cache
+def _warm_allocator() -> None:
+    """Until it has freed one large block, glibc hands small ones back to the system after use."""
+    torch.empty(30 * 2**20, dtype=torch.uint8)
 
 
 def _part(progress: Progress, index: int, count: int) -> Progress:

@@ -30,6 +30,8 @@ class Options:
     region: Part = WHOLE
     known: Tensor | None = None
     """A `(1, 1, H, W)` mask of the pixels that count, if not all do."""
+    kernel_only: bool = False
+    """Whether nothing will be restored, so that it does not matter where the kernel suits."""
 
     def without(self, pixels: Tensor | None) -> "Options":
         """With these too taken out of the pixels that count."""

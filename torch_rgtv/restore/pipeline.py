@@ -15,13 +15,13 @@ from .deconvolution.sharpen import sharpen
 from .deconvolution.tiling import Progress
 from .estimation.scales import Scales, Watcher
 from .judging.survey import Shares, Survey, survey
-from .judging.verdict import CONTENT, EFFORT, RESTORED, SHARP
+from .judging.verdict import CONTENT, EFFORT, RESTORED, SETTLED, SHARP
 from .options import Options
 from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
 from .overlays.lights import could_be_trails, without_trails
 from .readings import Candidate, Readings
-from .search import choose_treatment, search, search_gaussian
+from .search import choose_treatment, search, search_gaussian, search_published
 from .varying import varied
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side
@@ -55,7 +55,7 @@ def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     searched = _searched(photo, options.without(marks & ~doubtful), watch)
     first = _concluded(searched)
     disowned = without_trails(marks, photo, first.found.kernel)
-    if 2 * (disowned & doubtful).sum() > doubtful.sum():
+    if first.confidence < SETTLED and 2 * (disowned & doubtful).sum() > doubtful.sum():
         searched = _searched(photo, options.without(disowned), watch)
     elif first.confidence < CONTENT and doubtful.any():  # such a kernel vouches for nothing
         rival = _searched(photo, options.without(marks), watch)
@@ -70,12 +70,18 @@ def _searched(photo: Tensor, options: Options, watch: Watcher) -> _Search:
     plain = readings.at(readings.responses[0])
     if max(bound) < 2 or plain.values.max() - plain.values.min() < 1e-4:
         return _Search(readings, options, None)
+    scales, rating = Scales(readings, bound, settings, watch), None
     if options.method == "gaussian":
         found = search_gaussian(readings, bound, settings)
+    elif settings.published:
+        found = search_published(scales)
     else:
-        found = search(Scales(readings, bound, settings, watch))
+        found = (rating := search(scales)).candidate
     kernel = recentre(found.kernel, support or (2 * bound[0] + 1, 2 * bound[1] + 1))
     found = found._replace(kernel=reframe(kernel, extent(kernel)))
+    if options.kernel_only and rating and rating.confidence > SETTLED:
+        everywhere = Shares(kernel.new_ones(1, 1, 1, 1), max(readings.size))
+        return _Search(readings, options, Survey(rating._replace(candidate=found), everywhere))
     return _Search(readings, options, survey(readings, found))
 
 

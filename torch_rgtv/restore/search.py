@@ -1,15 +1,17 @@
 """Find the kernel of any blur: the starts propose, the judge picks, and fine scales refine."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..blur.fft import Size, size_of
-from ..blur.kernels import likeness, resample, stack, width
+from ..blur.kernels import resample, width
+from ..blur.response import LINEAR, Response
 from ..blur.sensor import Observation
 from .estimation.discs import likely_discs
 from .estimation.gaussian import estimate_gaussian
 from .estimation.pyramid import downsample
 from .estimation.scales import LAST_COARSE_ZOOM, Scales
-from .estimation.starts import coarse_candidates
+from .estimation.starts import coarse_candidates, votes
 from .judging.trial import staged
 from .judging.verdict import CONTENT, LIKELY, SETTLED, SHARP, Rating, best, rate
 from .readings import Candidate, Readings
@@ -30,11 +32,9 @@ MARGIN = 0.7  # dB, within which the judge cannot tell two kernels apart
 CAMERA_SMOOTHINGS = (3.5, 1.3, 8.0)
 
 
-def search(scales: Scales) -> Candidate:
+def search(scales: Scales) -> Rating:
     """The best explanation of a photo at full size."""
     readings = scales.readings
-    if scales.settings.published:
-        return choose_treatment(readings, scales.fine(next(coarse_candidates(scales))[0]))
     leader = _by_alternation(scales)
     photo = readings.at(readings.responses[0])
     in_doubt = leader.candidate.response.linear or leader.confidence < SURE
@@ -46,12 +46,16 @@ def search(scales: Scales) -> Candidate:
     part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
     discs = likely_discs(part.values, scales.bound, leader.candidate.kernel)
     if discs:
-        usual = [treatments(readings, Candidate(disc, part.response))[0] for disc in discs]
+        usual = [_usual(Candidate(disc, part.response), part.response) for disc in discs]
         disc = best(rate(readings, usual, FINE_WINDOW))
         if disc.gain > leader.gain - MARGIN:
-            ways = treatments(readings, disc.candidate)[1:]
-            leader = best([leader, disc, *(_rated(readings, way) for way in ways)])
-    return leader.candidate
+            leader = best([leader, *_treated(readings, disc.candidate, readings.responses)])
+    return leader
+
+
+def search_published(scales: Scales) -> Candidate:
+    """Algorithm 1 as it is printed, with one start."""
+    return choose_treatment(scales.readings, scales.fine(next(coarse_candidates(scales))[0]))
 
 
 def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Candidate:
@@ -68,27 +72,29 @@ def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Cand
 
 def choose_treatment(readings: Readings, candidate: Candidate) -> Candidate:
     """With the response and the smoothing under which its kernel gains most."""
-    ways = treatments(readings, candidate)
-    return ways[0] if len(ways) == 1 else best(_treated(readings, candidate)).candidate
+    if tuple(readings.responses) == (LINEAR,):
+        return _usual(candidate, LINEAR)
+    return best(_treated(readings, candidate, readings.responses)).candidate
 
 
-def treatments(readings: Readings, candidate: Candidate) -> list[Candidate]:
-    """The ways to undo its kernel, with the usual one first."""
-    return [
-        candidate._replace(response=response, smoothing=smoothing)
-        for response in reversed(readings.responses)
-        for smoothing in ((1.0,) if response.linear else CAMERA_SMOOTHINGS)
-    ]
-
-
-def _treated(readings: Readings, candidate: Candidate) -> list[Rating]:
-    """The ratings of its treatments, less those of a response that is far behind."""
-    usual, *others = treatments(readings, candidate)
-    ratings = rate(readings, [usual, *(way for way in others if way.response.linear)], FINE_WINDOW)
-    others = [way for way in others if not way.response.linear]
-    if others and ratings[0].gain > best(ratings).gain - 2 * MARGIN:
-        ratings += rate(readings, others, FINE_WINDOW)
+def _treated(
+    readings: Readings, candidate: Candidate, responses: Sequence[Response]
+) -> list[Rating]:
+    """The ratings of its treatments, less those that cannot be the best."""
+    ways = [_usual(candidate, response) for response in reversed(responses)]
+    ratings = rate(readings, ways, FINE_WINDOW)
+    usual = ratings[0]
+    if not usual.candidate.response.linear and usual.gain > best(ratings).gain - 2 * MARGIN:
+        for smoothing in CAMERA_SMOOTHINGS[1:]:
+            ratings.append(_rated(readings, usual.candidate._replace(smoothing=smoothing)))
+            if ratings[-1].gain > usual.gain:
+                break
     return ratings
+
+
+def _usual(candidate: Candidate, response: Response) -> Candidate:
+    smoothing = 1.0 if response.linear else CAMERA_SMOOTHINGS[0]
+    return candidate._replace(response=response, smoothing=smoothing)
 
 
 def _by_alternation(scales: Scales) -> Rating:
@@ -117,7 +123,11 @@ def _by_alternation(scales: Scales) -> Rating:
 def _refined(scales: Scales, rough: Rating, coarse: list[Rating]) -> Rating:
     """A kernel suits the response that it was refined under. So a close rival gets its own."""
     readings = scales.readings
-    ratings = _treated(readings, scales.fine(rough.candidate))
+    responses = readings.responses
+    if coarse and rough.confidence > CONTENT:
+        close = {r.candidate.response for r in coarse if r.gain > rough.gain - 2 * MARGIN}
+        responses = [response for response in responses if response in close]
+    ratings = _treated(readings, scales.fine(rough.candidate), responses)
     others = [rating for rating in ratings if rating.candidate.response != rough.candidate.response]
     if not others or best(others).gain < max(best(ratings).gain - MARGIN, 0):
         return best(ratings)
@@ -174,15 +184,9 @@ def _shortlist(ratings: list[Rating], consensus: float) -> list[Rating]:
     chosen = [leader]
     for rating in others:
         kept = [r.candidate for r in chosen]
-        if len(chosen) < SHORTLIST and not _votes(rating.candidate, kept, consensus):
+        if len(chosen) < SHORTLIST and not votes(rating.candidate, kept, consensus):
             chosen.append(rating)
     return chosen
-
-
-def _votes(candidate: Candidate, others: list[Candidate], consensus: float) -> int:
-    """How many of the others have the same kernel."""
-    kernels = stack([c.kernel for c in (candidate, *others)]).detach()
-    return int((likeness(kernels[:1], kernels[1:]) > consensus).sum())
 
 
 def _coarse_ratings(scales: Scales) -> list[Rating]:
@@ -196,8 +200,10 @@ def _coarse_ratings(scales: Scales) -> list[Rating]:
         if others and leader is best(fresh):
             otherwise = leader.candidate._replace(response=others[0])
             swapped += rate(readings, [otherwise], COARSE_WINDOW)
-        votes = _votes(leader.candidate, [r.candidate for r in ratings], scales.settings.consensus)
-        content = leader.confidence > (CONTENT if votes >= 2 else SETTLED)
+        agreeing = votes(
+            leader.candidate, [r.candidate for r in ratings], scales.settings.consensus
+        )
+        content = leader.confidence > (CONTENT if agreeing >= 2 else SETTLED)
         if content and best(ratings + swapped) is leader:
             break
     return ratings + swapped

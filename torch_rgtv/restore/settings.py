@@ -64,6 +64,8 @@ class Schedule:
     """The weight of the unweighted graph that a skeleton starts from, in units of beta."""
     tap_exponent: Scalar = 1.0
     """Taps are raised to this on entering a scale. Under 1, no single tap can take over."""
+    memory: float = 0.0
+    """The share of the last skeleton in the start of the next. All of it would lock errors in."""
 
     def __post_init__(self) -> None:
         offsets(self.neighbours)
@@ -79,9 +81,9 @@ class Schedule:
                 )
                 check_positive(value, name, or_zero=not divides)
 
-    def for_curve(self, reweightings: int = 2) -> "Schedule":
-        """The constants behind a camera's curve, where each reweighting also linearises anew."""
-        return replace(self, reweightings=reweightings, cg_steps=3, relaxation=1)
+    def for_curve(self, cg_steps: int = 5) -> "Schedule":
+        """The constants behind a camera's curve, where a lamp's light gathers slowly."""
+        return replace(self, neighbours=4, cg_steps=cg_steps, relaxation=1, memory=0.5)
 
     def for_noise(self, level: Scalar, share: Scalar) -> "Schedule":
         """The constants for a noise `level` that makes up this `share` of the gradients' energy."""
@@ -120,7 +122,7 @@ STARTS = (
 )
 # Behind a camera's curve, the broad starts grow without bound. The last of these suits the night.
 CAMERA_STARTS = tuple(
-    replace(start, reweightings=2, cg_steps=3)
+    replace(start, cg_steps=5, memory=0.5)
     for start in (
         replace(DETAILED, detail=0.5, tap_threshold=0.08, tap_exponent=0.9),
         SPARSE,

@@ -12,6 +12,7 @@ from ...blur.sensor import Observation, full_scale, value_range
 from ..options import Options
 from ..readings import Candidate
 from ..weights import shipped
+from .halos import without_halos
 from .halves import deconvolved
 from .network import Draft, Refiner
 from .solver import prior_weight
@@ -45,7 +46,7 @@ def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progres
         seen = replace(Observation.of(values, noise, response), known=known)
         seen = seen.with_margin(size_of(kernel))
         blur = here.on(seen.canvas)
-        x = deconvolved(seen, blur, here, weight, settings.iterations)
+        x = without_halos(seen, blur, deconvolved(seen, blur, here, weight, settings.iterations))
         sharp = seen.canvas.crop(x)
         if settings.learned:
             draft = Draft.of(seen, blur, x)._replace(noise=grey_noise, kernel=kernel)

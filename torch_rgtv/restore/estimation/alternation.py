@@ -13,7 +13,7 @@ from ..inversion import Inversion
 from ..settings import Schedule, Settings
 from .contrast import adapted
 from .kernel import Equations, KernelFit
-from .skeleton import restore_skeleton
+from .skeleton import restore_skeleton, skeleton_start
 
 Review = Callable[[Observation, Blur, Tensor], tuple[Tensor, Tensor]]
 Tie = Callable[[Equations, Schedule], Tensor]
@@ -40,10 +40,12 @@ def alternate(
     black, white = value_range(photo.values)
     photo = (photo.unbounded() if settings.published else photo).with_margin(size_of(kernel))
     problem, fit = Inversion(photo), KernelFit(photo, size_of(kernel), settings.published)
+    skeleton = None
     for left in reversed(range(schedule.rounds)):
         with torch.set_grad_enabled(torch.is_grad_enabled() and (exact_gradient or not left)):
             blur = Blur.of(kernel, photo.canvas)
-            skeleton = restore_skeleton(problem, blur, schedule, settings.prior).x
+            start = skeleton_start(problem, blur, schedule, skeleton)
+            skeleton = restore_skeleton(problem, blur, schedule, settings.prior, start=start).x
             if photo.response.linear:
                 skeleton = skeleton.clamp(black, white if photo.plain else None)
             skeleton, weight = review(photo, blur, skeleton) if review else (skeleton, None)

@@ -44,6 +44,8 @@ class KernelFit:
         # An edge is of no use if its blur leaves the frame.
         self.inside = inner.pad(observation.values.new_ones(1, 1, *inner.frame))
         self.gradients = rfft2(_gradients(observation.light)) if observation.plain else None
+        clipped = observation.clipped
+        self.unclipped = 1.0 if clipped is None else 1 - dilate(clipped, 3)
 
     def improve(
         self, skeleton: Tensor, last: Blur, schedule: Schedule, weight: Tensor | None = None
@@ -95,9 +97,7 @@ class KernelFit:
         light = response.light(skeleton)
         gradients, prediction = _gradients(light), last(light)
         edges, seen = gradients * strong, prediction + observation.misfit(prediction)
-        trust = response.sensitivity(seen.maximum(prediction))
-        if observation.clipped is not None:
-            trust = trust * (1 - dilate(observation.clipped, 3))
+        trust = response.sensitivity(seen.maximum(prediction)) * self.unclipped
         misfit = _gradients(seen) - last(edges + schedule.detail * (gradients - edges))
         source = rfft2(edges * last.adjoint(trust.square()).clamp_min(1e-8).sqrt())
         return source, source * last.transfer + rfft2(trust * misfit)

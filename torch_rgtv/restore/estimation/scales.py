@@ -17,6 +17,7 @@ from .pyramid import scaled_support, upsample, zooms
 Watcher = Callable[[float, Tensor], None]
 LEAST_WINDOW = 7  # in kernel supports
 LAST_COARSE_ZOOM = 0.45
+FINE_STEPS = 8  # of CG, behind a camera's curve
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
 
 
@@ -37,26 +38,29 @@ class Scales:
     def coarse(
         self, starts: Sequence[Schedule], response: Response, until: float | None = None
     ) -> list[Candidate]:
-        """Grow a kernel from a delta by each schedule, up to a given zoom or a fitting one."""
-        photo, side = self.readings.photo, self.settings.search_window
-        schedule = _as_batch(starts, photo)
+        """Grow a kernel from a delta by each schedule."""
+        photo = self.readings.photo
+        deltas = delta((1, 1), photo).expand(len(starts), -1, -1, -1)
+        start = Candidate(deltas, response, min(self.zooms[0], until or 1))
+        found = self.grown(start, _as_batch(starts, photo), until)
+        return [found._replace(kernel=kernel) for kernel in found.kernel.split(1)]
+
+    def grown(self, found: Candidate, schedule: Schedule, until: float | None) -> Candidate:
+        """Alternate on the coarse scales from its own, up to a given zoom or a fitting one."""
         scales = self.zooms if until is None else [z for z in self.zooms if z < until] + [until]
-        found = Candidate(delta((1, 1), photo).expand(len(starts), -1, -1, -1), response, scales[0])
-        for zoom in scales:
-            found = self.improve(found, zoom, schedule, side)
+        for zoom in [z for z in scales if z >= found.zoom]:
+            found = self.improve(found, zoom, schedule, self.settings.search_window)
             if until is None:
                 self.watch(zoom, found.kernel[:1])
                 if zoom > LAST_COARSE_ZOOM or max(size_of(found.kernel)) > LARGEST_COARSE_KERNEL:
                     break
-        return [found._replace(kernel=kernel) for kernel in found.kernel.split(1)]
+        return found
 
     def fine(self, found: Candidate) -> Candidate:
         """Carry a candidate to full size, and polish it."""
         climb, polish, side = self.settings.climb, self.settings.polish, self.settings.window
         if not found.response.linear:
-            climb, polish = climb.for_curve(3), polish.for_curve(3)  # or lamps run away
-            # Trails settle slowly, so the same fall of beta takes twice the rounds.
-            polish = replace(polish, rounds=2 * polish.rounds, beta_decay=polish.beta_decay**0.5)
+            climb, polish = climb.for_curve(FINE_STEPS), polish.for_curve(FINE_STEPS)
         for zoom in [z for z in self.zooms if z > found.zoom]:
             found = self.improve(found, zoom, climb, side)
             self.watch(zoom, found.kernel)

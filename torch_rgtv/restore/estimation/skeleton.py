@@ -20,6 +20,14 @@ from ..settings import Schedule
 TYPICAL_EDGE = 0.05
 
 
+def skeleton_start(
+    problem: Inversion, blur: Blur, schedule: Schedule, last: Tensor | None = None
+) -> Tensor:
+    """The solution on the unweighted graph, with some memory of the `last` skeleton."""
+    x = problem.wiener(blur, schedule.start_smoothing * (2 * schedule.beta))
+    return x.lerp(last, schedule.memory) if last is not None and schedule.memory else x
+
+
 def restore_skeleton(
     problem: Inversion,
     blur: Blur,
@@ -28,13 +36,9 @@ def restore_skeleton(
     features: Callable[[Tensor], Tensor] | None = None,
     start: Tensor | None = None,
 ) -> Solution:
-    """Solve `(KᵀK + 2β L_Γ(x)) x = Kᵀb` (Eq. 20) on the canvas, updating `L_Γ` as `x` sharpens.
-
-    With no `start` it begins on the unweighted graph, as the blind loop must: to begin from the
-    last skeleton would lock in the errors of the last kernel.
-    """
+    """Solve `(KᵀK + 2β L_Γ(x)) x = Kᵀb` (Eq. 20) on the canvas, updating `L_Γ` as `x` sharpens."""
     observation, weight = problem.observation, 2 * schedule.beta
-    x = problem.wiener(blur, schedule.start_smoothing * weight) if start is None else start
+    x = skeleton_start(problem, blur, schedule) if start is None else start
     # For linear values that start has settled the misfit, and the steps are spent on the prior.
     diagonal = total(blur.kernel**2) if observation.response.linear else 1.0
     diagonal = torch.as_tensor(diagonal).mean() if blur.tiles else diagonal

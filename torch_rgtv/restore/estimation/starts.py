@@ -11,7 +11,7 @@ from ..weights import shipped
 from ..windows import window
 from .guess import SIDE, WELL_SEEN, Guesser, core_of
 from .pyramid import scaled_support
-from .scales import Scales
+from .scales import LAST_COARSE_ZOOM, Scales
 from .trails import trail_kernel
 
 AT_ONCE = 3  # starts that run as one batch
@@ -22,12 +22,19 @@ def coarse_candidates(scales: Scales) -> Iterator[list[Candidate]]:
     """Batches of candidates, all at one zoom, and the likeliest first. Take as many as needed."""
     settings, responses = scales.settings, scales.readings.responses
     batches = {response: _batches(settings, response) for response in responses}
-    first = scales.coarse(batches[responses[0]][0], responses[0])
-    yield first
-    if settings.published:
-        return
-    zoom = first[0].zoom
-    yield from_guesses(scales, responses[-1], zoom) + from_trails(scales, responses[-1], zoom)
+    plain, curved = responses[0], responses[-1]
+    # Most colour photos are a camera's, where a guess is the surest start.
+    guess_first = scales.readings.photo.shape[1] > 1 and not (curved.linear or settings.published)
+    first = from_guesses(scales, curved) if guess_first else []
+    if first:
+        zoom = first[0].zoom
+        yield first
+        yield from_trails(scales, curved, zoom)
+        yield scales.coarse(batches[plain][0], plain, zoom)
+    else:
+        yield (first := scales.coarse(batches[plain][0], plain))
+        zoom = first[0].zoom
+        yield from_guesses(scales, curved, zoom) + from_trails(scales, curved, zoom)
     yield from (scales.coarse(batches[response][0], response, zoom) for response in responses[1:])
     # A loose bound starts on scales so coarse that they can mislead. Two guesses that agree would
     # then end the search too soon, so the second waits for the starts within a tighter bound.
@@ -43,26 +50,31 @@ def coarse_candidates(scales: Scales) -> Iterator[list[Candidate]]:
         yield from second_guesses
 
 
-def from_guesses(scales: Scales, response: Response, zoom: float) -> list[Candidate]:
-    """The guesser sees a blur at one scale or two, so its widest guesses are carried to `zoom`."""
+def from_guesses(scales: Scales, response: Response, until: float | None = None) -> list[Candidate]:
+    """The guesser sees a blur at one scale or two. Its widest guesses are thinned from there."""
     settings, readings, guesses = scales.settings, scales.readings, list[Candidate]()
-    for scale in (z for z in scales.zooms if z <= zoom and z * max(scales.bound) > SIDE / 2):
+    last = until or min(z for z in scales.zooms if z > LAST_COARSE_ZOOM)
+    for scale in (z for z in scales.zooms if z <= last and z * max(scales.bound) > SIDE / 2):
         values = window(readings.at(readings.responses[0], scale), settings.search_window).values
         guesses.append(Candidate(shipped(Guesser, values)(values), response, scale))
         if len(guesses) > 1 and width(guesses[-2].kernel.detach()) > WELL_SEEN:
             break
-    schedule = GUESSED if response.linear else GUESSED.for_curve()
-    found = []
-    for guess in guesses[-2:]:
-        guess = guess._replace(kernel=core_of(guess.kernel))
-        for scale in (z for z in scales.zooms if guess.zoom <= z <= zoom):
-            guess = scales.improve(guess, scale, schedule, settings.search_window)
-        found.append(guess)
-    # Guesses agree with each other too readily for that to be a second vote.
-    twins = (
-        len(found) > 1 and likeness(*stack([g.kernel for g in found]).split(1)) > settings.consensus
-    )
-    return found[1:] if twins else found
+    schedule, found = GUESSED if response.linear else GUESSED.for_curve(), list[Candidate]()
+    for start in reversed(guesses[-2:]):
+        thinned = scales.grown(start._replace(kernel=core_of(start.kernel)), schedule, until)
+        # Guesses agree with each other too readily for that to be a second vote.
+        if not votes(thinned, found, settings.consensus):
+            found.append(thinned)
+        until = thinned.zoom
+    return found
+
+
+def votes(candidate: Candidate, others: list[Candidate], consensus: float) -> int:
+    """How many of the others have the same kernel."""
+    if not others:
+        return 0
+    kernels = stack([c.kernel for c in (candidate, *others)]).detach()
+    return int((likeness(kernels[:1], kernels[1:]) > consensus).sum())
 
 
 def from_trails(scales: Scales, response: Response, zoom: float) -> list[Candidate]:
@@ -78,5 +90,5 @@ def from_trails(scales: Scales, response: Response, zoom: float) -> list[Candida
 def _batches(settings: Settings, response: Response) -> list[tuple[Schedule, ...]]:
     starts = settings.starts if response.linear else settings.camera_starts
     if settings.published and not response.linear:
-        starts = tuple(start.for_curve(start.reweightings) for start in settings.starts)
+        starts = tuple(start.for_curve() for start in settings.starts)
     return [starts[first : first + AT_ONCE] for first in range(0, len(starts), AT_ONCE)]

@@ -4,6 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ...blur.borders import dilate
 from ...blur.fft import size_of
 from ...blur.kernels import normalise, peak
 from ...graph.grid import Scalar
@@ -44,7 +45,7 @@ def islands(x: Tensor) -> Tensor:
     parent = torch.arange(h * w, device=x.device).expand_as(used)
     for _ in range(max(h, w).bit_length()):
         labels = (parent * used).view(x.shape).float()
-        highest = F.max_pool2d(labels, 3, 1, 1).flatten(1) * used
+        highest = dilate(labels, 3).flatten(1) * used
         # In floats, since not every device can take the maximum of integers.
         parent = parent.float().scatter_reduce(1, parent, highest, "amax").long()
         parent = parent.gather(1, parent)
