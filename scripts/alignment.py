@@ -4,7 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torch_rgtv.blur.fft import convolve_valid, size_of
+from torch_rgtv.blur.fft import shift_errors, size_of
 from torch_rgtv.blur.kernels import reframe
 
 STEPS = 12
@@ -17,8 +17,7 @@ def registered(image: Tensor, sharp: Tensor, border: int) -> tuple[Tensor, Tenso
     """
     image, (height, width) = image.double(), size_of(image)
     target = reframe(sharp.double(), (height - 2 * border, width - 2 * border))
-    energy = convolve_valid(image.square(), torch.ones_like(target))
-    costs = energy - 2 * convolve_valid(image, target.flip(-2, -1))
+    costs = shift_errors(image, target)
     corner = divmod(int(costs.argmin()), costs.shape[-1])
     axes = (torch.arange(n).double() for n in size_of(target))
     places = torch.cartesian_prod(*axes) + torch.tensor(corner)

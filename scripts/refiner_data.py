@@ -1,12 +1,13 @@
 """Examples for the refiner: simulated photos, deconvolved with the kernels that a search finds."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import torch
 from shots import taken
 from torch import Tensor
-from training_data import aligned, chance, misjudge, random_crop, save, some
+from training_data import aligned, chance, misjudge, psnr, random_crop, save, some
 
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.fft import size_of
@@ -46,6 +47,15 @@ def patch_of(case: dict[str, Tensor], side: int) -> tuple[Tensor, ...]:
     return planes[:, :1], planes[:, 1:], kernel, case["noise"], case["linear"]
 
 
+def joined(patches: Iterable[tuple[Tensor, ...]]) -> tuple[Tensor, Draft]:
+    sharp, *parts = map(torch.cat, zip(*patches, strict=True))
+    return sharp, Draft(*parts)
+
+
+def quality(refiner: Callable[[Draft], Tensor], sharp: Tensor, draft: Draft) -> Tensor:
+    return psnr(draft.planes[:, 1:2] + refiner(draft), sharp)
+
+
 @dataclass
 class Drafts:
     """Patches of `count` photos, each of which is solved once and kept in `folder`."""
@@ -59,8 +69,7 @@ class Drafts:
 
     def batch(self, seeds: range) -> tuple[Tensor, Draft]:
         """The sharp luma, and the drafts. Each follows from its seed alone."""
-        sharp, *parts = map(torch.cat, zip(*map(self._example, seeds), strict=True))
-        return sharp, Draft(*parts)
+        return joined(map(self._example, seeds))
 
     def solved(self, index: int) -> dict[str, Tensor]:
         path = self.folder / f"{index}.pt"

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import torch
 import torch.distributed as dist
-from refiner_data import Drafts
+from refiner_data import Drafts, quality
 from torch import Tensor, nn
 from torch.nn.parallel import DistributedDataParallel
 from training_data import Example, Examples, halved, learning_rate, load_folder, psnr, save
@@ -77,7 +77,7 @@ def score(model: Callable[..., Tensor], args: argparse.Namespace, batch: Batch) 
     with torch.autocast(
         sharp.device.type, torch.bfloat16, args.bfloat16 and torch.is_grad_enabled()
     ):
-        return psnr(draft.planes[:, 1:2] + model(draft), sharp)
+        return quality(model, sharp, draft)
 
 
 def resume(path: Path, model: nn.Module, optimiser: torch.optim.Optimizer, options: dict) -> int:

@@ -10,17 +10,13 @@ from itertools import count
 
 import torch
 from fitting import fit, parser_for, run, sources, started
-from refiner_data import Drafts
+from refiner_data import Drafts, quality
 from torch import Tensor
 from training_data import psnr
 
-from torch_rgtv.restore.deconvolution.network import Draft, Refiner
+from torch_rgtv.restore.deconvolution.network import Refiner
 
 PATCH, SUPPORT = 96, 45
-
-
-def quality(refiner: Refiner, sharp: Tensor, draft: Draft) -> Tensor:
-    return psnr(draft.planes[:, 1:2] + refiner(draft), sharp)
 
 
 def train(args: argparse.Namespace) -> None:

@@ -18,7 +18,7 @@ from typing import cast
 
 import torch
 from fitting import fit, parser_for, run, sources, started
-from refiner_data import packed, patch_of
+from refiner_data import joined, packed, patch_of, quality
 from torch import Tensor
 from training_data import Example, Examples, aligned, chance, psnr, some
 
@@ -32,6 +32,7 @@ from torch_rgtv.restore.unet import UNet
 from torch_rgtv.restore.weights import read_weights, shipped_state
 
 SIZES = (9, 15, 15, 21, 27)  # of the kernels. A step takes one of them
+FINISH_SIZES = (27, 21, 15, 15, 9, 27, 21)  # long kernels leave the finisher most to do
 BLIND_SHARE = 0.25  # of the steps that train the image stages
 PARTS = {
     "kernels": ("kernel_stages", "edges"),
@@ -87,12 +88,6 @@ def drafted(layer: GuidedDeblur, example: Example) -> dict[str, Tensor]:
     return packed(example.sharp, shown[0])
 
 
-def finish_loss(layer: GuidedDeblur, cases: list[dict[str, Tensor]], side: int) -> Tensor:
-    sharp, *parts = map(torch.cat, zip(*(patch_of(case, side) for case in cases), strict=True))
-    draft = Draft(*parts)
-    return -psnr(draft.planes[:, 1:2] + layer.finisher(draft), sharp)
-
-
 @torch.no_grad()
 def report(layer: GuidedDeblur, example: Example) -> str:
     sharp, blurred, kernel = example
@@ -123,13 +118,14 @@ def train(args: argparse.Namespace) -> None:
     @functools.cache
     def case(seed: int) -> dict[str, Tensor]:
         with torch.random.fork_rng([]):
-            size, side = SIZES[-1 - seed % 7 % len(SIZES)], 5 * args.patch // 2
+            size, side = FINISH_SIZES[seed % len(FINISH_SIZES)], 5 * args.patch // 2
             return drafted(sized(layer, size, args.bfloat16), examples(size, side).example(seed))
 
     def step() -> Tensor:
         if args.part == "finish":
             cases = [case(some(range(args.examples))) for _ in range(args.batch)]
-            return finish_loss(sized(layer, 15, args.bfloat16), cases, args.patch)
+            patches = joined(patch_of(case, args.patch) for case in cases)
+            return -quality(sized(layer, 15, args.bfloat16).finisher, *patches)
         size, first = some(SIZES), int(torch.randint(10**9, ()))
         twin, blind = sized(layer, size, args.bfloat16), chance(BLIND_SHARE)
         if args.part == "images" and not blind:  # few and large, or borders would rule the loss

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.fft import irfft2, rfft2
 
 from torch_rgtv.blur.colour import luma
-from torch_rgtv.blur.fft import WHOLE, convolve_valid, size_of
+from torch_rgtv.blur.fft import WHOLE, convolve_valid, shift_errors, size_of
 from torch_rgtv.blur.kernels import centroid, normalise, reframe, resample
 from torch_rgtv.blur.simulation import uniform
 from torch_rgtv.blur.synthetic import soften
@@ -144,10 +144,7 @@ def aligned(
     padded = F.pad(sharp, (reach,) * 4, mode="replicate")
     (h, w), (top, left) = size_of(image), (span.start or 0 for span in part)
     near = padded[..., top : top + h + 2 * reach, left : left + w + 2 * reach]
-    size, spectrum = size_of(near), rfft2(near)
-    energy = rfft2(near.square()) * rfft2(torch.ones_like(image), size).conj()
-    costs = irfft2(energy - 2 * spectrum * rfft2(image, size).conj(), size)[0, 0]
-    costs = costs[: 2 * reach + 1, : 2 * reach + 1]
+    size, spectrum, costs = size_of(near), rfft2(near), shift_errors(near, image)[0, 0]
     row, column = (n + 1 for n in divmod(int(costs[1:-1, 1:-1].argmin()), 2 * reach - 1))
     down = row + _vertex(*costs[row - 1 : row + 2, column].tolist())
     across = column + _vertex(*costs[row, column - 1 : column + 2].tolist())

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ._checks import checked_image
-from .blur.fft import convolve_valid, size_of
+from .blur.fft import convolve_valid, shift_errors, size_of
 from .blur.kernels import reframe
 from .blur.synthetic import gaussian_kernel
 
@@ -64,9 +64,7 @@ def _align(image: Tensor, sharp: Tensor, max_shift: int, border: int) -> tuple[T
 def _best_shift(image: Tensor, target: Tensor) -> Tensor:
     """The part of the larger `image` that is nearest to `target`."""
     height, width = size_of(target)
-    overlap = convolve_valid(image, target.flip(-2, -1))
-    energy = convolve_valid(image.square(), torch.ones_like(target))
-    errors = (energy - 2 * overlap).sum(0)[1:-1, 1:-1]
+    errors = shift_errors(image, target).sum(0)[1:-1, 1:-1]
     top, left = divmod(int(errors.argmin()), errors.shape[1])
 
     # Each fractional shift blends the nine nearest whole ones, so its error is a quadratic form.

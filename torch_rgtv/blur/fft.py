@@ -91,3 +91,9 @@ def convolve_valid(x: Tensor, kernel: Tensor) -> Tensor:
     padded = F.pad(x, (0, fast_size(width) - width, 0, fast_size(height) - height))
     rows, columns = slice((h - 1) // 2, height - h // 2), slice((w - 1) // 2, width - w // 2)
     return convolve(padded, kernel)[..., rows, columns]
+
+
+def shift_errors(image: Tensor, target: Tensor) -> Tensor:
+    """The squared error of `target` at each place within the larger `image`, less a constant."""
+    energy = convolve_valid(image.square(), torch.ones_like(target))
+    return energy - 2 * convolve_valid(image, target.flip(-2, -1))

@@ -15,7 +15,7 @@ from .estimation.starts import coarse_candidates, votes
 from .judging.trial import staged
 from .judging.verdict import CONTENT, LIKELY, SETTLED, SHARP, Rating, best, rate
 from .readings import Candidate, Readings
-from .settings import FAINT, FIRM_CLIMB, FIRM_POLISH, Settings
+from .settings import FAINT, Settings, firmer
 from .windows import window
 
 COARSE_WINDOW, FINE_WINDOW = 224, 320  # the sides of the parts that the judge is shown
@@ -110,8 +110,7 @@ def _by_alternation(scales: Scales) -> Rating:
     # Along straight edges a kernel can grow without end, and the judge likes the contrast.
     runaway = _long(leader) and _spread(leader) > RUNAWAY * _spread(first)
     if (doubtful() or runaway) and first.confidence > LIKELY:
-        firm = replace(scales.settings, climb=FIRM_CLIMB, polish=FIRM_POLISH)
-        rival = _refined(replace(scales, settings=firm), first, coarse)
+        rival = _refined(replace(scales, settings=firmer(scales.settings)), first, coarse)
         leader = _duel(readings, leader, rival, -2 * MARGIN if runaway else MARGIN / 2)
     for rough in others:
         if not (doubtful() or _long(leader)) or rough.gain <= max(first.gain - 3 * MARGIN, MARGIN):

@@ -85,6 +85,9 @@ class Schedule:
         """The constants behind a camera's curve, where a lamp's light gathers slowly."""
         return replace(self, neighbours=4, cg_steps=cg_steps, relaxation=1, memory=0.5)
 
+    def times(self, **factors: float) -> "Schedule":
+        return replace(self, **{name: f * getattr(self, name) for name, f in factors.items()})
+
     def for_noise(self, level: Scalar, share: Scalar) -> "Schedule":
         """The constants for a noise `level` that makes up this `share` of the gradients' energy."""
         return replace(
@@ -149,8 +152,6 @@ CLIMB = Schedule(
     island_threshold=0.04,
     relaxation=1.4,
 )
-# For a second try: long straight edges can run away with a kernel that is held less firmly.
-FIRM_CLIMB = replace(CLIMB, edge_threshold=1.2, whitening=10, sparsity=0.05, tap_threshold=0.06)
 POLISH = replace(
     CLIMB,
     rounds=5,
@@ -169,7 +170,6 @@ POLISH = replace(
     island_threshold=0.02,
     relaxation=1.05,
 )
-FIRM_POLISH = replace(POLISH, whitening=10, sparsity=0.04, tap_pooling=0.5, island_threshold=0.05)
 # A long kernel has faint stretches that hold much of its mass, and they come back slowly.
 FAINT = replace(
     POLISH, rounds=12, beta_decay=1.04, kernel_smoothing=1.2, sparsity=0, tap_threshold=0.02
@@ -269,6 +269,15 @@ class Settings:
             raise ValueError(f"scale_step is {self.scale_step}; expected a ratio over 1")
         if len({start.rounds for start in self.starts}) != 1:
             raise ValueError("starts run as one batch; give at least one, all of the same rounds")
+
+
+def firmer(settings: Settings) -> Settings:
+    """For a second try: long straight edges can run away with a kernel that is held loosely."""
+    climb = settings.climb.times(edge_threshold=1.6, whitening=3, sparsity=5, tap_threshold=1.5)
+    polish = settings.polish.times(
+        whitening=3.3, sparsity=10, tap_pooling=0.5, island_threshold=2.5
+    )
+    return replace(settings, climb=climb, polish=polish)
 
 
 PAPER = Schedule(

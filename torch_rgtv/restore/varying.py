@@ -1,6 +1,7 @@
 """Find a blur that changes across the frame, once the best single kernel is known."""
 
 from itertools import product
+from operator import attrgetter
 from typing import NamedTuple
 
 import torch
@@ -15,7 +16,7 @@ from .judging.survey import Survey, survey
 from .judging.verdict import CONTENT, LIKELY, SETTLED, Rating
 from .options import Options
 from .readings import Candidate, Readings
-from .search import MARGIN, choose_treatment
+from .search import MARGIN, SURE, choose_treatment
 
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
 ADVANTAGE = 0.5  # dB by which a field must beat a single kernel that the judge is sure of
@@ -23,10 +24,12 @@ STREAK = 0.8  # under which the guessed kernels are too round to be those of a s
 ALIKE = 0.975  # the mean likeness of a field's kernels from which one will do
 MOST_MASS = 0.95  # of a field, that must lie within the caller's bound
 EVERYWHERE = 0.95  # the mean share of a kernel that suits the whole depth of a scene
+GAIN = attrgetter("gain")
 
 
 class _Rough(NamedTuple):
     gain: float
+    confidence: float
     path: Paths
     response: Response
 
@@ -96,15 +99,22 @@ def _rough_paths(turning: Turning, single: Rating, insisted: bool) -> list[_Roug
     def rough(start: Paths, response: Response) -> _Rough:
         path = turning.climbed(start, response, zoom)
         rating, _ = survey(readings, turning.candidate(path, response, zoom))
-        return _Rough(rating.gain, path, response)
+        return _Rough(rating.gain, rating.confidence, path, response)
 
+    usual = found.response if single.confidence > CONTENT else readings.responses[-1]
     starts = list(product(map(turning.following, guesses), readings.responses))
-    starts.sort(key=lambda start: (start[1] != found.response, start[0].zoom))
+    starts.sort(key=lambda start: (start[1] != usual, start[0].zoom))
     first = rough(*starts[0])
     if not insisted and single.confidence > CONTENT and _needless(turning, first, found, zoom):
         return []
     starts.append((turning.tracing(found.kernel, guesses[0].zoom), found.response))
-    return sorted([first, *(rough(*start) for start in starts[1:])], key=lambda each: each.gain)
+    tried = [first]
+    for start, response in starts[1:]:
+        leader, alike = max(tried, key=GAIN), [each for each in tried if each.response == response]
+        behind = alike and max(alike, key=GAIN).gain < leader.gain - MARGIN
+        if not (behind or leader.confidence > SURE):
+            tried.append(rough(start, response))
+    return sorted(tried, key=GAIN)
 
 
 def _needless(turning: Turning, rough: _Rough, single: Candidate, zoom: float) -> bool:

@@ -12,8 +12,10 @@ from .trial import WINDOW, staged, telling_part, trial
 
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 EFFORT = {RESTORED: 1.0, GENTLE: 0.5, SHARP: 0.0, UNSOLVED: 0.0}
-LIKELY = 0.55  # the confidence from which a field is applied in full. The judge underrates them
-CONTENT = 0.75  # likewise one kernel, which may suit only a part. No more starts are then tried
+# From this confidence, a start is worth a second try, and a field, which the judge underrates, is
+# applied in full.
+LIKELY = 0.55
+CONTENT = 0.75  # from here, so is one kernel, and no more starts are tried
 SETTLED = 0.97  # from here, nothing better is sought
 LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
 PLAINLY_BLURRED = 0.8  # over a half, since a search that gains little is itself a sign of no blur
