@@ -11,6 +11,7 @@ from .sensor import full_scale
 
 MOST_SAMPLES = 100_000
 MOST_COARSE_NOISE = 0.003
+STEEPEST_GRAIN = 0.025  # a stronger bend is an edge
 QUANTISATION = 1 / 255 / math.sqrt(12)
 
 
@@ -23,10 +24,7 @@ def estimate_noise(image: Tensor) -> Tensor:
     """
     if min(image.shape[-2:]) < 3:
         return image.new_full((image.shape[0], 1, 1, 1), QUANTISATION)
-    stride = math.ceil(math.sqrt(math.prod(image.shape[1:]) / MOST_SAMPLES))
-    patches = image.unfold(-2, 3, stride).unfold(-2, 3, stride)
-    size = patches.diff(2, -1).diff(2, -2).abs().flatten(1) / 6
-    centre = patches[..., 1, 1].flatten(1)
+    size, centre = _bends(image).abs().flatten(1), _patches(image)[..., 1, 1].flatten(1)
     usable = ((centre > 0.01) & (centre < 0.99)).to(image.dtype)
     level = torch.ones_like(size[:, :1])
     # Normal magnitudes under 2.5 σ have a mean of 0.772 σ. The cut closes in on that.
@@ -52,3 +50,22 @@ def luma_noise(photo: Tensor) -> Tensor:
     grey = luma(photo)
     coarse = 2 * estimate_noise(F.avg_pool2d(grey, 2, ceil_mode=True))
     return torch.maximum(estimate_noise(grey), coarse.clamp_max(MOST_COARSE_NOISE))
+
+
+def shared_grain(photo: Tensor) -> Tensor:
+    """The correlation between the channels of one colour photo, in its finest band.
+
+    A sensor's noise has none. A camera's demosaicing and JPEG make it nearly 1.
+    """
+    bends = _bends(photo)[0].flatten(1).clamp(-STEEPEST_GRAIN, STEEPEST_GRAIN)
+    return F.cosine_similarity(bends[1:], bends[:-1]).mean()
+
+
+def _bends(image: Tensor) -> Tensor:
+    """Second differences down and across, at a sample of the pixels."""
+    return _patches(image).diff(2, -1).diff(2, -2) / 6
+
+
+def _patches(image: Tensor) -> Tensor:
+    stride = math.ceil(math.sqrt(math.prod(image.shape[1:]) / MOST_SAMPLES))
+    return image.unfold(-2, 3, stride).unfold(-2, 3, stride)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from ..blur.fft import Size, size_of
 from ..blur.kernels import resample, width
+from ..blur.noise import shared_grain
 from ..blur.response import LINEAR, Response
 from ..blur.sensor import Observation
 from .estimation.discs import likely_discs
 from .estimation.gaussian import estimate_gaussian
-from .estimation.pyramid import downsample
 from .estimation.scales import LAST_COARSE_ZOOM, Scales
 from .estimation.starts import coarse_candidates, votes
 from .judging.trial import staged
@@ -23,6 +23,7 @@ DISC_WINDOW = 640
 SURE = 0.85  # the confidence from which no more candidates are refined
 SHORTLIST = 3
 MUCH_WHITE = 0.05  # a share of the pixels
+DEVELOPED = 0.4  # the share of their grain from which a photo's channels went through a camera
 NARROWER = 0.7
 LONG_KERNEL = 48  # a support past which one climb may leave a part of the kernel unfound
 RUNAWAY = 1.6  # a growth of the kernel on the fine scales, which only add its faint parts
@@ -34,14 +35,13 @@ CAMERA_SMOOTHINGS = (3.5, 1.3, 8.0)
 
 def search(scales: Scales) -> Rating:
     """The best explanation of a photo at full size."""
-    readings = scales.readings
-    leader = _by_alternation(scales)
+    readings, leader = scales.readings, _under_each_response(scales)
     photo = readings.at(readings.responses[0])
     in_doubt = leader.candidate.response.linear or leader.confidence < SURE
     if in_doubt and photo.response.linear and _white(photo) > MUCH_WHITE:
         # White paper is no brighter than white, and to allow that it is loses half of each edge.
-        exact = Readings(readings.photo, [photo.response], bounded=False)
-        rival = _by_alternation(replace(scales, readings=exact)).candidate
+        exact = Readings(readings.photo, [LINEAR], bounded=False)
+        rival = _by_alternation(replace(scales, readings=exact), LINEAR).candidate
         leader = _duel(readings, leader, _rated(readings, rival), 0)
     part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
     discs = likely_discs(part.values, scales.bound, leader.candidate.kernel)
@@ -49,13 +49,15 @@ def search(scales: Scales) -> Rating:
         usual = [_usual(Candidate(disc, part.response), part.response) for disc in discs]
         disc = best(rate(readings, usual, FINE_WINDOW))
         if disc.gain > leader.gain - MARGIN:
-            leader = best([leader, *_treated(readings, disc.candidate, readings.responses)])
+            leader = best([leader, _treated(readings, disc.candidate, readings.responses)])
     return leader
 
 
 def search_published(scales: Scales) -> Candidate:
     """Algorithm 1 as it is printed, with one start."""
-    return choose_treatment(scales.readings, scales.fine(next(coarse_candidates(scales))[0]))
+    (response,), start = scales.readings.responses, scales.settings.starts[0]
+    (found,) = scales.coarse([start if response.linear else start.for_curve()], response)
+    return choose_treatment(scales.readings, scales.fine(found))
 
 
 def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Candidate:
@@ -74,22 +76,19 @@ def choose_treatment(readings: Readings, candidate: Candidate) -> Candidate:
     """With the response and the smoothing under which its kernel gains most."""
     if tuple(readings.responses) == (LINEAR,):
         return _usual(candidate, LINEAR)
-    return best(_treated(readings, candidate, readings.responses)).candidate
+    return _treated(readings, candidate, readings.responses).candidate
 
 
-def _treated(
-    readings: Readings, candidate: Candidate, responses: Sequence[Response]
-) -> list[Rating]:
-    """The ratings of its treatments, less those that cannot be the best."""
-    ways = [_usual(candidate, response) for response in reversed(responses)]
-    ratings = rate(readings, ways, FINE_WINDOW)
-    usual = ratings[0]
+def _treated(readings: Readings, candidate: Candidate, responses: Sequence[Response]) -> Rating:
+    """The best of its treatments. Those that cannot be the best are not tried."""
+    ratings = rate(readings, [_usual(candidate, response) for response in responses], FINE_WINDOW)
+    usual = ratings[-1]
     if not usual.candidate.response.linear and usual.gain > best(ratings).gain - 2 * MARGIN:
         for smoothing in CAMERA_SMOOTHINGS[1:]:
             ratings.append(_rated(readings, usual.candidate._replace(smoothing=smoothing)))
             if ratings[-1].gain > usual.gain:
                 break
-    return ratings
+    return best(ratings)
 
 
 def _usual(candidate: Candidate, response: Response) -> Candidate:
@@ -97,11 +96,33 @@ def _usual(candidate: Candidate, response: Response) -> Candidate:
     return candidate._replace(response=response, smoothing=smoothing)
 
 
-def _by_alternation(scales: Scales) -> Rating:
+def _under_each_response(scales: Scales) -> Rating:
+    """Search under the likelier one, and under the other only if the result leaves it a chance."""
+    readings = scales.readings
+    if len(readings.responses) == 1:
+        return _by_alternation(scales, readings.responses[0])
+    colour = readings.photo.shape[1] > 1
+    developed = colour and bool(shared_grain(readings.photo.detach()) > DEVELOPED)
+    likelier, other = readings.responses[:: -1 if developed else 1]
+    # Under a poor kernel the judge leans to the curve, so the grain of a bare sensor counts too.
+    margin = 1.5 * MARGIN if colour and not developed else 0
+    leader = _by_alternation(scales, likelier)
+    swapped = _rated(readings, _usual(leader.candidate, other))
+    lead = swapped.gain - leader.gain - margin
+    if not developed and (lead > 0 or leader.confidence < CONTENT):
+        rival = _by_alternation(scales, other)
+    elif lead > -MARGIN:
+        rival = _duel(readings, swapped, _refined(scales, _coarsened(swapped.candidate)), 0)
+    else:
+        return leader
+    return _duel(readings, leader, rival, margin)
+
+
+def _by_alternation(scales: Scales, response: Response) -> Rating:
     """Refine the best of the coarse candidates, and others while it disappoints."""
-    readings, coarse = scales.readings, _coarse_ratings(scales)
-    first, *others = _shortlist(coarse, scales.settings.consensus)
-    leader = _refined(scales, first, coarse)
+    readings = scales.readings
+    first, *others = _shortlist(_coarse_ratings(scales, response), scales.settings.consensus)
+    leader = _refined(scales, first.candidate)
 
     def doubtful() -> bool:
         faded = leader.gain < first.gain - MARGIN
@@ -110,45 +131,32 @@ def _by_alternation(scales: Scales) -> Rating:
     # Along straight edges a kernel can grow without end, and the judge likes the contrast.
     runaway = _long(leader) and _spread(leader) > RUNAWAY * _spread(first)
     if (doubtful() or runaway) and first.confidence > LIKELY:
-        rival = _refined(replace(scales, settings=firmer(scales.settings)), first, coarse)
+        rival = _refined(replace(scales, settings=firmer(scales.settings)), first.candidate)
         leader = _duel(readings, leader, rival, -2 * MARGIN if runaway else MARGIN / 2)
+    unfinished = response.linear and _long(leader)
     for rough in others:
-        if not (doubtful() or _long(leader)) or rough.gain <= max(first.gain - 3 * MARGIN, MARGIN):
+        if not (doubtful() or unfinished) or rough.gain <= max(first.gain - 3 * MARGIN, MARGIN):
             break
-        leader = _duel(readings, leader, _refined(scales, rough, []), MARGIN)
-    return _completed(scales, leader) if _long(leader) and leader.verdict != SHARP else leader
+        leader = _duel(readings, leader, _refined(scales, rough.candidate), MARGIN)
+        unfinished = response.linear and _long(leader)
+    return _completed(scales, leader) if unfinished and leader.verdict != SHARP else leader
 
 
-def _refined(scales: Scales, rough: Rating, coarse: list[Rating]) -> Rating:
-    """A kernel suits the response that it was refined under. So a close rival gets its own."""
-    readings = scales.readings
-    responses = readings.responses
-    if coarse and rough.confidence > CONTENT:
-        close = {r.candidate.response for r in coarse if r.gain > rough.gain - 2 * MARGIN}
-        responses = [response for response in responses if response in close]
-    ratings = _treated(readings, scales.fine(rough.candidate), responses)
-    others = [rating for rating in ratings if rating.candidate.response != rough.candidate.response]
-    if not others or best(others).gain < max(best(ratings).gain - MARGIN, 0):
-        return best(ratings)
-    other = best(others).candidate
-    fresh = (rating for rating in coarse if rating.candidate.kernel is not rough.candidate.kernel)
-    natives = [rating for rating in fresh if rating.candidate.response == other.response]
-    start = best([rough._replace(gain=rough.gain - 2 * MARGIN), *natives]).candidate
-    again = other._replace(kernel=scales.fine(start._replace(response=other.response)).kernel)
-    return _duel(readings, best(ratings), _rated(readings, again), 0)
+def _refined(scales: Scales, rough: Candidate) -> Rating:
+    return _treated(scales.readings, scales.fine(rough), [rough.response])
 
 
 def _completed(scales: Scales, leader: Rating) -> Rating:
     """One climb may leave a part of a long kernel unfound."""
-    readings, found = scales.readings, leader.candidate
-    start = found._replace(kernel=downsample(found.kernel, LAST_COARSE_ZOOM), zoom=LAST_COARSE_ZOOM)
-    again = found._replace(kernel=scales.fine(start).kernel)
-    leader = _duel(readings, leader, _rated(readings, again), MARGIN / 2)
-    if not found.response.linear:
-        return leader
+    readings = scales.readings
+    leader = _duel(readings, leader, _refined(scales, _coarsened(leader.candidate)), MARGIN / 2)
     # The judge hardly sees faint stretches, so they stay unless it objects.
     fuller = scales.improve(leader.candidate, 1.0, FAINT, scales.settings.window)
     return _duel(readings, leader, _rated(readings, fuller), -MARGIN)
+
+
+def _coarsened(found: Candidate) -> Candidate:
+    return found.zoomed(LAST_COARSE_ZOOM)
 
 
 def _duel(readings: Readings, holder: Rating, rival: Rating, margin: float) -> Rating:
@@ -188,21 +196,14 @@ def _shortlist(ratings: list[Rating], consensus: float) -> list[Rating]:
     return chosen
 
 
-def _coarse_ratings(scales: Scales) -> list[Rating]:
-    """Run starts until the judge is content with a kernel and its response: sooner if two agree."""
-    readings, ratings, swapped = scales.readings, list[Rating](), list[Rating]()
-    for batch in filter(None, coarse_candidates(scales)):
-        fresh = rate(readings, batch, COARSE_WINDOW)
-        ratings += fresh
-        leader = best(ratings)
-        others = [r for r in readings.responses if r != leader.candidate.response]
-        if others and leader is best(fresh):
-            otherwise = leader.candidate._replace(response=others[0])
-            swapped += rate(readings, [otherwise], COARSE_WINDOW)
-        agreeing = votes(
-            leader.candidate, [r.candidate for r in ratings], scales.settings.consensus
-        )
-        content = leader.confidence > (CONTENT if agreeing >= 2 else SETTLED)
-        if content and best(ratings + swapped) is leader:
+def _coarse_ratings(scales: Scales, response: Response) -> list[Rating]:
+    """Run starts until the judge is content with a kernel: sooner if two agree."""
+    ratings: list[Rating] = []
+    for batch in filter(None, coarse_candidates(scales, response)):
+        batch = [candidate._replace(response=response) for candidate in batch]
+        ratings += rate(scales.readings, batch, COARSE_WINDOW)
+        leader, found = best(ratings), [rating.candidate for rating in ratings]
+        agreed = votes(leader.candidate, found, scales.settings.consensus) > 1
+        if leader.confidence > (CONTENT if agreed else SETTLED):
             break
-    return ratings + swapped
+    return ratings

@@ -75,7 +75,7 @@ def _defocused(readings: Readings) -> Survey | None:
 def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     """A path suits the response that it was fitted under, so each response has its own."""
     readings, tried = turning.readings, _rough_paths(turning, single.rating, insisted)
-    if not tried:
+    if not tried or not (insisted or tried[-1].confidence > LIKELY):
         return None
     finalists = {each.response: each.path for each in tried if each.gain > tried[-1].gain - MARGIN}
     paths = {response: turning.climbed(path, response) for response, path in finalists.items()}

@@ -35,6 +35,10 @@ class Scales:
     def zooms(self) -> list[float]:
         return zooms(self.readings.size, self.bound, self.settings.scale_step)
 
+    @property
+    def last_coarse_zoom(self) -> float:
+        return min(zoom for zoom in self.zooms if zoom > LAST_COARSE_ZOOM)
+
     def coarse(
         self, starts: Sequence[Schedule], response: Response, until: float | None = None
     ) -> list[Candidate]:

@@ -1,59 +1,47 @@
 """The candidates of the coarse scales. Failures are local minima, so there are several starts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ...blur.kernels import likeness, stack, width
-from ...blur.response import Response
+from ...blur.response import LINEAR, Response
 from ..readings import Candidate
-from ..settings import GUESSED, Schedule, Settings
+from ..settings import GUESSED, Schedule
 from ..weights import shipped
 from ..windows import window
 from .guess import SIDE, WELL_SEEN, Guesser, core_of
 from .pyramid import scaled_support
-from .scales import LAST_COARSE_ZOOM, Scales
+from .scales import Scales
 from .trails import trail_kernel
 
 AT_ONCE = 3  # starts that run as one batch
 TIGHTER = 3  # how much smaller the bound of the last resort is
+Batch = tuple[Sequence[Schedule], Response]
 
 
-def coarse_candidates(scales: Scales) -> Iterator[list[Candidate]]:
+def coarse_candidates(scales: Scales, response: Response) -> Iterator[list[Candidate]]:
     """Batches of candidates, all at one zoom, and the likeliest first. Take as many as needed."""
-    settings, responses = scales.settings, scales.readings.responses
-    batches = {response: _batches(settings, response) for response in responses}
-    plain, curved = responses[0], responses[-1]
-    # Most colour photos are a camera's, where a guess is the surest start.
-    guess_first = scales.readings.photo.shape[1] > 1 and not (curved.linear or settings.published)
-    first = from_guesses(scales, curved) if guess_first else []
-    if first:
-        zoom = first[0].zoom
-        yield first
-        yield from_trails(scales, curved, zoom)
-        yield scales.coarse(batches[plain][0], plain, zoom)
-    else:
-        yield (first := scales.coarse(batches[plain][0], plain))
-        zoom = first[0].zoom
-        yield from_guesses(scales, curved, zoom) + from_trails(scales, curved, zoom)
-    yield from (scales.coarse(batches[response][0], response, zoom) for response in responses[1:])
-    # A loose bound starts on scales so coarse that they can mislead. Two guesses that agree would
-    # then end the search too soon, so the second waits for the starts within a tighter bound.
-    loose = min(scales.bound) > min(scales.readings.size) / 5
-    second_guesses = (from_guesses(scales, response, zoom) for response in responses[:-1])
-    if not loose:
-        yield from second_guesses
-    for response in responses:
-        yield from (scales.coarse(batch, response, zoom) for batch in batches[response][1:])
-    if loose:
+    first, *batches = _batches(scales.settings.starts, LINEAR)
+    if response.linear:
+        yield (found := scales.coarse(*first))
+        zoom = found[0].zoom
+        yield from_guesses(scales, response, zoom) + from_trails(scales, response, zoom)
+    else:  # the linear starts are quick, and by day they often succeed behind a curve too
+        yield (found := from_guesses(scales, response))
+        zoom = found[0].zoom if found else scales.last_coarse_zoom
+        yield from_trails(scales, response, zoom)
+        batches = [first, *_batches(scales.settings.camera_starts, response), *batches]
+    yield from (scales.coarse(*batch, zoom) for batch in batches)
+    # A loose bound starts on scales so coarse that they can mislead.
+    if min(scales.bound) > min(scales.readings.size) / 5:
         tight = replace(scales, bound=(scales.bound[0] // TIGHTER, scales.bound[1] // TIGHTER))
-        yield from (tight.coarse(batches[response][0], response, zoom) for response in responses)
-        yield from second_guesses
+        yield from (tight.coarse(*b, zoom) for b in ([first] if response.linear else batches[:2]))
 
 
 def from_guesses(scales: Scales, response: Response, until: float | None = None) -> list[Candidate]:
     """The guesser sees a blur at one scale or two. Its widest guesses are thinned from there."""
     settings, readings, guesses = scales.settings, scales.readings, list[Candidate]()
-    last = until or min(z for z in scales.zooms if z > LAST_COARSE_ZOOM)
+    last = until or scales.last_coarse_zoom
     for scale in (z for z in scales.zooms if z <= last and z * max(scales.bound) > SIDE / 2):
         values = window(readings.at(readings.responses[0], scale), settings.search_window).values
         guesses.append(Candidate(shipped(Guesser, values)(values), response, scale))
@@ -87,8 +75,5 @@ def from_trails(scales: Scales, response: Response, zoom: float) -> list[Candida
     return [scales.improve(start, zoom, settings.camera_starts[-1], settings.search_window)]
 
 
-def _batches(settings: Settings, response: Response) -> list[tuple[Schedule, ...]]:
-    starts = settings.starts if response.linear else settings.camera_starts
-    if settings.published and not response.linear:
-        starts = tuple(start.for_curve() for start in settings.starts)
-    return [starts[first : first + AT_ONCE] for first in range(0, len(starts), AT_ONCE)]
+def _batches(starts: Sequence[Schedule], response: Response) -> list[Batch]:
+    return [(starts[first : first + AT_ONCE], response) for first in range(0, len(starts), AT_ONCE)]
