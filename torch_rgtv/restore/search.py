@@ -24,6 +24,7 @@ SURE = 0.85  # the confidence from which no more candidates are refined
 SHORTLIST = 3
 MUCH_WHITE = 0.05  # a share of the pixels
 DEVELOPED = 0.4  # the share of their grain from which a photo's channels went through a camera
+PALE = 0.6  # the least mean of a page
 NARROWER = 0.7
 LONG_KERNEL = 48  # a support past which one climb may leave a part of the kernel unfound
 RUNAWAY = 1.6  # a growth of the kernel on the fine scales, which only add its faint parts
@@ -38,7 +39,7 @@ def search(scales: Scales) -> Rating:
     readings, leader = scales.readings, _under_each_response(scales)
     photo = readings.at(readings.responses[0])
     in_doubt = leader.candidate.response.linear or leader.confidence < SURE
-    if in_doubt and photo.response.linear and _white(photo) > MUCH_WHITE:
+    if in_doubt and photo.response.linear and _on_white(photo):
         # White paper is no brighter than white, and to allow that it is loses half of each edge.
         exact = Readings(readings.photo, [LINEAR], bounded=False)
         rival = _by_alternation(replace(scales, readings=exact), LINEAR).candidate
@@ -149,7 +150,8 @@ def _refined(scales: Scales, rough: Candidate) -> Rating:
 def _completed(scales: Scales, leader: Rating) -> Rating:
     """One climb may leave a part of a long kernel unfound."""
     readings = scales.readings
-    leader = _duel(readings, leader, _refined(scales, _coarsened(leader.candidate)), MARGIN / 2)
+    if leader.confidence < SURE:
+        leader = _duel(readings, leader, _refined(scales, _coarsened(leader.candidate)), MARGIN / 2)
     # The judge hardly sees faint stretches, so they stay unless it objects.
     fuller = scales.improve(leader.candidate, 1.0, FAINT, scales.settings.window)
     return _duel(readings, leader, _rated(readings, fuller), -MARGIN)
@@ -172,8 +174,11 @@ def _rated(readings: Readings, candidate: Candidate) -> Rating:
     return rate(readings, [candidate], FINE_WINDOW)[0]
 
 
-def _white(photo: Observation) -> float:
-    return 0 if photo.clipped is None else float(photo.clipped.mean())
+def _on_white(photo: Observation) -> bool:
+    """Whether white is its ground, as of a page, and not just its sky."""
+    if photo.clipped is None:
+        return False
+    return bool((photo.clipped.mean() > MUCH_WHITE) & (photo.values.mean() > PALE))
 
 
 def _spread(rating: Rating) -> float:

@@ -112,7 +112,7 @@ def _rough_paths(turning: Turning, single: Rating, insisted: bool) -> list[_Roug
     for start, response in starts[1:]:
         leader, alike = max(tried, key=GAIN), [each for each in tried if each.response == response]
         behind = alike and max(alike, key=GAIN).gain < leader.gain - MARGIN
-        if not (behind or leader.confidence > SURE):
+        if not (behind or (leader.confidence > SURE and len(tried) >= len(guesses))):
             tried.append(rough(start, response))
     return sorted(tried, key=GAIN)
 

@@ -87,5 +87,5 @@ class _Residual(nn.Module):
 
 def _layer(inputs: int, outputs: int, stride: int = 1) -> nn.Module:
     convolution = nn.Conv2d(inputs, outputs, 3, stride, 1)
-    nn.init.kaiming_normal_(convolution.weight, nonlinearity="relu")
+    nn.init.kaiming_uniform_(convolution.weight, nonlinearity="relu")
     return nn.Sequential(convolution, nn.ReLU(inplace=True))
