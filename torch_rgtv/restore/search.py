@@ -10,12 +10,12 @@ from ..blur.response import LINEAR, Response
 from ..blur.sensor import Observation
 from .estimation.discs import likely_discs
 from .estimation.gaussian import estimate_gaussian
-from .estimation.scales import LAST_COARSE_ZOOM, Scales
+from .estimation.scales import FINE_STEPS, LAST_COARSE_ZOOM, Scales
 from .estimation.starts import coarse_candidates, votes
 from .judging.trial import staged
 from .judging.verdict import CONTENT, LIKELY, SETTLED, SHARP, Rating, best, rate
 from .readings import Candidate, Readings
-from .settings import FAINT, Settings, firmer
+from .settings import FAINT, Schedule, Settings, firmer
 from .windows import window
 
 COARSE_WINDOW, FINE_WINDOW = 224, 320  # the sides of the parts that the judge is shown
@@ -44,6 +44,8 @@ def search(scales: Scales) -> Rating:
         exact = Readings(readings.photo, [LINEAR], bounded=False)
         rival = _by_alternation(replace(scales, readings=exact), LINEAR).candidate
         leader = _duel(readings, leader, _rated(readings, rival), 0)
+    if scales.settings.finish and not leader.candidate.response.linear:
+        leader = _fuller(scales, leader, scales.settings.finish.for_curve(FINE_STEPS))
     part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
     discs = likely_discs(part.values, scales.bound, leader.candidate.kernel)
     if discs:
@@ -152,9 +154,14 @@ def _completed(scales: Scales, leader: Rating) -> Rating:
     readings = scales.readings
     if leader.confidence < SURE:
         leader = _duel(readings, leader, _refined(scales, _coarsened(leader.candidate)), MARGIN / 2)
-    # The judge hardly sees faint stretches, so they stay unless it objects.
-    fuller = scales.improve(leader.candidate, 1.0, FAINT, scales.settings.window)
-    return _duel(readings, leader, _rated(readings, fuller), -MARGIN)
+    return _fuller(scales, leader, FAINT)
+
+
+def _fuller(scales: Scales, leader: Rating, schedule: Schedule) -> Rating:
+    """The judge hardly sees the faint stretches that this adds, so they stay unless it objects."""
+    readings, found = scales.readings, leader.candidate
+    kernel = scales.improve(found, 1.0, schedule, scales.settings.window).kernel
+    return _duel(readings, leader, _rated(readings, found._replace(kernel=kernel)), -MARGIN)
 
 
 def _coarsened(found: Candidate) -> Candidate:

@@ -83,7 +83,8 @@ class Schedule:
 
     def for_curve(self, cg_steps: int = 5) -> "Schedule":
         """The constants behind a camera's curve, where a lamp's light gathers slowly."""
-        return replace(self, neighbours=4, cg_steps=cg_steps, relaxation=1, memory=0.5)
+        relaxation = min(self.relaxation, 1)
+        return replace(self, neighbours=4, cg_steps=cg_steps, relaxation=relaxation, memory=0.5)
 
     def times(self, **factors: float) -> "Schedule":
         return replace(self, **{name: f * getattr(self, name) for name, f in factors.items()})
@@ -240,6 +241,8 @@ class Settings:
     """The schedule of the fine scales."""
     polish: Schedule = field(default=POLISH, repr=False)
     """The last alternations, at full size with a light prior."""
+    finish: Schedule | None = field(default=None, repr=False)
+    """Likewise for the winner alone, behind the sRGB curve."""
     search_window: int = 176
     """The side of the part of the photo that the coarse scales use."""
     window: int = 320
@@ -304,6 +307,10 @@ PRESETS = MappingProxyType(
             consensus=1,
             climb=replace(CLIMB, rounds=5),
             polish=replace(POLISH, rounds=8, detail=0.65),
+            # Half steps average the fits, so that faint taps can stay without their noise.
+            finish=replace(
+                POLISH, rounds=4, beta=0.002, sparsity=0, tap_threshold=0.02, relaxation=0.5
+            ),
             window=640,
             learned=True,
         ),
