@@ -69,7 +69,7 @@ class Result:
     def verdict(self) -> str | tuple[str, ...]:
         """What happened: a word for one image, and a tuple of them for a `(B, C, H, W)` batch.
 
-        "restored"; "gentle", at half strength since the blur is in doubt; "sharp", with nothing
+        "restored"; "gentle", at a lower strength since the blur is in doubt; "sharp", with nothing
         to undo; or "unsolved", blurred but unchanged since no kernel helped.
         """
         return self._verdicts if self.image.ndim == 4 else self._verdicts[0]

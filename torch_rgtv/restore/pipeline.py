@@ -15,7 +15,7 @@ from .deconvolution.sharpen import sharpen
 from .deconvolution.tiling import Progress
 from .estimation.scales import Scales, Watcher
 from .judging.survey import Shares, Survey, survey
-from .judging.verdict import CONTENT, EFFORT, RESTORED, SETTLED, SHARP
+from .judging.verdict import CONTENT, RESTORED, SETTLED, SHARP, effort
 from .options import Options
 from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
@@ -98,10 +98,10 @@ def _concluded(searched: _Search) -> Estimate:
         return Estimate(Candidate(unblurred, readings.responses[0]), SHARP, 0.0)
     rating, shares = best
     found, verdict = rating.candidate, rating.verdict
-    if width(found.kernels.detach()).max() < settings.sharp and EFFORT[verdict]:
-        verdict = SHARP  # every lens is that soft
-    if not EFFORT[verdict]:
+    if not effort(verdict, rating.confidence):
         return Estimate(Candidate(unblurred, found.response), verdict, 0.0)
+    if width(found.kernels.detach()).max() < settings.sharp:  # every lens is that soft
+        return Estimate(Candidate(unblurred, found.response), SHARP, 0.0)
     found, (_, rows, columns) = found.within(support) if support else found, _inside(options)
     corner = rows.start or 0, columns.start or 0
     found = found._replace(field=found.field and found.field.moved(*corner))
@@ -128,7 +128,7 @@ def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
 
 
 def restore(photo: Tensor, blur: Estimate, options: Options, progress: Progress) -> Tensor:
-    found, strength = blur.found, options.strength * EFFORT[blur.verdict]
+    found, strength = blur.found, options.strength * effort(blur.verdict, blur.confidence)
     options = replace(options.without(blur.overlays), strength=strength)
     if strength < 1e-3 or peak(found.kernels).min() == 1:
         return photo.clone()

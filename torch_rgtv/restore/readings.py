@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import torch
@@ -11,11 +12,15 @@ from ..blur.borders import Canvas
 from ..blur.fft import Size, size_of
 from ..blur.field import Field
 from ..blur.kernels import normalise, reframe
-from ..blur.noise import luma_noise
+from ..blur.noise import luma_noise, shared_grain
 from ..blur.operator import Blur
 from ..blur.response import Response
 from ..blur.sensor import Observation
 from .estimation.pyramid import downsample
+
+DEVELOPED = 0.4  # the share of their grain from which a photo's channels went through a camera
+# In dB. A bare sensor's counts for more, since under a poor kernel the judge leans to the curve.
+CAMERA_LEAD, SENSOR_LEAD = 0.7, 1.05
 
 
 class Candidate(NamedTuple):
@@ -73,6 +78,22 @@ class Readings:
         self.noise, self._tracked = luma_noise(photo), torch.is_grad_enabled()
         self._bounded = bounded
         self._made: dict[tuple[Response, float], Observation] = {}
+
+    @cached_property
+    def developed(self) -> bool | None:
+        """Whether its grain is that of a camera, not of a bare sensor. Grey does not tell."""
+        grey = self.photo.shape[1] == 1
+        return None if grey else bool(shared_grain(self.photo.detach()) > DEVELOPED)
+
+    @property
+    def likelier(self) -> Response:
+        return self.responses[-1 if self.developed else 0]
+
+    def handicap(self, response: Response) -> float:
+        """How much more a restoration must gain under this response than under the likelier."""
+        if response == self.likelier or self.developed is None:
+            return 0
+        return CAMERA_LEAD if self.developed else SENSOR_LEAD
 
     def at(self, response: Response, zoom: float = 1.0) -> Observation:
         if (response, zoom) not in self._made:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from ..blur.fft import Size, size_of
 from ..blur.kernels import resample, width
-from ..blur.noise import shared_grain
 from ..blur.response import LINEAR, Response
 from ..blur.sensor import Observation
 from .estimation.discs import likely_discs
@@ -23,7 +22,6 @@ DISC_WINDOW = 640
 SURE = 0.85  # the confidence from which no more candidates are refined
 SHORTLIST = 3
 MUCH_WHITE = 0.05  # a share of the pixels
-DEVELOPED = 0.4  # the share of their grain from which a photo's channels went through a camera
 PALE = 0.6  # the least mean of a page
 NARROWER = 0.7
 LONG_KERNEL = 48  # a support past which one climb may leave a part of the kernel unfound
@@ -102,17 +100,14 @@ def _usual(candidate: Candidate, response: Response) -> Candidate:
 def _under_each_response(scales: Scales) -> Rating:
     """Search under the likelier one, and under the other only if the result leaves it a chance."""
     readings = scales.readings
+    leader = _by_alternation(scales, readings.likelier)
     if len(readings.responses) == 1:
-        return _by_alternation(scales, readings.responses[0])
-    colour = readings.photo.shape[1] > 1
-    developed = colour and bool(shared_grain(readings.photo.detach()) > DEVELOPED)
-    likelier, other = readings.responses[:: -1 if developed else 1]
-    # Under a poor kernel the judge leans to the curve, so the grain of a bare sensor counts too.
-    margin = 1.5 * MARGIN if colour and not developed else 0
-    leader = _by_alternation(scales, likelier)
+        return leader
+    (other,) = set(readings.responses) - {readings.likelier}
+    margin = readings.handicap(other)
     swapped = _rated(readings, _usual(leader.candidate, other))
     lead = swapped.gain - leader.gain - margin
-    if not developed and (lead > 0 or leader.confidence < CONTENT):
+    if not readings.developed and (lead > 0 or leader.confidence < CONTENT):
         rival = _by_alternation(scales, other)
     elif lead > -MARGIN:
         rival = _duel(readings, swapped, _refined(scales, _coarsened(swapped.candidate)), 0)

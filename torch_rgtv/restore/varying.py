@@ -29,6 +29,7 @@ GAIN = attrgetter("gain")
 
 class _Rough(NamedTuple):
     gain: float
+    """Less the handicap of its response."""
     confidence: float
     path: Paths
     response: Response
@@ -80,7 +81,9 @@ def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     finalists = {each.response: each.path for each in tried if each.gain > tried[-1].gain - MARGIN}
     paths = {response: turning.climbed(path, response) for response, path in finalists.items()}
     surveys = (survey(readings, turning.candidate(p, response)) for response, p in paths.items())
-    rating, shares = max(surveys, key=lambda each: each.rating.gain)
+    rating, shares = max(
+        surveys, key=lambda s: s.rating.gain - readings.handicap(s.rating.candidate.response)
+    )
     if not insisted and rating.confidence < LIKELY:  # a path can mimic a shallow depth of field
         return None
     response = rating.candidate.response
@@ -99,9 +102,9 @@ def _rough_paths(turning: Turning, single: Rating, insisted: bool) -> list[_Roug
     def rough(start: Paths, response: Response) -> _Rough:
         path = turning.climbed(start, response, zoom)
         rating, _ = survey(readings, turning.candidate(path, response, zoom))
-        return _Rough(rating.gain, rating.confidence, path, response)
+        return _Rough(rating.gain - readings.handicap(response), rating.confidence, path, response)
 
-    usual = found.response if single.confidence > CONTENT else readings.responses[-1]
+    usual = found.response if single.confidence > CONTENT else readings.likelier
     starts = list(product(map(turning.following, guesses), readings.responses))
     starts.sort(key=lambda start: (start[1] != usual, start[0].zoom))
     first = rough(*starts[0])
@@ -123,4 +126,5 @@ def _needless(turning: Turning, rough: _Rough, single: Candidate, zoom: float) -
     if likeness(field.kernel, field.kernels).mean() > ALIKE:
         return True
     plain = single.zoomed(zoom)._replace(smoothing=field.smoothing)
-    return rough.gain < survey(turning.readings, plain).rating.gain - 2 * MARGIN
+    gain = survey(turning.readings, plain).rating.gain - turning.readings.handicap(plain.response)
+    return rough.gain < gain - 2 * MARGIN

@@ -11,7 +11,6 @@ from .network import Judge, Opinion
 from .trial import WINDOW, staged, telling_part, trial
 
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
-EFFORT = {RESTORED: 1.0, GENTLE: 0.5, SHARP: 0.0, UNSOLVED: 0.0}
 # From this confidence, a start is worth a second try, and a field, which the judge underrates, is
 # applied in full.
 LIKELY = 0.55
@@ -45,6 +44,13 @@ class Rating(NamedTuple):
         if likely:
             return RESTORED
         return GENTLE if self.gain > LEAST_GAIN and self.blurred > SURELY_BLURRED else UNSOLVED
+
+
+def effort(verdict: str, confidence: float) -> float:
+    """The strength of a restoration. A gentle one has half, and more as it nears being trusted."""
+    if verdict == GENTLE:
+        return 0.5 + 0.5 * max((confidence - LIKELY) / (CONTENT - LIKELY), 0)
+    return float(verdict == RESTORED)
 
 
 @torch.no_grad()
