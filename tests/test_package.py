@@ -28,6 +28,12 @@ def test_imports_point_one_way():
                 assert order.index(target) <= order.index(parts[0]), f"{path} imports {target}"
 
 
+def test_deblurring_does_not_load_the_compiler():
+    code = "import sys, torch, torch_rgtv; torch_rgtv.deblur(torch.rand(32, 32), preset='best')"
+    code += "; sys.exit('torch._dynamo' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_install_outside_the_checkout_runs(source, tmp_path):

@@ -6,7 +6,10 @@ from support import coded, gain, observe, photo, photograph, shake
 from torch.testing import assert_close
 
 import torch_rgtv as rgtv
+from torch_rgtv.blur.camera import through_jpeg
+from torch_rgtv.blur.response import LINEAR, SRGB
 from torch_rgtv.blur.synthetic import defocus_kernel
+from torch_rgtv.restore.readings import Readings
 
 
 def by_day(side=320):
@@ -35,6 +38,20 @@ def test_a_photo_is_restored_with_no_option(scene, kernel, least):
 def test_trails_are_undone_when_the_kernel_is_known():
     blurred = photograph(at_night(), shake(21))
     assert gain(rgtv.deconvolve(blurred, shake(21)), blurred, coded(at_night())) > 8
+
+
+def test_a_kernel_that_is_too_long_draws_no_black_halo():
+    light = torch.full((1, 3, 96, 96), 0.03)
+    light[..., 40:56, 40:56] = 0.8
+    true, long = (torch.full((1, 1, 1, n), 1 / n) for n in (9, 11))
+    restored = rgtv.deconvolve(photograph(light, true, 0.003), long, undo_srgb=True)
+    assert restored[..., 42:54, 34:62].min() > 0.75 * coded(light).min()
+
+
+def test_the_grain_tells_a_compressed_photo_from_a_bare_sensor():
+    bare = observe(photo("astronaut"), shake())
+    photos = bare, through_jpeg(bare, 90), bare[:, :1]
+    assert [Readings(x, (LINEAR, SRGB)).developed for x in photos] == [False, True, None]
 
 
 @pytest.mark.parametrize("camera", [True, False])

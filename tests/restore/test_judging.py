@@ -11,7 +11,7 @@ from torch_rgtv.blur.response import LINEAR
 from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
 from torch_rgtv.restore.judging.network import Opinion
 from torch_rgtv.restore.judging.survey import survey
-from torch_rgtv.restore.judging.verdict import rate
+from torch_rgtv.restore.judging.verdict import effort, rate
 from torch_rgtv.restore.readings import Candidate, Readings
 
 
@@ -88,6 +88,11 @@ def test_the_gaussian_method_does_not_harm_a_soft_scene():
 def test_confidence_is_the_tail_of_a_logistic_distribution():
     opinion = Opinion(None, torch.tensor([1.0, 3.0]), torch.tensor([0.5, 2.0]), None)
     assert opinion.chance().tolist() == pytest.approx([0.5, 1 / (1 + 1 / torch.e)])
+
+
+def test_a_gentle_restoration_grows_from_half_to_full_strength():
+    assert [effort("gentle", trust) for trust in (0.1, 0.65, 0.75)] == pytest.approx([0.5, 0.75, 1])
+    assert [effort(verdict, 0.6) for verdict in ("restored", "sharp", "unsolved")] == [1, 0, 0]
 
 
 def test_a_normalised_tensor_is_restored_and_not_clipped():

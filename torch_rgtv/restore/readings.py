@@ -18,7 +18,7 @@ from ..blur.response import Response
 from ..blur.sensor import Observation
 from .estimation.pyramid import downsample
 
-DEVELOPED = 0.4  # the share of their grain from which a photo's channels went through a camera
+BARE, DEVELOPED = 0.3, 0.8  # the shares of their grain that the channels have in common
 # In dB. A bare sensor's counts for more, since under a poor kernel the judge leans to the curve.
 CAMERA_LEAD, SENSOR_LEAD = 0.7, 1.05
 
@@ -76,18 +76,21 @@ class Readings:
     def __init__(self, photo: Tensor, responses: Sequence[Response], bounded: bool = True) -> None:
         self.photo, self.responses, self.size = photo, responses, size_of(photo)
         self.noise, self._tracked = luma_noise(photo), torch.is_grad_enabled()
-        self._bounded = bounded
+        self._bounded, self._coloured = bounded, photo.shape[1] > 1 and min(self.size) > 2
         self._made: dict[tuple[Response, float], Observation] = {}
 
     @cached_property
     def developed(self) -> bool | None:
-        """Whether its grain is that of a camera, not of a bare sensor. Grey does not tell."""
-        grey = self.photo.shape[1] == 1
-        return None if grey else bool(shared_grain(self.photo.detach()) > DEVELOPED)
+        """Whether its grain is that of a camera, or of a bare sensor, if it tells."""
+        if not self._coloured:
+            return None
+        grain = float(shared_grain(self.photo.detach()))
+        return None if BARE < grain < DEVELOPED else grain >= DEVELOPED
 
     @property
     def likelier(self) -> Response:
-        return self.responses[-1 if self.developed else 0]
+        """Most colour photos are a camera's."""
+        return self.responses[-1 if self._coloured and self.developed is not False else 0]
 
     def handicap(self, response: Response) -> float:
         """How much more a restoration must gain under this response than under the likelier."""

@@ -107,7 +107,7 @@ def _under_each_response(scales: Scales) -> Rating:
     margin = readings.handicap(other)
     swapped = _rated(readings, _usual(leader.candidate, other))
     lead = swapped.gain - leader.gain - margin
-    if not readings.developed and (lead > 0 or leader.confidence < CONTENT):
+    if lead > 0 or (leader.confidence < CONTENT and not readings.developed):
         rival = _by_alternation(scales, other)
     elif lead > -MARGIN:
         rival = _duel(readings, swapped, _refined(scales, _coarsened(swapped.candidate)), 0)
@@ -164,11 +164,12 @@ def _coarsened(found: Candidate) -> Candidate:
 
 
 def _duel(readings: Readings, holder: Rating, rival: Rating, margin: float) -> Rating:
-    """The rival must gain `margin` more. Gains compare at one scale only, which a kernel sets."""
-    pair = [holder.candidate, rival.candidate]
-    if len({staged([candidate])[0].zoom for candidate in pair}) == 1:
-        return rival if rival.gain > holder.gain + margin else holder
-    first, second = rate(readings, pair, FINE_WINDOW)
+    """The rival must gain `margin` more, unless it alone is a sure gain under the same response."""
+    pair, first, second = [holder.candidate, rival.candidate], holder, rival
+    if len({staged([candidate])[0].zoom for candidate in pair}) > 1:  # gains compare at one scale
+        first, second = rate(readings, pair, FINE_WINDOW)
+    if pair[0].response == pair[1].response and first.confidence < SURE < second.confidence:
+        margin = -2 * MARGIN
     return rival if second.gain > first.gain + margin else holder
 
 

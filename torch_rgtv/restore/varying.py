@@ -76,7 +76,7 @@ def _defocused(readings: Readings) -> Survey | None:
 def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     """A path suits the response that it was fitted under, so each response has its own."""
     readings, tried = turning.readings, _rough_paths(turning, single.rating, insisted)
-    if not tried or not (insisted or tried[-1].confidence > LIKELY):
+    if not tried:
         return None
     finalists = {each.response: each.path for each in tried if each.gain > tried[-1].gain - MARGIN}
     paths = {response: turning.climbed(path, response) for response, path in finalists.items()}
@@ -110,13 +110,15 @@ def _rough_paths(turning: Turning, single: Rating, insisted: bool) -> list[_Roug
     first = rough(*starts[0])
     if not insisted and single.confidence > CONTENT and _needless(turning, first, found, zoom):
         return []
-    starts.append((turning.tracing(found.kernel, guesses[0].zoom), found.response))
     tried = [first]
     for start, response in starts[1:]:
         leader, alike = max(tried, key=GAIN), [each for each in tried if each.response == response]
         behind = alike and max(alike, key=GAIN).gain < leader.gain - MARGIN
-        if not (behind or (leader.confidence > SURE and len(tried) >= len(guesses))):
+        untested = len(tried) < len(guesses) or not (alike or readings.handicap(response))
+        if not behind and (untested or leader.confidence < SURE):
             tried.append(rough(start, response))
+    if max(tried, key=GAIN).confidence < SURE:
+        tried.append(rough(turning.tracing(found.kernel, guesses[0].zoom), found.response))
     return sorted(tried, key=GAIN)
 
 

@@ -16,6 +16,7 @@ from .pyramid import scaled_support, upsample, zooms
 
 Watcher = Callable[[float, Tensor], None]
 LEAST_WINDOW = 7  # in kernel supports
+WIDER = 1.3  # the window of a linear polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
 FINE_STEPS = 8  # of CG, behind a camera's curve
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
@@ -72,7 +73,9 @@ class Scales:
             # A layer's loss on a patch minds any shift, even of half a pixel.
             room = scaled_support(self.bound, 1)
             found = found._replace(kernel=resample(found.kernel, room, 1, centroid(found.kernel)))
-        return self.improve(found, 1.0, polish, side)
+        return self.improve(
+            found, 1.0, polish, round(WIDER * side) if found.response.linear else side
+        )
 
     def improve(self, found: Candidate, zoom: float, schedule: Schedule, side: int) -> Candidate:
         """Magnify a kernel, or a batch of them, to `zoom`, and alternate on a window there."""

@@ -48,8 +48,8 @@ class Rating(NamedTuple):
 
 def effort(verdict: str, confidence: float) -> float:
     """The strength of a restoration. A gentle one has half, and more as it nears being trusted."""
-    if verdict == GENTLE:
-        return 0.5 + 0.5 * max((confidence - LIKELY) / (CONTENT - LIKELY), 0)
+    if verdict == GENTLE:  # in steps, so that it is a constant to the gradient
+        return 0.5 + round(4 * max((confidence - LIKELY) / (CONTENT - LIKELY), 0)) / 8
     return float(verdict == RESTORED)
 
 
