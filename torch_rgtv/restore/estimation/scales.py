@@ -16,7 +16,7 @@ from .pyramid import scaled_support, upsample, zooms
 
 Watcher = Callable[[float, Tensor], None]
 LEAST_WINDOW = 7  # in kernel supports
-WIDER = 1.3  # the window of a linear polish, whose errors are mostly noise that more pixels average
+WIDER = 1.7  # the window of a linear polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
 FINE_STEPS = 8  # of CG, behind a camera's curve
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
