@@ -54,6 +54,17 @@ def test_the_grain_tells_a_compressed_photo_from_a_bare_sensor():
     assert [Readings(x, (LINEAR, SRGB)).developed for x in photos] == [False, True, None]
 
 
+@pytest.mark.parametrize(
+    "stored", [lambda x: x, lambda x: through_jpeg(x, 95)], ids=["floats", "jpeg"]
+)
+@pytest.mark.slow
+def test_a_linear_blur_in_colour_is_not_taken_for_a_camera_photo(stored):
+    sharp = photo("astronaut", 384)
+    blurred = stored(observe(sharp, shake(21), noise=0))
+    result = rgtv.deblur(blurred)
+    assert not result.undo_srgb and gain(result.image, blurred, sharp) > 8
+
+
 @pytest.mark.parametrize("camera", [True, False])
 @pytest.mark.slow
 def test_the_response_is_found_and_can_be_forced(camera):

@@ -85,12 +85,19 @@ class Readings:
         if not self._coloured:
             return None
         grain = float(shared_grain(self.photo.detach()))
-        return None if BARE < grain < DEVELOPED else grain >= DEVELOPED
+        return False if grain <= BARE else (grain >= DEVELOPED and self._in_bytes) or None
 
     @property
     def likelier(self) -> Response:
-        """Most colour photos are a camera's."""
-        return self.responses[-1 if self._coloured and self.developed is not False else 0]
+        """Most colour photos in 8 bits are a camera's."""
+        curved = self._coloured and self._in_bytes and self.developed is not False
+        return self.responses[-1 if curved else 0]
+
+    @cached_property
+    def _in_bytes(self) -> bool:
+        """Otherwise it may have no grain at all, and its channels share only the scene's detail."""
+        levels = 255 * self.photo.detach()[..., ::3, ::3]
+        return bool(((levels - levels.round()).abs() < 0.01).float().mean() > 0.8)
 
     def handicap(self, response: Response) -> float:
         """How much more a restoration must gain under this response than under the likelier."""

@@ -40,7 +40,8 @@ def search(scales: Scales) -> Rating:
     if in_doubt and photo.response.linear and _on_white(photo):
         # White paper is no brighter than white, and to allow that it is loses half of each edge.
         exact = Readings(readings.photo, [LINEAR], bounded=False)
-        rival = _by_alternation(replace(scales, readings=exact), LINEAR).candidate
+        paper = replace(scales, readings=exact)
+        rival = _by_alternation(paper, _coarse_ratings(paper, LINEAR)).candidate
         leader = _duel(readings, leader, _rated(readings, rival), 0)
     if scales.settings.finish and not leader.candidate.response.linear:
         leader = _fuller(scales, leader, scales.settings.finish.for_curve(FINE_STEPS))
@@ -73,11 +74,14 @@ def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Cand
     return _duel(readings, first, second, 0.8 * MARGIN).candidate
 
 
-def choose_treatment(readings: Readings, candidate: Candidate) -> Candidate:
-    """With the response and the smoothing under which its kernel gains most."""
-    if tuple(readings.responses) == (LINEAR,):
+def choose_treatment(
+    readings: Readings, candidate: Candidate, responses: Sequence[Response] = ()
+) -> Candidate:
+    """With the smoothing and the response, of these or of all, under which it gains most."""
+    responses = responses or readings.responses
+    if tuple(responses) == (LINEAR,):
         return _usual(candidate, LINEAR)
-    return _treated(readings, candidate, readings.responses).candidate
+    return _treated(readings, candidate, responses).candidate
 
 
 def _treated(readings: Readings, candidate: Candidate, responses: Sequence[Response]) -> Rating:
@@ -100,15 +104,19 @@ def _usual(candidate: Candidate, response: Response) -> Candidate:
 def _under_each_response(scales: Scales) -> Rating:
     """Search under the likelier one, and under the other only if the result leaves it a chance."""
     readings = scales.readings
-    leader = _by_alternation(scales, readings.likelier)
+    coarse = _coarse_ratings(scales, readings.likelier)
+    leader = _by_alternation(scales, coarse)
     if len(readings.responses) == 1:
         return leader
     (other,) = set(readings.responses) - {readings.likelier}
     margin = readings.handicap(other)
     swapped = _rated(readings, _usual(leader.candidate, other))
     lead = swapped.gain - leader.gain - margin
+    if other.linear:  # the fine scales bend a linear blur's kernel to suit the curve
+        (early,) = rate(readings, [best(coarse).candidate._replace(response=other)], COARSE_WINDOW)
+        lead = max(lead, early.gain - best(coarse).gain - margin - MARGIN)
     if lead > 0 or (leader.confidence < CONTENT and not readings.developed):
-        rival = _by_alternation(scales, other)
+        rival = _by_alternation(scales, _coarse_ratings(scales, other))
     elif lead > -MARGIN:
         rival = _duel(readings, swapped, _refined(scales, _coarsened(swapped.candidate)), 0)
     else:
@@ -116,10 +124,10 @@ def _under_each_response(scales: Scales) -> Rating:
     return _duel(readings, leader, rival, margin)
 
 
-def _by_alternation(scales: Scales, response: Response) -> Rating:
+def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
     """Refine the best of the coarse candidates, and others while it disappoints."""
-    readings = scales.readings
-    first, *others = _shortlist(_coarse_ratings(scales, response), scales.settings.consensus)
+    readings, response = scales.readings, coarse[0].candidate.response
+    first, *others = _shortlist(coarse, scales.settings.consensus)
     leader = _refined(scales, first.candidate)
 
     def doubtful() -> bool:

@@ -88,7 +88,7 @@ def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
         return None
     response = rating.candidate.response
     polished = turning.candidate(turning.improved(paths[response], response), response)
-    polished = choose_treatment(Readings(readings.photo, [response]), polished)
+    polished = choose_treatment(readings, polished, [response])
     return Survey(rating._replace(candidate=polished), shares)
 
 
