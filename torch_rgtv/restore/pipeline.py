@@ -55,7 +55,7 @@ def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     searched = _searched(photo, options.without(marks & ~doubtful), watch)
     first = _concluded(searched)
     disowned = without_trails(marks, photo, first.found.kernel)
-    if first.confidence < SETTLED and 2 * (disowned & doubtful).sum() > doubtful.sum():
+    if 2 * (disowned & doubtful).sum() > doubtful.sum():
         searched = _searched(photo, options.without(disowned), watch)
     elif first.confidence < CONTENT and doubtful.any():  # such a kernel vouches for nothing
         rival = _searched(photo, options.without(marks), watch)
