@@ -17,8 +17,8 @@ def test_the_curve_is_srgb_up_to_a_scale_and_its_slopes_are_its_derivatives():
     light = SRGB.light(values)
     peer = skimage.color.rgb2xyz(values.detach()[:, None].expand(-1, 3).numpy())[:, 1]
     assert_close(light / light[-1], torch.from_numpy(peer))
-    assert_close(SRGB.slope(values), torch.autograd.grad(light.sum(), values)[0])
-    assert_close(SRGB.sensitivity(light), 1 / SRGB.slope(values))
+    assert_close(SRGB.tangent(values)[1], torch.autograd.grad(light.sum(), values)[0])
+    assert_close(SRGB.sensitivity(light), 1 / SRGB.tangent(values)[1])
 
 
 def test_a_clipped_pixel_is_only_a_lower_bound():

@@ -2,6 +2,7 @@
 
 import math
 from types import EllipsisType
+from typing import Any
 
 import torch
 import torch.nn.functional as F
@@ -32,6 +33,36 @@ def fast_size(n: int) -> int:
     return n
 
 
+def spectrum_of(x: Tensor) -> Tensor:
+    """`rfft2`, with a backward pass of half the work."""
+    tracked = x.requires_grad and torch.is_grad_enabled() and not torch.compiler.is_compiling()
+    return _HalfSpectrum.apply(x) if tracked else rfft2(x)
+
+
+class _HalfSpectrum(torch.autograd.Function):
+    """Torch's own backward pass goes through a whole complex transform."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(x: Tensor) -> Tensor:
+        return rfft2(x)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Tensor], output: Tensor) -> None:
+        ctx.size = size_of(inputs[0])
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> Tensor:
+        shares = torch.ones(gradient.shape[-1], dtype=gradient.dtype, device=gradient.device)
+        shares[1 : (ctx.size[1] + 1) // 2] = 0.5  # the inverse counts these columns twice
+        return irfft2(gradient * shares, ctx.size, norm="forward")
+
+    @staticmethod
+    def jvp(ctx: Any, change: Tensor) -> Tensor:
+        return rfft2(change)
+
+
 def power(spectrum: Tensor) -> Tensor:
     """The squared modulus. Unlike `abs() ** 2` it takes no root, and is smooth at zero."""
     return torch.addcmul(spectrum.real.square(), spectrum.imag, spectrum.imag)
@@ -41,7 +72,7 @@ def transfer_function(kernel: Tensor, size: Size) -> Tensor:
     """The half spectrum of `kernel` on a periodic grid, with its origin at `(h // 2, w // 2)`."""
     h, w = size_of(kernel)
     placed = F.pad(kernel, (0, size[1] - w, 0, size[0] - h))
-    return rfft2(placed.roll((-(h // 2), -(w // 2)), (-2, -1)))
+    return spectrum_of(placed.roll((-(h // 2), -(w // 2)), (-2, -1)))
 
 
 def impulse_response(spectrum: Tensor, size: Size, support: Size) -> Tensor:
@@ -55,7 +86,7 @@ def impulse_response(spectrum: Tensor, size: Size, support: Size) -> Tensor:
 
 def apply_spectrum(x: Tensor, spectrum: Tensor) -> Tensor:
     """Filter a periodic `x` by a half spectrum."""
-    return irfft2(rfft2(x) * spectrum, size_of(x))
+    return irfft2(spectrum_of(x) * spectrum, size_of(x))
 
 
 def laplacian_spectrum(like: Tensor, size: Size) -> Tensor:

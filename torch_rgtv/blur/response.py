@@ -29,22 +29,21 @@ class Response:
         return self.gamma == 1
 
     def light(self, values: Tensor) -> Tensor:
-        if self.linear:
-            return values
-        base = values.add(TOE).clamp_min(TOE / 2).div_(1 + TOE)
-        return raised(base, self.gamma) * ((1 + TOE) / self.gamma)
+        return values if self.linear else self.tangent(values)[0]
 
     def values(self, light: Tensor) -> Tensor:
         if self.linear:
             return light
         return (raised(self._of_white(light), 1 / self.gamma) * (1 + TOE)).sub_(TOE)
 
-    def slope(self, values: Tensor) -> Tensor:
-        """The light that one more unit of value stands for."""
-        return raised(values.add(TOE).clamp_min(TOE / 2).div_(1 + TOE), self.gamma - 1)
+    def tangent(self, values: Tensor) -> tuple[Tensor, Tensor]:
+        """Of a curve: the light, and the slope, which is the light of one more unit of value."""
+        base = values.add(TOE).clamp_min(TOE / 2)
+        slope = raised(base / (1 + TOE), self.gamma - 1)
+        return (slope * base).div_(self.gamma), slope
 
     def sensitivity(self, light: Tensor) -> Tensor:
-        """The value that one more unit of light adds: the inverse of `slope`."""
+        """The value that one more unit of light adds: the inverse of the slope."""
         return raised(self._of_white(light), 1 / self.gamma - 1)
 
     def _of_white(self, light: Tensor) -> Tensor:

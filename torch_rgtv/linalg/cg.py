@@ -72,6 +72,15 @@ def conjugate_gradient(
     return solution._replace(x=x)
 
 
+def approach(operator: Operator, rhs: Tensor, preconditioner: Operator, steps: int) -> Solution:
+    """A few steps from zero, of which the last is free: it takes the length of the one before.
+
+    Those lengths differ little, and any up to twice the best one still descends. The residual is
+    that before the last step.
+    """
+    return _iterate(operator, rhs, None, preconditioner, steps, None, coast=True)
+
+
 def _iterate(
     operator: Operator,
     rhs: Tensor,
@@ -79,14 +88,15 @@ def _iterate(
     preconditioner: Operator | None,
     iterations: int,
     tolerance: float | Tensor | None,
+    coast: bool = False,
 ) -> Solution:
     x, r = (torch.zeros_like(rhs), rhs) if start is None else (start, rhs - operator(start))
     limits = torch.finfo(rhs.dtype)
     scale = dot(rhs, rhs).detach().clamp_min(limits.tiny)
     goal = tolerance.view(-1, *scale.shape[1:]) if isinstance(tolerance, Tensor) else tolerance
     steps = torch.zeros_like(scale, dtype=torch.long)
-    direction = previous = floor = None
-    for _ in range(iterations):
+    direction = previous = floor = step = None
+    for left in reversed(range(iterations)):
         z = r if preconditioner is None else preconditioner(r)
         energy = dot(r, z)
         # Past this floor only rounding is left, and to divide by it overflows the backward pass.
@@ -101,6 +111,9 @@ def _iterate(
             direction = z
         else:
             direction = torch.addcmul(z, _divide(energy, previous, active), direction)
+        if coast and not left and step is not None:
+            x = torch.addcmul(x, step, direction)
+            break
         image = operator(direction)
         curvature = dot(direction, image)
         active = active & (curvature > 0)

@@ -7,13 +7,13 @@ matches what the eye sees, and it may go far past white.
 
 import torch
 from torch import Tensor
-from torch.fft import irfft2, rfft2
+from torch.fft import irfft2
 
-from ..blur.fft import apply_spectrum, gradient, gradient_adjoint, laplacian_spectrum
+from ..blur.fft import apply_spectrum, gradient, gradient_adjoint, laplacian_spectrum, spectrum_of
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
 from ..graph.grid import Graph, Scalar
-from ..linalg.cg import Operator, Solution, conjugate_gradient
+from ..linalg.cg import Operator, Solution, approach, conjugate_gradient
 
 LEAST_SHARE = 0.1  # of its light that a pixel keeps in one step, so that light stays positive
 
@@ -24,12 +24,15 @@ class Inversion:
     Args:
         framed: whether the margin is unobserved. Otherwise its smooth filling counts as seen,
             which holds a solve of a few steps steadier.
+        exact: whether the last CG step too is measured, and with it the residual.
     """
 
-    def __init__(self, observation: Observation, *, framed: bool = False) -> None:
+    def __init__(
+        self, observation: Observation, *, framed: bool = False, exact: bool = False
+    ) -> None:
         self.observation, values, canvas = observation, observation.values, observation.canvas
-        self.spectrum, self.roughness = rfft2(values), laplacian_spectrum(values, canvas.size)
-        self.plain = observation.plain and not framed
+        self.spectrum, self.roughness = spectrum_of(values), laplacian_spectrum(values, canvas.size)
+        self.plain, self.exact = observation.plain and not framed, exact
         self.weight = observation.weight()
         if framed:
             self.weight = self.weight * observation.seen()
@@ -38,7 +41,7 @@ class Inversion:
         """The solution on an unweighted graph, as if the values themselves had been blurred."""
         values, size = self.observation.values, self.observation.canvas.size
         roughness = blur.roughness() if blur.tiles else self.roughness
-        inverse = blur.reverse * (1 / (blur.power + smoothing * roughness))
+        inverse = blur.reverse * (blur.power + smoothing * roughness).reciprocal()
         if blur.tiles:  # a tile's opposite borders do not match, but those of its Laplacian do
             curvature = gradient_adjoint(*gradient(values))
             x = values + blur.filter(curvature, (inverse - 1) / roughness.clamp_min(1e-4))
@@ -48,14 +51,14 @@ class Inversion:
 
     def step(self, x: Tensor, blur: Blur, graph: Graph, diagonal: Scalar, steps: int) -> Solution:
         """Linearise the response about `x`, and take CG `steps` on the normal equations."""
-        response = self.observation.response
+        response, solve = self.observation.response, (diagonal, graph, steps, self.exact)
         if self.plain and not blur.tiles:
-            return descend(x, *self._by_spectra(x, blur), diagonal, graph, steps)
+            return descend(x, *self._by_spectra(x, blur), *solve)
         if response.linear:
-            return descend(x, *self._by_pixels(x, blur), diagonal, graph, steps)
-        light, slope = response.light(x), response.slope(x)
+            return descend(x, *self._by_pixels(x, blur), *solve)
+        light, slope = response.tangent(x)
         pull, gram = self._by_pixels(light, blur)
-        step = descend(x, slope * pull, lambda v: slope * gram(slope * v), diagonal, graph, steps)
+        step = descend(x, slope * pull, lambda v: slope * gram(slope * v), *solve)
         # The misfit is quadratic in the light, so that is where the step is exact.
         moved = torch.addcmul(light, slope, step.x - x).maximum(LEAST_SHARE * light)
         return step._replace(x=response.values(moved))
@@ -68,30 +71,33 @@ class Inversion:
         misfit = observation.misfit(prediction)
         pull = blur.adjoint(weight * misfit)
         if observation.clipped is not None:  # a bound that is met does not resist
-            weight = weight * (1 - observation.clipped * (misfit <= 0))
+            weight = weight * (1 - observation.clipped * (1 - misfit.detach().relu().sign()))
         return pull, lambda v: blur.adjoint(weight * blur(v))
 
     def _by_spectra(self, x: Tensor, blur: Blur) -> tuple[Tensor, Operator]:
         """The same where `W` is the identity, with half of the transforms."""
         gram = blur.power.to(blur.transfer.dtype)
-        pull = irfft2(self.spectrum * blur.reverse - gram * rfft2(x), self.observation.canvas.size)
-        return pull, lambda v: apply_spectrum(v, gram)
+        pull = self.spectrum * blur.reverse - gram * spectrum_of(x)
+        return irfft2(pull, self.observation.canvas.size), lambda v: apply_spectrum(v, gram)
 
 
 def descend(
-    x: Tensor, pull: Tensor, gram: Operator, diagonal: Scalar, graph: Graph, steps: int
+    x: Tensor, pull: Tensor, gram: Operator, diagonal: Scalar, graph: Graph, steps: int, exact: bool
 ) -> Solution:
     """Move `x` toward the solution of `(G + L) x = c` by Jacobi-preconditioned CG.
 
     `pull` is `c - G x`, `gram` gives `G v` as a new tensor, and `diagonal` stands for `G` in the
     preconditioner. The residual is reported as a share of that of `x`.
     """
-    inverse = 1 / (graph.degree(x) + diagonal)
-    step = conjugate_gradient(
-        lambda v: graph.laplacian(v, onto=gram(v)),
-        pull - graph.laplacian(x),
-        preconditioner=lambda r: r * inverse,
-        iterations=steps,
-        tolerance=None,
-    )
+    inverse, rhs = (graph.degree(x) + diagonal).reciprocal(), pull - graph.laplacian(x)
+
+    def normal(v: Tensor) -> Tensor:
+        return graph.laplacian(v, onto=gram(v))
+
+    if exact:
+        step = conjugate_gradient(
+            normal, rhs, preconditioner=inverse.mul, iterations=steps, tolerance=None
+        )
+    else:
+        step = approach(normal, rhs, inverse.mul, steps)
     return step._replace(x=x + step.x)

@@ -39,8 +39,8 @@ def alternate(
     schedule = adapted(schedule, photo, settings)
     black, white = value_range(photo.values)
     photo = (photo.unbounded() if settings.published else photo).with_margin(size_of(kernel))
-    problem, fit = Inversion(photo), KernelFit(photo, size_of(kernel), settings.published)
-    skeleton = None
+    problem = Inversion(photo, exact=settings.published)
+    fit, skeleton = KernelFit(photo, size_of(kernel), settings.published), None
     for left in reversed(range(schedule.rounds)):
         with torch.set_grad_enabled(torch.is_grad_enabled() and (exact_gradient or not left)):
             blur = Blur.of(kernel, photo.canvas)

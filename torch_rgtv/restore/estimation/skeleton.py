@@ -65,8 +65,8 @@ def skeleton_of(
     observation = observation.with_margin(
         size_of(kernel.kernels if isinstance(kernel, Field) else kernel)
     )
-    canvas = observation.canvas
-    solution = restore_skeleton(Inversion(observation), Blur.of(kernel, canvas), schedule, prior)
+    canvas, problem = observation.canvas, Inversion(observation, exact=True)
+    solution = restore_skeleton(problem, Blur.of(kernel, canvas), schedule, prior)
     return solution._replace(x=canvas.crop(solution.x))
 
 
@@ -83,6 +83,6 @@ def rgtv_filter(
     x = y
     for _ in range(reweightings):
         graph = weighted_graph(x, sigma, eps, neighbours, scale=mu)
-        solution = descend(x, y - x, torch.clone, 1.0, graph, steps)
+        solution = descend(x, y - x, torch.clone, 1.0, graph, steps, exact=True)
         x = solution.x
     return solution
