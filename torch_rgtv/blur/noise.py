@@ -24,12 +24,13 @@ def estimate_noise(image: Tensor) -> Tensor:
     """
     if min(image.shape[-2:]) < 3:
         return image.new_full((image.shape[0], 1, 1, 1), QUANTISATION)
-    size, centre = _bends(image).abs().flatten(1), _patches(image)[..., 1, 1].flatten(1)
+    bends, centre = (figure.flatten(1) for figure in _bends(image))
+    size = bends.abs()
     usable = ((centre > 0.01) & (centre < 0.99)).to(image.dtype)
     level = torch.ones_like(size[:, :1])
     # Normal magnitudes under 2.5 σ have a mean of 0.772 σ. The cut closes in on that.
     for _ in range(4):
-        weight = usable * (3 - size / level).clamp(0, 1)
+        weight = usable * F.hardtanh(3 - size / level, 0, 1)
         mean = (weight * size).sum(1, keepdim=True) / weight.sum(1, keepdim=True).clamp_min(1)
         level = (mean / 0.772).clamp_min(QUANTISATION)
     return level.view(-1, 1, 1, 1)
@@ -57,15 +58,14 @@ def shared_grain(photo: Tensor) -> Tensor:
 
     A sensor's noise has none. A camera's demosaicing and JPEG make it nearly 1.
     """
-    bends = _bends(photo)[0].flatten(1).clamp(-STEEPEST_GRAIN, STEEPEST_GRAIN)
+    bends = _bends(photo)[0][0].flatten(1).clamp(-STEEPEST_GRAIN, STEEPEST_GRAIN)
     return F.cosine_similarity(bends[1:], bends[:-1]).mean()
 
 
-def _bends(image: Tensor) -> Tensor:
-    """Second differences down and across, at a sample of the pixels."""
-    return _patches(image).diff(2, -1).diff(2, -2) / 6
-
-
-def _patches(image: Tensor) -> Tensor:
+def _bends(image: Tensor) -> tuple[Tensor, Tensor]:
+    """Second differences down and across at a sample of the pixels, and the values there."""
     stride = math.ceil(math.sqrt(math.prod(image.shape[1:]) / MOST_SAMPLES))
-    return image.unfold(-2, 3, stride).unfold(-2, 3, stride)
+    above, row, below = (image[..., i : i - 2 or None : stride, :] for i in range(3))
+    down = torch.add(above + below, row, alpha=-2)
+    left, middle, right = (down[..., i : i - 2 or None : stride] for i in range(3))
+    return torch.add(left + right, middle, alpha=-2) / 6, row[..., 1:-1:stride]

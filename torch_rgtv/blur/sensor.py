@@ -59,7 +59,7 @@ class Observation:
         misfit = self.light - prediction
         if self.clipped is None:
             return misfit
-        return torch.addcmul(misfit, self.clipped, misfit.clamp_max(0), value=-1)
+        return torch.addcmul(misfit, self.clipped, misfit.neg().relu_())
 
     def coded_misfit(self, prediction: Tensor) -> Tensor:
         """The same in stored values."""

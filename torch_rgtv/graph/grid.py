@@ -10,6 +10,7 @@ from types import EllipsisType
 from typing import Any
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 Scalar = float | Tensor
@@ -51,7 +52,7 @@ def difference(x: Tensor, offset: Offset) -> Tensor:
 
 def similarity(d: Tensor, sigma: Scalar) -> Tensor:
     """`w = exp(-d² / σ²)` (Eq. 2), floored at 2⁻⁵⁸: denormal numbers are very slow on a CPU."""
-    return (d.square() * (-LOG2_E / sigma**2)).clamp_min(-58).exp2_()
+    return F.threshold(d * d * (-LOG2_E / sigma**2), -58, -58).exp2()
 
 
 @dataclass(frozen=True)
@@ -131,5 +132,10 @@ def weighted_graph(
         d = difference(x, step)
         apart = d if features is None else difference(features, step).norm(dim=1, keepdim=True)
         w = similarity(apart, sigma) * scale
-        weights.append(w if eps is None else w / d.abs().clamp_min(eps))
+        weights.append(w if eps is None else w / _at_least(d.abs(), eps))
     return Graph(steps, weights)
+
+
+def _at_least(x: Tensor, floor: Scalar) -> Tensor:
+    """`clamp_min`, whose own backward pass is not vectorised."""
+    return (x - floor).relu_() + floor if x.requires_grad else x.clamp_min(floor)

@@ -191,8 +191,10 @@ class GuidedDeblur(UnrolledDeblur):
     def __init__(self, kernel_size: KernelSize) -> None:
         super().__init__(kernel_size, 2, features=Features())
         # The schedules go by position, so that the same weights serve every support.
-        coarse, fine = replace(DETAILED, rounds=3), replace(CLIMB, rounds=2, neighbours=4)
-        schedules = coarse, fine, fine, replace(POLISH, rounds=2, neighbours=4)
+        schedules = [
+            replace(schedule, rounds=2, neighbours=4, kernel_steps=4)
+            for schedule in (DETAILED, CLIMB, CLIMB, POLISH)
+        ]
         plain = _kernel_stages(self.kernel_size, len(schedules), coarsest=SIDE - 2)
         self.kernel_stages = nn.ModuleList(
             KernelStage(schedule, stage.zoom, stage.growth, stage.support)

@@ -220,7 +220,7 @@ KERNEL_FIT = replace(
     tap_threshold=0.02,
 )
 # One stage of an unrolled deconvolution: a prior light and wide enough to keep texture.
-DECONVOLUTION = Schedule(cg_steps=6, beta=1.5e-4, beta_noise=3, sigma=0.3, start_smoothing=30)
+DECONVOLUTION = Schedule(cg_steps=5, beta=1.5e-4, beta_noise=3, sigma=0.3, start_smoothing=30)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,7 +26,7 @@ def neighbourhood(kernel: Tensor) -> Tensor:
 
 def gate(value: Tensor, threshold: Scalar) -> Tensor:
     """0 well under the threshold and 1 well over it. The ramp between lets a threshold learn."""
-    return (value * (1.5 / (threshold + 1e-12)) - 1).clamp(0, 1)
+    return F.hardtanh(value * (1.5 / (threshold + 1e-12)) - 1, 0, 1)
 
 
 def island_mass(kernel: Tensor) -> Tensor:
