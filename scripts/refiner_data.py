@@ -25,8 +25,8 @@ from torch_rgtv.restore.deconvolution.sharpen import CONVERGED
 from torch_rgtv.restore.deconvolution.solver import prior_weight
 from torch_rgtv.restore.estimation.pyramid import downsample
 from torch_rgtv.restore.estimation.scales import Scales
+from torch_rgtv.restore.judging.contests import CAMERA_SMOOTHINGS
 from torch_rgtv.restore.readings import Candidate, Readings
-from torch_rgtv.restore.search import CAMERA_SMOOTHINGS
 from torch_rgtv.restore.settings import Settings
 
 SIDE = 3  # of a photo, in patches: a kernel cannot be found on less

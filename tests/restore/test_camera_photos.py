@@ -9,7 +9,7 @@ import torch_rgtv as rgtv
 from torch_rgtv.blur.camera import through_jpeg
 from torch_rgtv.blur.response import LINEAR, SRGB
 from torch_rgtv.blur.synthetic import defocus_kernel
-from torch_rgtv.restore.readings import Readings
+from torch_rgtv.restore.provenance import Provenance
 
 
 def by_day(side=320):
@@ -51,7 +51,11 @@ def test_a_kernel_that_is_too_long_draws_no_black_halo():
 def test_the_grain_tells_a_compressed_photo_from_a_bare_sensor():
     bare = observe(photo("astronaut"), shake())
     photos = bare, through_jpeg(bare, 90), bare[:, :1]
-    assert [Readings(x, (LINEAR, SRGB)).developed for x in photos] == [False, True, None]
+    assert [Provenance.of(x, (LINEAR, SRGB)) for x in photos] == [
+        (LINEAR, 1.5),
+        (SRGB, 1),
+        (LINEAR, 0),
+    ]
 
 
 @pytest.mark.parametrize(

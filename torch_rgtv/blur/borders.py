@@ -61,6 +61,11 @@ def binomial(image: Tensor) -> Tensor:
     return torch.add(x[..., :-2] + x[..., 2:], x[..., 1:-1], alpha=2) / 16
 
 
+def erode(x: Tensor, side: int) -> Tensor:
+    """The minimum over the odd square around each pixel."""
+    return -dilate(-x, side)
+
+
 def dilate(x: Tensor, side: int) -> Tensor:
     """The maximum over the odd square around each pixel. Far faster on a CPU than pooling."""
     x, width = F.pad(x, (side // 2,) * 4, mode="replicate"), 1

@@ -14,6 +14,7 @@ from ..blur.sensor import as_picture
 from .deconvolution.sharpen import sharpen
 from .deconvolution.tiling import Progress
 from .estimation.scales import Scales, Watcher
+from .judging.contests import choose_treatment
 from .judging.survey import Shares, Survey, survey
 from .judging.verdict import CONTENT, RESTORED, SETTLED, SHARP, effort
 from .options import Options
@@ -21,7 +22,7 @@ from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
 from .overlays.lights import could_be_trails, without_trails
 from .readings import Candidate, Readings
-from .search import choose_treatment, search, search_gaussian, search_published
+from .search import search, search_gaussian, search_published
 from .varying import varied
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side

@@ -12,15 +12,12 @@ from ..blur.borders import Canvas
 from ..blur.fft import Size, size_of
 from ..blur.field import Field
 from ..blur.kernels import normalise, reframe
-from ..blur.noise import luma_noise, shared_grain
+from ..blur.noise import luma_noise
 from ..blur.operator import Blur
 from ..blur.response import Response
 from ..blur.sensor import Observation
 from .estimation.pyramid import downsample
-
-BARE, DEVELOPED = 0.3, 0.8  # the shares of their grain that the channels have in common
-# In dB. A bare sensor's counts for more, since under a poor kernel the judge leans to the curve.
-CAMERA_LEAD, SENSOR_LEAD = 0.7, 1.05
+from .provenance import Provenance
 
 
 class Candidate(NamedTuple):
@@ -76,34 +73,12 @@ class Readings:
     def __init__(self, photo: Tensor, responses: Sequence[Response], bounded: bool = True) -> None:
         self.photo, self.responses, self.size = photo, responses, size_of(photo)
         self.noise, self._tracked = luma_noise(photo), torch.is_grad_enabled()
-        self._bounded, self._coloured = bounded, photo.shape[1] > 1 and min(self.size) > 2
+        self._bounded = bounded
         self._made: dict[tuple[Response, float], Observation] = {}
 
     @cached_property
-    def developed(self) -> bool | None:
-        """Whether its grain is that of a camera, or of a bare sensor, if it tells."""
-        if not self._coloured:
-            return None
-        grain = float(shared_grain(self.photo.detach()))
-        return False if grain <= BARE else (grain >= DEVELOPED and self._in_bytes) or None
-
-    @property
-    def likelier(self) -> Response:
-        """Most colour photos in 8 bits are a camera's."""
-        curved = self._coloured and self._in_bytes and self.developed is not False
-        return self.responses[-1 if curved else 0]
-
-    @cached_property
-    def _in_bytes(self) -> bool:
-        """Otherwise it may have no grain at all, and its channels share only the scene's detail."""
-        levels = 255 * self.photo.detach()[..., ::3, ::3]
-        return bool(((levels - levels.round()).abs() < 0.01).float().mean() > 0.8)
-
-    def handicap(self, response: Response) -> float:
-        """How much more a restoration must gain under this response than under the likelier."""
-        if response == self.likelier or self.developed is None:
-            return 0
-        return CAMERA_LEAD if self.developed else SENSOR_LEAD
+    def provenance(self) -> Provenance:
+        return Provenance.of(self.photo.detach(), self.responses)
 
     def at(self, response: Response, zoom: float = 1.0) -> Observation:
         if (response, zoom) not in self._made:

@@ -81,10 +81,10 @@ class Schedule:
                 )
                 check_positive(value, name, or_zero=not divides)
 
-    def for_curve(self, cg_steps: int = 5) -> "Schedule":
+    def for_curve(self, *, fine: bool = False) -> "Schedule":
         """The constants behind a camera's curve, where a lamp's light gathers slowly."""
-        relaxation = min(self.relaxation, 1)
-        return replace(self, neighbours=4, cg_steps=cg_steps, relaxation=relaxation, memory=0.5)
+        relaxation, steps = min(self.relaxation, 1), 8 if fine else 5
+        return replace(self, neighbours=4, cg_steps=steps, relaxation=relaxation, memory=0.5)
 
     def times(self, **factors: float) -> "Schedule":
         return replace(self, **{name: f * getattr(self, name) for name, f in factors.items()})
@@ -126,7 +126,7 @@ STARTS = (
 )
 # Behind a camera's curve, the broad starts grow without bound. The last of these suits the night.
 CAMERA_STARTS = tuple(
-    replace(start, cg_steps=5, memory=0.5)
+    replace(start.for_curve(), relaxation=start.relaxation)
     for start in (
         replace(DETAILED, detail=0.5, tap_threshold=0.08, tap_exponent=0.9),
         SPARSE,

@@ -1,5 +1,6 @@
 """Find a blur that changes across the frame, once the best single kernel is known."""
 
+from functools import cache
 from itertools import product
 from operator import attrgetter
 from typing import NamedTuple
@@ -12,11 +13,11 @@ from ..blur.response import Response
 from .depth import disc_field
 from .estimation.path import Paths
 from .estimation.turning import Turning
+from .judging.contests import choose_treatment, handicap
 from .judging.survey import Survey, survey
-from .judging.verdict import CONTENT, LIKELY, SETTLED, Rating
+from .judging.verdict import CONTENT, LIKELY, MARGIN, SETTLED, SURE, Rating
 from .options import Options
 from .readings import Candidate, Readings
-from .search import MARGIN, SURE, choose_treatment
 
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
 ADVANTAGE = 0.5  # dB by which a field must beat a single kernel that the judge is sure of
@@ -82,7 +83,7 @@ def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     paths = {response: turning.climbed(path, response) for response, path in finalists.items()}
     surveys = (survey(readings, turning.candidate(p, response)) for response, p in paths.items())
     rating, shares = max(
-        surveys, key=lambda s: s.rating.gain - readings.handicap(s.rating.candidate.response)
+        surveys, key=lambda s: s.rating.gain - handicap(readings, s.rating.candidate.response)
     )
     if not insisted and rating.confidence < LIKELY:  # a path can mimic a shallow depth of field
         return None
@@ -102,21 +103,22 @@ def _rough_paths(turning: Turning, single: Rating, insisted: bool) -> list[_Roug
     def rough(start: Paths, response: Response) -> _Rough:
         path = turning.climbed(start, response, zoom)
         rating, _ = survey(readings, turning.candidate(path, response, zoom))
-        return _Rough(rating.gain - readings.handicap(response), rating.confidence, path, response)
+        return _Rough(rating.gain - handicap(readings, response), rating.confidence, path, response)
 
-    usual = found.response if single.confidence > CONTENT else readings.likelier
-    starts = list(product(map(turning.following, guesses), readings.responses))
-    starts.sort(key=lambda start: (start[1] != usual, start[0].zoom))
-    first = rough(*starts[0])
+    usual = found.response if single.confidence > CONTENT else readings.provenance.likelier
+    starts = list(product(range(len(guesses)), readings.responses))
+    starts.sort(key=lambda start: (start[1] != usual, guesses[start[0]].zoom))
+    following = cache(lambda index: turning.following(guesses[index]))
+    first = rough(following(starts[0][0]), starts[0][1])
     if not insisted and single.confidence > CONTENT and _needless(turning, first, found, zoom):
         return []
     tried = [first]
-    for start, response in starts[1:]:
+    for index, response in starts[1:]:
         leader, alike = max(tried, key=GAIN), [each for each in tried if each.response == response]
         behind = alike and max(alike, key=GAIN).gain < leader.gain - MARGIN
-        untested = len(tried) < len(guesses) or not (alike or readings.handicap(response))
+        untested = len(tried) < len(guesses) or not (alike or handicap(readings, response))
         if not behind and (untested or leader.confidence < SURE):
-            tried.append(rough(start, response))
+            tried.append(rough(following(index), response))
     if max(tried, key=GAIN).confidence < SURE:
         tried.append(rough(turning.tracing(found.kernel, guesses[0].zoom), found.response))
     return sorted(tried, key=GAIN)
@@ -128,5 +130,5 @@ def _needless(turning: Turning, rough: _Rough, single: Candidate, zoom: float) -
     if likeness(field.kernel, field.kernels).mean() > ALIKE:
         return True
     plain = single.zoomed(zoom)._replace(smoothing=field.smoothing)
-    gain = survey(turning.readings, plain).rating.gain - turning.readings.handicap(plain.response)
+    gain = survey(turning.readings, plain).rating.gain - handicap(turning.readings, plain.response)
     return rough.gain < gain - 2 * MARGIN

@@ -7,7 +7,7 @@ is taken to be as dark as the ground that the lamp stands on.
 
 from torch import Tensor
 
-from ...blur.borders import binomial, dilate
+from ...blur.borders import binomial, dilate, erode
 from ...blur.fft import size_of
 from ...blur.operator import Blur
 from ...blur.sensor import Observation
@@ -21,6 +21,6 @@ def without_halos(seen: Observation, blur: Blur, x: Tensor) -> Tensor:
     response, side = seen.response, max(size_of(blur.kernel)) | 1
     if response.linear:
         return x
-    ground = dilate(-dilate(-binomial(binomial(seen.light)), side), side // 2 | 1)
+    ground = dilate(erode(binomial(binomial(seen.light)), side), side // 2 | 1)
     doubt = KERNEL_ERROR * blur.filter(response.light(x), blur.power)
     return x.maximum(response.values(doubt.minimum(SHADOW * ground)))

@@ -19,7 +19,7 @@ from .solver import START_SMOOTHING, hyper_laplacian
 
 LEAST_SIDE = 48
 HALF_WEIGHT = 0.6  # of the prior: larger pixels have less noise
-HALF_ROUNDS, FULL_ROUNDS = 0.5, 0.5  # as shares of those of a plain solve
+HALF_ROUNDS, FULL_ROUNDS = 0.7, 0.5  # as shares of those of a plain solve
 
 
 def deconvolved(

@@ -46,7 +46,8 @@ def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progres
         seen = replace(Observation.of(values, noise, response), known=known)
         seen = seen.with_margin(size_of(kernel))
         blur = here.on(seen.canvas)
-        x = without_halos(seen, blur, deconvolved(seen, blur, here, weight, settings.iterations))
+        x = deconvolved(seen, blur, here, weight, settings.iterations)
+        x = x if settings.published else without_halos(seen, blur, x)
         sharp = seen.canvas.crop(x)
         if settings.learned:
             draft = Draft.of(seen, blur, x)._replace(noise=grey_noise, kernel=kernel)

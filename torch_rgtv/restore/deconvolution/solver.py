@@ -17,7 +17,6 @@ FLAT_SLOPE = 0.006  # under which it is quadratic
 START_SMOOTHING = 3000
 DIAGONAL = 0.4
 STEPS = 4
-MOMENTUM = 0.5
 
 
 def prior_weight(noise: Tensor, settings: Settings) -> Tensor:
@@ -27,12 +26,7 @@ def prior_weight(noise: Tensor, settings: Settings) -> Tensor:
 
 
 def hyper_laplacian(
-    observation: Observation,
-    blur: Blur,
-    weight: Tensor,
-    rounds: int,
-    start: Tensor | None = None,
-    momentum: float = MOMENTUM,
+    observation: Observation, blur: Blur, weight: Tensor, rounds: int, start: Tensor | None = None
 ) -> Tensor:
     """Minimise the misfit plus `weight Σ |∇x|^EXPONENT` on the canvas, by reweighting a graph.
 
@@ -40,11 +34,8 @@ def hyper_laplacian(
     """
     problem = Inversion(observation, framed=True)
     x = problem.wiener(blur, START_SMOOTHING * weight) if start is None else start
-    ahead = x
     for _ in range(rounds):
-        last, x = x, problem.step(ahead, blur, _graph(ahead, weight), DIAGONAL, STEPS).x
-        ahead = last.lerp(x, 1 + momentum) if momentum else x
-        ahead = ahead if observation.response.linear else ahead.maximum(x / 2)
+        x = problem.step(x, blur, _graph(x, weight), DIAGONAL, STEPS).x
     return x
 
 

@@ -44,7 +44,9 @@ def alternate(
     for left in reversed(range(schedule.rounds)):
         with torch.set_grad_enabled(torch.is_grad_enabled() and (exact_gradient or not left)):
             blur = Blur.of(kernel, photo.canvas)
-            start = skeleton_start(problem, blur, schedule, skeleton)
+            start = skeleton_start(
+                problem, blur, schedule, None if settings.published else skeleton
+            )
             skeleton = restore_skeleton(problem, blur, schedule, settings.prior, start=start).x
             if photo.response.linear:
                 skeleton = skeleton.clamp(black, white if photo.plain else None)

@@ -10,7 +10,7 @@ from ...blur.kernels import centroid, delta, resample
 from ...blur.response import Response
 from ..readings import Candidate, Readings
 from ..settings import Schedule, Settings
-from ..windows import window
+from ..windows import FEW_CLIPPED, window
 from .alternation import alternate
 from .pyramid import scaled_support, upsample, zooms
 
@@ -18,7 +18,7 @@ Watcher = Callable[[float, Tensor], None]
 LEAST_WINDOW = 7  # in kernel supports
 WIDER = 1.7  # the window of a linear polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
-FINE_STEPS = 8  # of CG, behind a camera's curve
+DAY_ROUNDS = 0.6  # the share of the fine rounds that a curve needs, if no lamp has light to gather
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
 
 
@@ -65,7 +65,7 @@ class Scales:
         """Carry a candidate to full size, and polish it."""
         climb, polish, side = self.settings.climb, self.settings.polish, self.settings.window
         if not found.response.linear:
-            climb, polish = climb.for_curve(FINE_STEPS), polish.for_curve(FINE_STEPS)
+            climb, polish = (self._curved(each, found.response) for each in (climb, polish))
         for zoom in [z for z in self.zooms if z > found.zoom]:
             found = self.improve(found, zoom, climb, side)
             self.watch(zoom, found.kernel)
@@ -76,6 +76,12 @@ class Scales:
         return self.improve(
             found, 1.0, polish, round(WIDER * side) if found.response.linear else side
         )
+
+    def _curved(self, schedule: Schedule, response: Response) -> Schedule:
+        clipped = self.readings.at(response).clipped
+        lamps = clipped is not None and clipped.mean() > FEW_CLIPPED
+        share = 1 if lamps or self.settings.published else DAY_ROUNDS
+        return replace(schedule.for_curve(fine=True), rounds=round(share * schedule.rounds))
 
     def improve(self, found: Candidate, zoom: float, schedule: Schedule, side: int) -> Candidate:
         """Magnify a kernel, or a batch of them, to `zoom`, and alternate on a window there."""

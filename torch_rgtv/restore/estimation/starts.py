@@ -25,10 +25,12 @@ def coarse_candidates(scales: Scales, response: Response) -> Iterator[list[Candi
     if response.linear:
         yield (found := scales.coarse(*first))
         zoom = found[0].zoom
-        yield from_guesses(scales, response, zoom) + from_trails(scales, response, zoom)
+        yield [*from_guesses(scales, response, zoom), *from_trails(scales, response, zoom)]
     else:  # the linear starts are quick, and by day they often succeed behind a curve too
-        yield (found := from_guesses(scales, response))
-        zoom = found[0].zoom if found else scales.last_coarse_zoom
+        zoom = scales.last_coarse_zoom
+        for guess in from_guesses(scales, response):
+            yield [guess]
+            zoom = guess.zoom
         yield from_trails(scales, response, zoom)
         batches = [first, *_batches(scales.settings.camera_starts, response), *batches]
     yield from (scales.coarse(*batch, zoom) for batch in batches)
@@ -38,7 +40,9 @@ def coarse_candidates(scales: Scales, response: Response) -> Iterator[list[Candi
         yield from (tight.coarse(*b, zoom) for b in ([first] if response.linear else batches[:2]))
 
 
-def from_guesses(scales: Scales, response: Response, until: float | None = None) -> list[Candidate]:
+def from_guesses(
+    scales: Scales, response: Response, until: float | None = None
+) -> Iterator[Candidate]:
     """The guesser sees a blur at one scale or two. Its widest guesses are thinned from there."""
     settings, readings, guesses = scales.settings, scales.readings, list[Candidate]()
     last = until or scales.last_coarse_zoom
@@ -53,8 +57,8 @@ def from_guesses(scales: Scales, response: Response, until: float | None = None)
         # Guesses agree with each other too readily for that to be a second vote.
         if not votes(thinned, found, settings.consensus):
             found.append(thinned)
+            yield thinned
         until = thinned.zoom
-    return found
 
 
 def votes(candidate: Candidate, others: list[Candidate], consensus: float) -> int:

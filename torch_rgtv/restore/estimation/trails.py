@@ -5,7 +5,7 @@ import torch.nn.functional as F
 from torch import Tensor
 from torch.fft import irfft2, rfft2
 
-from ...blur.borders import dilate
+from ...blur.borders import dilate, erode
 from ...blur.fft import Size, fast_size, size_of
 from ...blur.kernels import normalise, peak, stack, total
 from ...blur.sensor import Observation
@@ -46,7 +46,7 @@ def trail_kernel(photo: Observation, bound: Size) -> Tensor | None:
 def _trails(photo: Observation, bound: Size) -> list[Tensor]:
     """The light of the strongest thin bright shapes, each cut out by itself."""
     values = photo.values
-    ground = dilate(-dilate(-values, THICKEST), THICKEST)
+    ground = dilate(erode(values, THICKEST), THICKEST)
     contrast = (values - ground).detach()
     thin = contrast > (0.25 * dilate(contrast, THICKEST)).clamp_min(LEAST_CONTRAST)
     light = (photo.light - photo.response.light(ground)) * thin

@@ -15,10 +15,13 @@ RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 # applied in full.
 LIKELY = 0.55
 CONTENT = 0.75  # from here, so is one kernel, and no more starts are tried
+SURE = 0.85  # from here, no more candidates are refined
 SETTLED = 0.97  # from here, nothing better is sought
 LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
-PLAINLY_BLURRED = 0.8  # over a half, since a search that gains little is itself a sign of no blur
-SURELY_BLURRED = 0.95  # for a doubtful restoration: a sharp photo has far more to lose
+MARGIN = 0.7  # dB, within which the judge cannot tell two kernels apart
+# A search gains little on every sharp photo, and on about one blurred photo in twenty. So after
+# such a search, the judge's odds of a blur must be that many to one.
+SURELY_BLURRED = 0.95
 
 
 class Rating(NamedTuple):
@@ -39,11 +42,11 @@ class Rating(NamedTuple):
     def verdict(self) -> str:
         modelled = self.candidate.field is not None and self.blurred > SURELY_BLURRED
         likely = self.confidence >= (LIKELY if modelled else CONTENT)
-        if self.blurred < (0.5 if likely else PLAINLY_BLURRED):
+        if self.blurred < (0.5 if likely else SURELY_BLURRED):
             return SHARP
         if likely:
             return RESTORED
-        return GENTLE if self.gain > LEAST_GAIN and self.blurred > SURELY_BLURRED else UNSOLVED
+        return GENTLE if self.gain > LEAST_GAIN else UNSOLVED
 
 
 def effort(verdict: str, confidence: float) -> float:

@@ -7,6 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ...blur.fft import size_of
+from ...blur.noise import estimate_noise
 from ...blur.sensor import as_picture
 from ..weights import shipped
 from .network import REACH, Spotter
@@ -15,6 +16,7 @@ TILE = 512
 SURE, LIKELY = 3.0, 0.0  # log odds. A likely pixel counts only within reach of sure ones
 LEAST_HITS = 4  # of a run of equal pixels, for all of it to count
 LEAST_STEP = 0.08  # a tile with no sharper bend in its values holds nothing that would ring
+NOISE_BENDS = 14  # in noise levels: the sharpest bend that noise alone draws in a tile
 
 
 @torch.no_grad()
@@ -23,9 +25,10 @@ def overlaid(photo: Tensor) -> Tensor:
     found, photo = torch.zeros_like(photo[:, :1], dtype=torch.bool), as_picture(photo)
     if min(size_of(photo)) < REACH:
         return found
+    least = max(LEAST_STEP, NOISE_BENDS * float(estimate_noise(photo)))
     for top, left in product(*(range(0, n, TILE) for n in size_of(photo))):
         rows, columns = (slice(max(n - REACH, 0), n + TILE + REACH) for n in (top, left))
-        spotted = _spotted(photo[..., rows, columns])
+        spotted = _spotted(photo[..., rows, columns], least)
         spotted = spotted[..., top - rows.start :, left - columns.start :]
         found[..., top : top + TILE, left : left + TILE] = spotted[..., :TILE, :TILE]
     if found.any():
@@ -34,8 +37,8 @@ def overlaid(photo: Tensor) -> Tensor:
     return found
 
 
-def _spotted(part: Tensor) -> Tensor:
-    if max(part.diff(2, dim).abs().max() for dim in (-2, -1)) < LEAST_STEP:
+def _spotted(part: Tensor, least: float) -> Tensor:
+    if max(part.diff(2, dim).abs().max() for dim in (-2, -1)) < least:
         return torch.zeros_like(part[:, :1], dtype=torch.bool)
     odds = shipped(Spotter, part)(part)
     if odds.max() < SURE:

@@ -3,7 +3,7 @@
 import torch.nn.functional as F
 from torch import Tensor
 
-from ...blur.borders import binomial, dilate
+from ...blur.borders import binomial, dilate, erode
 from ...blur.fft import size_of
 from ...blur.kernels import peak
 from ...blur.operator import blur
@@ -38,7 +38,7 @@ def without_trails(marks: Tensor, photo: Tensor, kernel: Tensor) -> Tensor:
 def _strokes(photo: Tensor) -> Tensor:
     """A frame is none, since it goes on past the border."""
     values = F.pad(as_picture(photo.detach()).amax(1, True), (THICKEST,) * 4, mode="replicate")
-    contrast = values - dilate(-dilate(-values, THICKEST), THICKEST)
+    contrast = values - dilate(erode(values, THICKEST), THICKEST)
     return (contrast[..., THICKEST:-THICKEST, THICKEST:-THICKEST] > LEAST_CONTRAST).to(photo.dtype)
 
 
