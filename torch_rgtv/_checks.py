@@ -177,7 +177,7 @@ def full_precision(x: Tensor) -> AbstractContextManager[object]:
 
 
 def _finite_range(x: Tensor, name: str) -> tuple[float, float]:
-    low, high = map(float, x.detach().aminmax())
+    low, high = torch.stack(x.detach().aminmax()).tolist()
     if not math.isfinite(high - low):
         raise ValueError(
             f"{name} holds NaN or infinity; expected finite values: use torch.nan_to_num"

@@ -91,8 +91,9 @@ def extent(kernel: Tensor) -> Size:
     """The least odd support about the origin that holds every non-zero tap of the batch."""
     h, w = size_of(kernel)
     used = (kernel != 0).flatten(0, 1).any(0)
-    rows, columns = lags(h, kernel)[used.any(1)], lags(w, kernel)[used.any(0)]
-    return 2 * int(rows.abs().max()) + 1, 2 * int(columns.abs().max()) + 1
+    reaches = lags(h, kernel) * used.any(1), lags(w, kernel) * used.any(0)
+    rows, columns = torch.stack([reach.abs().max() for reach in reaches]).int().tolist()
+    return 2 * rows + 1, 2 * columns + 1
 
 
 def stack(kernels: list[Tensor]) -> Tensor:

@@ -5,6 +5,8 @@ and differ only in how they weigh the graph. The unknown `x` is in stored values
 matches what the eye sees, and it may go far past white.
 """
 
+from functools import partial
+
 import torch
 from torch import Tensor
 from torch.fft import irfft2
@@ -51,14 +53,15 @@ class Inversion:
 
     def step(self, x: Tensor, blur: Blur, graph: Graph, diagonal: Scalar, steps: int) -> Solution:
         """Linearise the response about `x`, and take CG `steps` on the normal equations."""
-        response, solve = self.observation.response, (diagonal, graph, steps, self.exact)
+        response = self.observation.response
+        solve = partial(descend, x, diagonal=diagonal, graph=graph, steps=steps, exact=self.exact)
         if self.plain and not blur.tiles:
-            return descend(x, *self._by_spectra(x, blur), *solve)
+            return solve(*self._by_spectra(x, blur))
         if response.linear:
-            return descend(x, *self._by_pixels(x, blur), *solve)
+            return solve(*self._by_pixels(x, blur))
         light, slope = response.tangent(x)
         pull, gram = self._by_pixels(light, blur)
-        step = descend(x, slope * pull, lambda v: slope * gram(slope * v), *solve)
+        step = solve(slope * pull, lambda v: slope * gram(slope * v))
         # The misfit is quadratic in the light, so that is where the step is exact.
         moved = torch.addcmul(light, slope, step.x - x).maximum(LEAST_SHARE * light)
         return step._replace(x=response.values(moved))

@@ -90,7 +90,7 @@ def _under_each_response(scales: Scales) -> Rating:
     likelier, developed = readings.provenance.likelier, readings.provenance.developed
     coarse = _coarse_ratings(scales, likelier)
     leader, rough = _by_alternation(scales, coarse), best(coarse)
-    if len(readings.responses) == 1 or leader.verdict == SHARP:
+    if len(readings.responses) == 1 or leader.blurred < 0.5:
         return leader
     (other,) = set(readings.responses) - {likelier}
     margin = handicap(readings, other)

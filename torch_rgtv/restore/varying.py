@@ -15,11 +15,12 @@ from .estimation.path import Paths
 from .estimation.turning import Turning
 from .judging.contests import choose_treatment, handicap
 from .judging.survey import Survey, survey
-from .judging.verdict import CONTENT, LIKELY, MARGIN, SETTLED, SURE, Rating
+from .judging.verdict import CONTENT, LIKELY, MARGIN, SURE, Rating
 from .options import Options
 from .readings import Candidate, Readings
 
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
+UNIFORM = 0.9  # a confidence that one kernel seldom reaches over a frame that turned
 ADVANTAGE = 0.5  # dB by which a field must beat a single kernel that the judge is sure of
 STREAK = 0.8  # under which the guessed kernels are too round to be those of a shake
 ALIKE = 0.975  # the mean likeness of a field's kernels from which one will do
@@ -40,7 +41,7 @@ class _Rough(NamedTuple):
 def varied(readings: Readings, single: Survey, options: Options) -> Survey:
     """The best field if the judge prefers it or the caller insists, and otherwise `single`."""
     insisted, rating = bool(options.varying), single.rating
-    needless = min(readings.size) < LEAST_FRAME or rating.confidence > SETTLED
+    needless = min(readings.size) < LEAST_FRAME or rating.confidence > UNIFORM
     if options.varying is False or (needless and not insisted):
         return single
     turning = Turning(readings, options.settings, options.focal_length)

@@ -2,6 +2,7 @@
 
 import math
 
+import torch
 from torch import Tensor
 
 from ...blur.fft import Size, size_of
@@ -28,12 +29,12 @@ def upsample(kernel: Tensor, zoom: float, limit: Size, exponent: Scalar = 1.0) -
 
     A support that follows the kernel is what finds the size, and keeps a generous bound harmless.
     """
-    centre, size = [], []
-    for dim, most in zip((-2, -1), limit, strict=True):
-        first, last = span(kernel, dim)
-        centre.append((first + last + 1) // 2)
-        size.append(min(2 * int(0.6 * zoom * int((last - first).max() + 1)) + 7, most))
-    kernel = resample(kernel, (size[0], size[1]), zoom, (centre[0], centre[1]))
+    (top, bottom), (left, right) = span(kernel, -2), span(kernel, -1)
+    spans = torch.stack([(bottom - top).max(), (right - left).max()]).tolist()
+    h, w = (
+        min(2 * int(0.6 * zoom * (n + 1)) + 7, most) for n, most in zip(spans, limit, strict=True)
+    )
+    kernel = resample(kernel, (h, w), zoom, ((top + bottom + 1) // 2, (left + right + 1) // 2))
     return flatten(kernel, exponent)
 
 

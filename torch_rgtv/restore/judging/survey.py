@@ -4,6 +4,7 @@ One kernel may suit only a part of the frame: the camera turned, or the subject 
 background is not. Each cell takes as much of the restoration as is expected to help it.
 """
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from torch import Tensor
 
 from ...blur.borders import binomial, dilate
 from ...blur.fft import Size, size_of
-from ...blur.kernels import likeness, stack
+from ...blur.kernels import likeness, stack, width
+from ..estimation.guess import WELL_SEEN
 from ..readings import Candidate, Readings
 from ..weights import shipped
 from .network import CELL, DECIBEL, Judge, Opinion, gain_of
@@ -24,6 +26,7 @@ from .verdict import Rating
 # A cell takes all of a restoration that gains, since a blend leaves a ghost of the blur.
 HARMFUL = 2.5  # dB. It takes none of one that loses this much
 BLOCK = 2 * WINDOW
+LARGE = 4e6  # pixels
 ROUND = 0.98  # the likeness of a kernel to itself turned, from which it draws no trail
 PROOF = 0.5  # dB
 LEVELS = 16  # of a share. In steps, it is a constant to the gradient, like every other choice
@@ -53,7 +56,7 @@ class Survey(NamedTuple):
 
 @torch.no_grad()
 def survey(readings: Readings, candidate: Candidate) -> Survey:
-    (tried,) = staged([candidate])
+    tried = _within_reach(readings, *staged([candidate]))
     photo = readings.at(tried.response, tried.zoom)
     before, after, change, spread, blurred = cells_of(readings, tried).split(1, 1)
     gain = DECIBEL * (_pooled(before) / _pooled(after)).log()
@@ -69,6 +72,13 @@ def survey(readings: Readings, candidate: Candidate) -> Survey:
     spread, blurred = ((weight * figure).sum().view(1) for figure in (spread, blurred))
     (rating,) = Rating.of([candidate], Opinion(errors, gain_of(errors), spread, blurred))
     return Survey(rating, Shares(shares, CELL / tried.zoom))
+
+
+def _within_reach(readings: Readings, candidate: Candidate) -> Candidate:
+    """A large photo is surveyed at half size, if its blur still shows there."""
+    large = math.prod(readings.size) * candidate.zoom**2 > LARGE
+    shows = large and width(candidate.kernels).min() > 2 * WELL_SEEN
+    return candidate.zoomed(0.5) if shows else candidate
 
 
 @torch.no_grad()

@@ -25,7 +25,7 @@ def overlaid(photo: Tensor) -> Tensor:
     found, photo = torch.zeros_like(photo[:, :1], dtype=torch.bool), as_picture(photo)
     if min(size_of(photo)) < REACH:
         return found
-    least = max(LEAST_STEP, NOISE_BENDS * float(estimate_noise(photo)))
+    least = (NOISE_BENDS * estimate_noise(photo)).clamp_min(LEAST_STEP)
     for top, left in product(*(range(0, n, TILE) for n in size_of(photo))):
         rows, columns = (slice(max(n - REACH, 0), n + TILE + REACH) for n in (top, left))
         spotted = _spotted(photo[..., rows, columns], least)
@@ -37,8 +37,8 @@ def overlaid(photo: Tensor) -> Tensor:
     return found
 
 
-def _spotted(part: Tensor, least: float) -> Tensor:
-    if max(part.diff(2, dim).abs().max() for dim in (-2, -1)) < least:
+def _spotted(part: Tensor, least: Tensor) -> Tensor:
+    if torch.maximum(*(part.diff(2, dim).abs().max() for dim in (-2, -1))) < least:
         return torch.zeros_like(part[:, :1], dtype=torch.bool)
     odds = shipped(Spotter, part)(part)
     if odds.max() < SURE:
