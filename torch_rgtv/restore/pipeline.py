@@ -16,7 +16,7 @@ from .deconvolution.tiling import Progress
 from .estimation.scales import Scales, Watcher
 from .judging.contests import choose_treatment
 from .judging.survey import Shares, Survey, survey
-from .judging.verdict import CONTENT, RESTORED, SETTLED, SHARP, effort
+from .judging.verdict import CONTENT, LIKELY, RESTORED, SETTLED, SHARP, effort
 from .options import Options
 from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
@@ -83,7 +83,11 @@ def _searched(photo: Tensor, options: Options, watch: Watcher) -> _Search:
     if options.kernel_only and rating and rating.confidence > SETTLED:
         everywhere = Shares(kernel.new_ones(1, 1, 1, 1), max(readings.size))
         return _Search(readings, options, Survey(rating._replace(candidate=found), everywhere))
-    return _Search(readings, options, survey(readings, found))
+    overall, shares = survey(readings, found)
+    if rating and rating.confidence < min(LIKELY, overall.confidence):
+        # It fails where it was fitted, so what it seems to gain elsewhere is chance.
+        overall = rating._replace(candidate=found)
+    return _Search(readings, options, Survey(overall, shares))
 
 
 def _varied(searched: _Search) -> Estimate:

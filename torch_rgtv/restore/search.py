@@ -99,13 +99,9 @@ def _under_each_response(scales: Scales) -> Rating:
     if other.linear and not developed:  # fine scales bend a linear blur's kernel to suit the curve
         (early,) = rate(readings, [rough.candidate._replace(response=other)], COARSE_WINDOW)
         lead = max(lead, early.gain - rough.gain - margin - MARGIN)
-    if lead > 0 or (leader.confidence < CONTENT and not developed):
-        rival = _by_alternation(scales, _coarse_ratings(scales, other))
-    elif lead > -MARGIN:
-        rival = duel(readings, swapped, _refined(scales, _coarsened(swapped.candidate)), 0)
-    else:
+    if lead <= 0 and (leader.confidence >= CONTENT or developed):
         return leader
-    return duel(readings, leader, rival, margin)
+    return duel(readings, leader, _by_alternation(scales, _coarse_ratings(scales, other)), margin)
 
 
 def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
@@ -144,7 +140,8 @@ def _unfinished(leader: Rating) -> bool:
 def _completed(scales: Scales, leader: Rating) -> Rating:
     readings = scales.readings
     if leader.confidence < SURE:
-        leader = duel(readings, leader, _refined(scales, _coarsened(leader.candidate)), MARGIN / 2)
+        again = _refined(scales, leader.candidate.zoomed(LAST_COARSE_ZOOM))
+        leader = duel(readings, leader, again, MARGIN / 2)
     return _fuller(scales, leader, FAINT)
 
 
@@ -153,10 +150,6 @@ def _fuller(scales: Scales, leader: Rating, schedule: Schedule) -> Rating:
     readings, found = scales.readings, leader.candidate
     kernel = scales.improve(found, 1.0, schedule, scales.settings.window).kernel
     return duel(readings, leader, rated(readings, found._replace(kernel=kernel)), -MARGIN)
-
-
-def _coarsened(found: Candidate) -> Candidate:
-    return found.zoomed(LAST_COARSE_ZOOM)
 
 
 def _on_white(photo: Observation) -> bool:

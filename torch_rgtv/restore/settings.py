@@ -116,19 +116,11 @@ DETAILED = Schedule(
 SPARSE = replace(
     BROAD, beta=0.014, sigma=0.18, whitening=10, sparsity=0.12, tap_threshold=0.04, tap_exponent=0.8
 )
-STARTS = (
-    BROAD,
-    DETAILED,
-    SPARSE,
-    replace(BROAD, edge_threshold=1.2, whitening=10, balance=0, sparsity=0, relaxation=1),
-    Schedule(balance=0, sparsity=0, start_smoothing=1, tap_exponent=0.5),
-    replace(DETAILED, balance=0.1, sparsity=0.2, tap_threshold=0.07, tap_exponent=1.1),
-)
+STARTS = BROAD, DETAILED, SPARSE
 # Behind a camera's curve, the broad starts grow without bound. The last of these suits the night.
 CAMERA_STARTS = tuple(
     replace(start.for_curve(), relaxation=start.relaxation)
     for start in (
-        replace(DETAILED, detail=0.5, tap_threshold=0.08, tap_exponent=0.9),
         SPARSE,
         replace(DETAILED, detail=0.5, balance=0.2, tap_threshold=0.05),
     )
@@ -303,7 +295,7 @@ PRESETS = MappingProxyType(
     {
         "default": Settings(),
         "best": Settings(
-            starts=(*STARTS, *(replace(s, beta=2 * s.beta, contrast=0.5) for s in STARTS[:3])),
+            starts=(*STARTS, *(replace(s, beta=2 * s.beta, contrast=0.5) for s in STARTS)),
             consensus=1,
             climb=replace(CLIMB, rounds=5),
             polish=replace(POLISH, rounds=8, detail=0.65),

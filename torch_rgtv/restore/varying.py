@@ -72,7 +72,7 @@ def _defocused(readings: Readings) -> Survey | None:
     if found is None:
         return None
     rating, shares = survey(readings, found)
-    return Survey(rating._replace(confidence=min(rating.confidence, 0.5)), shares)
+    return Survey(rating._replace(confidence=min(rating.confidence, LIKELY)), shares)
 
 
 def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:

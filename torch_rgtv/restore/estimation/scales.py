@@ -18,7 +18,7 @@ Watcher = Callable[[float, Tensor], None]
 LEAST_WINDOW = 7  # in kernel supports
 WIDER = 1.7  # the window of a linear polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
-DAY_ROUNDS = 0.6  # the share of the fine rounds that a curve needs, if no lamp has light to gather
+DAY_ROUNDS = 2, 3  # of the climb and the polish behind a curve, if no lamp has light to gather
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
 
 
@@ -65,7 +65,7 @@ class Scales:
         """Carry a candidate to full size, and polish it."""
         climb, polish, side = self.settings.climb, self.settings.polish, self.settings.window
         if not found.response.linear:
-            climb, polish = (self._curved(each, found.response) for each in (climb, polish))
+            climb, polish = map(self._curved, (climb, polish), DAY_ROUNDS)
         for zoom in [z for z in self.zooms if z > found.zoom]:
             found = self.improve(found, zoom, climb, side)
             self.watch(zoom, found.kernel)
@@ -77,11 +77,14 @@ class Scales:
             found, 1.0, polish, round(WIDER * side) if found.response.linear else side
         )
 
-    def _curved(self, schedule: Schedule, response: Response) -> Schedule:
-        clipped = self.readings.at(response).clipped
+    def _curved(self, schedule: Schedule, enough: int) -> Schedule:
+        """With nothing left to gather, more rounds only let the kernel drift."""
+        clipped = self.readings.at(self.readings.responses[-1]).clipped
         lamps = clipped is not None and clipped.mean() > FEW_CLIPPED
-        share = 1 if lamps or self.settings.published else DAY_ROUNDS
-        return replace(schedule.for_curve(fine=True), rounds=round(share * schedule.rounds))
+        rounds = (
+            schedule.rounds if lamps or self.settings.published else min(schedule.rounds, enough)
+        )
+        return replace(schedule.for_curve(fine=True), rounds=rounds)
 
     def improve(self, found: Candidate, zoom: float, schedule: Schedule, side: int) -> Candidate:
         """Magnify a kernel, or a batch of them, to `zoom`, and alternate on a window there."""

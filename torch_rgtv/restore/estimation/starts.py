@@ -25,7 +25,7 @@ def coarse_candidates(scales: Scales, response: Response) -> Iterator[list[Candi
     if response.linear:
         yield (found := scales.coarse(*first))
         zoom = found[0].zoom
-        yield [*from_guesses(scales, response, zoom), *from_trails(scales, response, zoom)]
+        yield list(from_guesses(scales, response, zoom))
     else:  # the linear starts are quick, and by day they often succeed behind a curve too
         zoom = scales.last_coarse_zoom
         for guess in from_guesses(scales, response):

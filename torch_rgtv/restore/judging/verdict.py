@@ -11,9 +11,9 @@ from .network import Judge, Opinion
 from .trial import WINDOW, staged, telling_part, trial
 
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
-# From this confidence, a start is worth a second try, and a field, which the judge underrates, is
+# Past this confidence, a start is worth a second try, and a field, which the judge underrates, is
 # applied in full.
-LIKELY = 0.55
+LIKELY = 0.5
 CONTENT = 0.75  # from here, so is one kernel, and no more starts are tried
 SURE = 0.85  # from here, no more candidates are refined
 SETTLED = 0.97  # from here, nothing better is sought
@@ -41,7 +41,7 @@ class Rating(NamedTuple):
     @property
     def verdict(self) -> str:
         modelled = self.candidate.field is not None and self.blurred > SURELY_BLURRED
-        likely = self.confidence >= (LIKELY if modelled else CONTENT)
+        likely = self.confidence > (LIKELY if modelled else CONTENT)
         if self.blurred < (0.5 if likely else SURELY_BLURRED):
             return SHARP
         if likely:
