@@ -29,7 +29,8 @@ def test_imports_point_one_way():
 
 
 def test_deblurring_does_not_load_the_compiler():
-    code = "import sys, torch, torch_rgtv; torch_rgtv.deblur(torch.rand(32, 32), preset='best')"
+    code = "import sys, torch, torch_rgtv as r; x = torch.eye(32); r.deblur(x)"
+    code += "; r.deconvolve(x, torch.ones(3, 3), preset='best')"
     code += "; sys.exit('torch._dynamo' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 

@@ -8,7 +8,7 @@ from torch.testing import assert_close
 from torch_rgtv import functional
 from torch_rgtv.blur.borders import Canvas
 from torch_rgtv.blur.colour import linear_to_srgb, srgb_to_linear
-from torch_rgtv.blur.fft import fast_size
+from torch_rgtv.blur.fft import fast_size, spectrum_of
 from torch_rgtv.blur.kernels import centroid, covariance, recentre
 from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel, shake_kernel
 
@@ -65,3 +65,10 @@ def test_the_srgb_curve():
     assert srgb_to_linear(torch.tensor(0.5)) == pytest.approx(0.21404, abs=1e-5)
     values = torch.linspace(0, 1, 256)
     assert_close(linear_to_srgb(srgb_to_linear(values)), values)
+
+
+@pytest.mark.parametrize("size", [(4, 6), (5, 7), (3, 1), (1, 2)])
+def test_the_half_spectrum_has_the_derivatives_of_its_values(size):
+    x = torch.rand(1, 1, *size, dtype=torch.float64, requires_grad=True)
+    assert torch.autograd.gradcheck(spectrum_of, x, check_forward_ad=True)
+    assert torch.autograd.gradgradcheck(spectrum_of, x)

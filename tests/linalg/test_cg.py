@@ -3,6 +3,7 @@ import torch
 from torch.testing import assert_close
 
 from torch_rgtv.functional import conjugate_gradient
+from torch_rgtv.linalg.cg import approach
 
 
 def system(batch=3, n=10):
@@ -65,3 +66,23 @@ def test_the_implicit_pass_saves_the_same_tensors_for_any_iteration_count():
         return len(tensors)
 
     assert saved(10, True) == saved(100, True) < saved(10, False) < saved(100, False)
+
+
+def test_the_free_step_spares_a_product_and_still_descends():
+    torch.manual_seed(0)
+    diagonal = torch.rand(4, 500, dtype=torch.float64) + 0.01
+    rhs, calls = torch.randn_like(diagonal), []
+
+    def energy(x):
+        return (diagonal * (x - rhs / diagonal) ** 2).sum(1)
+
+    def operator(x):
+        calls.append(x)
+        return diagonal * x
+
+    free = energy(approach(operator, rhs, torch.clone, 5).x)
+    assert len(calls) == 4
+    four, five = (
+        energy(conjugate_gradient(operator, rhs, iterations=n, tolerance=None).x) for n in (4, 5)
+    )
+    assert (five <= free).all() and (free - five < 0.1 * (four - five)).all()

@@ -46,11 +46,15 @@ def test_the_judge_prefers_the_true_kernel_and_knows_its_gain():
     assert 0.6 < true.gain / gain(rgtv.deconvolve(blurred, kernel), blurred, sharp) < 1.2
 
 
-def test_a_kernel_is_applied_only_where_it_holds():
+@pytest.mark.parametrize("large", [False, True])
+def test_a_kernel_is_applied_only_where_it_holds(large, monkeypatch):
+    monkeypatch.setattr("torch_rgtv.restore.judging.survey.LARGE", 0 if large else 1e6)
     sharp = photo("astronaut", 416)
-    half = torch.cat([observe(sharp, shake(17))[..., :208], sharp[..., 208:]], -1)
-    shares = survey(Readings(half, [LINEAR]), Candidate(shake(17), LINEAR))[1].at((416, 416))
-    assert shares[..., :160].mean() > 0.8 and shares[..., 256:].mean() < 0.1
+    half = torch.cat([observe(sharp, shake(21))[..., :208], sharp[..., 208:]], -1)
+    shares = survey(Readings(half, [LINEAR]), Candidate(shake(21), LINEAR)).shares
+    assert shares.side == (32 if large else 16)
+    shares = shares.at((416, 416))
+    assert shares[..., :128].mean() > 0.8 and shares[..., 256:].mean() < 0.1
 
 
 @pytest.mark.parametrize("background", [defocus_kernel(6, 13), shake(17)], ids=["soft", "panned"])

@@ -16,7 +16,7 @@ from .deconvolution.tiling import Progress
 from .estimation.scales import Scales, Watcher
 from .judging.contests import choose_treatment
 from .judging.survey import Shares, Survey, survey
-from .judging.verdict import CONTENT, LIKELY, RESTORED, SETTLED, SHARP, effort
+from .judging.verdict import CONTENT, LIKELY, RESTORED, SETTLED, SHARP, UNSOLVED, effort
 from .options import Options
 from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
@@ -84,9 +84,12 @@ def _searched(photo: Tensor, options: Options, watch: Watcher) -> _Search:
         everywhere = Shares(kernel.new_ones(1, 1, 1, 1), max(readings.size))
         return _Search(readings, options, Survey(rating._replace(candidate=found), everywhere))
     overall, shares = survey(readings, found)
+    # If it fails on the crispest part, where it was fitted, a gain elsewhere is chance. And a photo
+    # with a sharp part is not shaken, however soft the rest is.
     if rating and rating.confidence < min(LIKELY, overall.confidence):
-        # It fails where it was fitted, so what it seems to gain elsewhere is chance.
         overall = rating._replace(candidate=found)
+    elif rating and overall.verdict == UNSOLVED:
+        overall = overall._replace(blurred=min(overall.blurred, rating.blurred))
     return _Search(readings, options, Survey(overall, shares))
 
 

@@ -99,9 +99,13 @@ def _under_each_response(scales: Scales) -> Rating:
     if other.linear and not developed:  # fine scales bend a linear blur's kernel to suit the curve
         (early,) = rate(readings, [rough.candidate._replace(response=other)], COARSE_WINDOW)
         lead = max(lead, early.gain - rough.gain - margin - MARGIN)
-    if lead <= 0 and (leader.confidence >= CONTENT or developed):
+    if lead > 0 or (leader.confidence < CONTENT and not developed):
+        rival = _by_alternation(scales, _coarse_ratings(scales, other))
+    elif lead > -MARGIN:
+        rival = duel(readings, swapped, _again(scales, swapped), 0)
+    else:
         return leader
-    return duel(readings, leader, _by_alternation(scales, _coarse_ratings(scales, other)), margin)
+    return duel(readings, leader, rival, margin)
 
 
 def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
@@ -132,6 +136,11 @@ def _refined(scales: Scales, rough: Candidate) -> Rating:
     return smoothed(readings, rated(readings, under(rough.response, scales.fine(rough))))
 
 
+def _again(scales: Scales, rating: Rating) -> Rating:
+    """Climb the fine scales once more, from that kernel."""
+    return _refined(scales, rating.candidate.zoomed(LAST_COARSE_ZOOM))
+
+
 def _unfinished(leader: Rating) -> bool:
     """One climb may leave a part of a long linear kernel unfound."""
     return leader.candidate.response.linear and _long(leader) and leader.verdict != SHARP
@@ -140,8 +149,7 @@ def _unfinished(leader: Rating) -> bool:
 def _completed(scales: Scales, leader: Rating) -> Rating:
     readings = scales.readings
     if leader.confidence < SURE:
-        again = _refined(scales, leader.candidate.zoomed(LAST_COARSE_ZOOM))
-        leader = duel(readings, leader, again, MARGIN / 2)
+        leader = duel(readings, leader, _again(scales, leader), MARGIN / 2)
     return _fuller(scales, leader, FAINT)
 
 

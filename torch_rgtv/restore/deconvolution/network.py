@@ -1,5 +1,6 @@
 """A small trained network that takes ringing, grain and blocks out of a deconvolution."""
 
+import math
 from typing import Any, NamedTuple
 
 import torch
@@ -46,8 +47,8 @@ class Refiner(nn.Module):
 
     def __init__(self, stages: int = 3) -> None:
         super().__init__()
-        strengths = torch.tensor([15.0, 150.0, 1500.0]).log()
-        self.log_strengths = nn.Parameter(strengths.view(3, 1, 1).repeat(stages, 1, 1, 1))
+        strengths = [[[math.log(strength)]] for strength in (15, 150, 1500)]
+        self.log_strengths = nn.Parameter(torch.tensor([strengths] * stages))
         self.stages = nn.ModuleList(UNet(INPUTS, 32, 48) for _ in range(stages))
 
     def forward(self, draft: Draft, field: Field | None = None) -> Tensor:
