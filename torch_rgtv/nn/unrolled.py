@@ -71,8 +71,8 @@ class KernelStage(_Stage):
 class ImageStage(_Stage):
     """One reweighting of Algorithm 2, with what the sensor missed filled in from the last stage."""
 
-    def __init__(self) -> None:
-        super().__init__(DECONVOLUTION, "beta", "beta_noise", "sigma", "eps")
+    def __init__(self, initial: Schedule = DECONVOLUTION) -> None:
+        super().__init__(initial, "beta", "beta_noise", "sigma", "eps")
 
     def forward(
         self, scene: Observation, blur: Blur, x: Tensor | None, features: nn.Module | None
@@ -200,6 +200,8 @@ class GuidedDeblur(UnrolledDeblur):
             KernelStage(schedule, stage.zoom, stage.growth, stage.support)
             for schedule, stage in zip(schedules, plain, strict=True)
         )
+        thorough = replace(DECONVOLUTION, cg_steps=6)  # they are few
+        self.image_stages = nn.ModuleList(ImageStage(thorough) for _ in self.image_stages)
         # The stages hand back too rough a gradient for the guesser, which it would spoil.
         self.guesser, self.edges = _frozen(Guesser()), Edges()
         self.trust, self.refiner = Trust(), Refiner()
