@@ -40,6 +40,11 @@ class Scales:
     def last_coarse_zoom(self) -> float:
         return min(zoom for zoom in self.zooms if zoom > LAST_COARSE_ZOOM)
 
+    @property
+    def _patch(self) -> bool:
+        """Whether the photo is so small that its FFTs cost next to nothing."""
+        return max(self.readings.size) <= self.settings.search_window
+
     def coarse(
         self, starts: Sequence[Schedule], response: Response, until: float | None = None
     ) -> list[Candidate]:
@@ -69,7 +74,7 @@ class Scales:
         for zoom in [z for z in self.zooms if z > found.zoom]:
             found = self.improve(found, zoom, climb, side)
             self.watch(zoom, found.kernel)
-        if polish.rounds and max(self.readings.size) <= self.settings.search_window:
+        if polish.rounds and self._patch:
             # A layer's loss on a patch minds any shift, even of half a pixel.
             room = scaled_support(self.bound, 1)
             found = found._replace(kernel=resample(found.kernel, room, 1, centroid(found.kernel)))
@@ -92,7 +97,8 @@ class Scales:
         kernel = upsample(found.kernel, zoom / found.zoom, limit, schedule.tap_exponent)
         side = max(side, LEAST_WINDOW * max(size_of(kernel)))
         part = window(self.readings.at(found.response, zoom), side)
-        return Candidate(alternate(part, kernel, schedule, self.settings), found.response, zoom)
+        kernel = alternate(part, kernel, schedule, self.settings, exact_steps=self._patch)
+        return Candidate(kernel, found.response, zoom)
 
 
 def _as_batch(schedules: Sequence[Schedule], like: Tensor) -> Schedule:
