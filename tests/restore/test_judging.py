@@ -46,15 +46,19 @@ def test_the_judge_prefers_the_true_kernel_and_knows_its_gain():
     assert 0.6 < true.gain / gain(rgtv.deconvolve(blurred, kernel), blurred, sharp) < 1.2
 
 
-@pytest.mark.parametrize("large", [False, True])
-def test_a_kernel_is_applied_only_where_it_holds(large, monkeypatch):
-    monkeypatch.setattr("torch_rgtv.restore.judging.survey.LARGE", 0 if large else 1e6)
+@pytest.mark.parametrize(
+    ("large", "size", "cell", "clear"),
+    [(1e6, 17, 16, 160), (0, 21, 32, 128)],
+    ids=["small", "large"],
+)
+def test_a_kernel_is_applied_only_where_it_holds(large, size, cell, clear, monkeypatch):
+    monkeypatch.setattr("torch_rgtv.restore.judging.survey.LARGE", large)
     sharp = photo("astronaut", 416)
-    half = torch.cat([observe(sharp, shake(21))[..., :208], sharp[..., 208:]], -1)
-    shares = survey(Readings(half, [LINEAR]), Candidate(shake(21), LINEAR)).shares
-    assert shares.side == (32 if large else 16)
+    half = torch.cat([observe(sharp, shake(size))[..., :208], sharp[..., 208:]], -1)
+    shares = survey(Readings(half, [LINEAR]), Candidate(shake(size), LINEAR)).shares
+    assert shares.side == cell
     shares = shares.at((416, 416))
-    assert shares[..., :128].mean() > 0.8 and shares[..., 256:].mean() < 0.1
+    assert shares[..., :clear].mean() > 0.8 and shares[..., 256:].mean() < 0.1
 
 
 @pytest.mark.parametrize("background", [defocus_kernel(6, 13), shake(17)], ids=["soft", "panned"])
