@@ -72,13 +72,15 @@ def conjugate_gradient(
     return solution._replace(x=x)
 
 
-def approach(operator: Operator, rhs: Tensor, preconditioner: Operator, steps: int) -> Solution:
+def approach(
+    operator: Operator, rhs: Tensor, preconditioner: Operator, steps: int, exact: bool = False
+) -> Solution:
     """A few steps from zero, of which the last is free: it takes the length of the one before.
 
     Those lengths differ little, and any up to twice the best one still descends. The residual is
-    that before the last step.
+    that before the last step. If `exact`, the last step is measured like the others.
     """
-    return _iterate(operator, rhs, None, preconditioner, steps, None, coast=True)
+    return _iterate(operator, rhs, None, preconditioner, steps, None, coast=not exact)
 
 
 def _iterate(

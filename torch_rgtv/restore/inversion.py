@@ -15,7 +15,7 @@ from ..blur.fft import apply_spectrum, gradient, gradient_adjoint, laplacian_spe
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
 from ..graph.grid import Graph, Scalar
-from ..linalg.cg import Operator, Solution, approach, conjugate_gradient
+from ..linalg.cg import Operator, Solution, approach
 
 LEAST_SHARE = 0.1  # of its light that a pixel keeps in one step, so that light stays positive
 
@@ -93,14 +93,5 @@ def descend(
     preconditioner. The residual is reported as a share of that of `x`.
     """
     inverse, rhs = (graph.degree(x) + diagonal).reciprocal(), pull - graph.laplacian(x)
-
-    def normal(v: Tensor) -> Tensor:
-        return graph.laplacian(v, onto=gram(v))
-
-    if exact:
-        step = conjugate_gradient(
-            normal, rhs, preconditioner=inverse.mul, iterations=steps, tolerance=None
-        )
-    else:
-        step = approach(normal, rhs, inverse.mul, steps)
+    step = approach(lambda v: graph.laplacian(v, onto=gram(v)), rhs, inverse.mul, steps, exact)
     return step._replace(x=x + step.x)

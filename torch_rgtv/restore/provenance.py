@@ -24,9 +24,8 @@ class Provenance(NamedTuple):
         if photo.shape[1] == 1 or min(size_of(photo)) <= 2:
             return cls(plain)
         grain = float(shared_grain(photo))
-        if (
-            grain <= BARE
-        ):  # it counts for more, since under a poor kernel the judge leans to a curve
+        if grain <= BARE:
+            # This counts for more, since under a poor kernel the judge leans to a curve.
             return cls(plain, 1.5)
         if not _in_bytes(photo):  # it may have no grain, and then shares only the scene's detail
             return cls(plain)
