@@ -97,6 +97,7 @@ def _iterate(
     scale = dot(rhs, rhs).detach().clamp_min(limits.tiny)
     goal = tolerance.view(-1, *scale.shape[1:]) if isinstance(tolerance, Tensor) else tolerance
     steps = torch.zeros_like(scale, dtype=torch.long)
+    zero, infinity = scale.new_zeros(()), scale.new_full((), torch.inf)  # numbers are slower
     direction = previous = floor = step = None
     for left in reversed(range(iterations)):
         z = r if preconditioner is None else preconditioner(r)
@@ -112,22 +113,17 @@ def _iterate(
         if direction is None or previous is None:
             direction = z
         else:
-            direction = torch.addcmul(z, _divide(energy, previous, active), direction)
+            direction = torch.addcmul(z, energy / previous, direction)
         if coast and not left and step is not None:
             x = torch.addcmul(x, step, direction)
             break
         image = operator(direction)
         curvature = dot(direction, image)
-        active = active & (curvature > 0)
-        step = _divide(energy, curvature, active)
+        active = active & (curvature > zero)
+        step = energy / curvature.where(active, infinity)  # so a sample that has stopped stays
         x, r = torch.addcmul(x, step, direction), torch.addcmul(r, step, image, value=-1)
-        previous, steps = torch.where(active, energy, 1), steps + active
+        previous, steps = energy.where(active, infinity), steps + active
     return Solution(x, (dot(r, r).detach() / scale).sqrt().flatten(), steps.flatten())
-
-
-def _divide(a: Tensor, b: Tensor, active: Tensor) -> Tensor:
-    """`a / b`, and zero for the samples that have stopped."""
-    return a / torch.where(active, b, torch.inf)
 
 
 class _AdjointSolve(torch.autograd.Function):
