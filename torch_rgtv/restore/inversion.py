@@ -51,14 +51,21 @@ class Inversion:
             x = irfft2(self.spectrum * inverse, size)
         return x if self.observation.response.linear else torch.maximum(x, values / 2)
 
-    def step(self, x: Tensor, blur: Blur, graph: Graph, diagonal: Scalar, steps: int) -> Solution:
-        """Linearise the response about `x`, and take CG `steps` on the normal equations."""
+    def step(
+        self, x: Tensor, blur: Blur, graph: Graph, diagonal: Scalar, steps: int, near: bool = False
+    ) -> Solution:
+        """Linearise the response about `x`, and take CG `steps` on the normal equations.
+
+        If `x` is `near` the solution of a linear problem, `KᵀK` stands for `KᵀWK`, at half of the
+        transforms. It is the larger, so the step still descends, and to the same point.
+        """
         response = self.observation.response
         solve = partial(descend, x, diagonal=diagonal, graph=graph, steps=steps, exact=self.exact)
         if self.plain and not blur.tiles:
             return solve(*self._by_spectra(x, blur))
         if response.linear:
-            return solve(*self._by_pixels(x, blur))
+            pull, gram = self._by_pixels(x, blur)
+            return solve(pull, _even_gram(blur) if near and not blur.tiles else gram)
         light, slope = response.tangent(x)
         pull, gram = self._by_pixels(light, blur)
         step = solve(slope * pull, lambda v: slope * gram(slope * v))
@@ -79,9 +86,13 @@ class Inversion:
 
     def _by_spectra(self, x: Tensor, blur: Blur) -> tuple[Tensor, Operator]:
         """The same where `W` is the identity, with half of the transforms."""
-        gram = blur.power.to(blur.transfer.dtype)
-        pull = self.spectrum * blur.reverse - gram * spectrum_of(x)
-        return irfft2(pull, self.observation.canvas.size), lambda v: apply_spectrum(v, gram)
+        pull = self.spectrum * blur.reverse - blur.power * spectrum_of(x)
+        return irfft2(pull, self.observation.canvas.size), _even_gram(blur)
+
+
+def _even_gram(blur: Blur) -> Operator:
+    """`KᵀK`."""
+    return partial(apply_spectrum, spectrum=blur.power.to(blur.transfer.dtype))
 
 
 def descend(

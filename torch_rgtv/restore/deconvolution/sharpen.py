@@ -13,7 +13,7 @@ from ..options import Options
 from ..readings import Candidate
 from ..weights import shipped
 from .halos import without_halos
-from .halves import deconvolved
+from .channels import deconvolved
 from .network import Draft, Refiner
 from .solver import prior_weight
 from .tiling import Progress, tiled

@@ -7,6 +7,7 @@ from ...blur.operator import Blur
 from ...blur.response import raised
 from ...blur.sensor import Observation
 from ...graph.grid import Graph, difference, offsets
+from ...linalg.cg import Operator
 from ..inversion import Inversion
 from ..settings import Settings
 
@@ -17,6 +18,7 @@ FLAT_SLOPE = 0.006  # under which it is quadratic
 START_SMOOTHING = 3000
 DIAGONAL = 0.4
 STEPS = 4
+FAR_ROUNDS = 3  # in which the margin and the clipped pixels find their level
 
 
 def prior_weight(noise: Tensor, settings: Settings) -> Tensor:
@@ -26,16 +28,22 @@ def prior_weight(noise: Tensor, settings: Settings) -> Tensor:
 
 
 def hyper_laplacian(
-    observation: Observation, blur: Blur, weight: Tensor, rounds: int, start: Tensor | None = None
+    observation: Observation,
+    blur: Blur,
+    weight: Tensor,
+    rounds: int,
+    head_start: Operator | None = None,
 ) -> Tensor:
     """Minimise the misfit plus `weight Σ |∇x|^EXPONENT` on the canvas, by reweighting a graph.
 
-    The margin is unobserved and clipped pixels are lower bounds, so neither rings.
+    The margin is unobserved and clipped pixels are lower bounds, so neither rings. A `head_start`
+    improves the Wiener solution that the solve begins with.
     """
     problem = Inversion(observation, framed=True)
-    x = problem.wiener(blur, START_SMOOTHING * weight) if start is None else start
-    for _ in range(rounds):
-        x = problem.step(x, blur, _graph(x, weight), DIAGONAL, STEPS).x
+    x = problem.wiener(blur, START_SMOOTHING * weight)
+    x = x if head_start is None else head_start(x)
+    for done in range(rounds):
+        x = problem.step(x, blur, _graph(x, weight), DIAGONAL, STEPS, done >= FAR_ROUNDS).x
     return x
 
 
