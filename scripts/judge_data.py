@@ -19,7 +19,7 @@ from torch_rgtv.restore.estimation.pyramid import downsample, scaled_support, up
 from torch_rgtv.restore.estimation.scales import Scales
 from torch_rgtv.restore.estimation.starts import from_trails
 from torch_rgtv.restore.judging.network import CELL
-from torch_rgtv.restore.judging.trial import LARGEST_KERNEL, staged, telling_part, trial
+from torch_rgtv.restore.judging.trial import LARGEST_KERNEL, WINDOW, staged, trial
 from torch_rgtv.restore.readings import Candidate, Readings
 from torch_rgtv.restore.settings import CAMERA_STARTS, STARTS, Settings
 
@@ -109,7 +109,7 @@ def _searched(shot: Shot, response: Response) -> list[Group]:
 
 def _group(seen: Readings, truth: Readings, candidates: list[Candidate], blurred: bool) -> Group:
     candidates = staged(candidates)
-    part = telling_part(seen, candidates[0].zoom)
+    part = seen.telling_part(candidates[0].zoom, WINDOW)
     planes, facts = map(torch.cat, zip(*(trial(seen, c, part) for c in candidates), strict=True))
     errors = [
         torch.cat([_error(image[None, None], sharp, part) for image in pair], 1)

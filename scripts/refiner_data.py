@@ -18,8 +18,8 @@ from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.blur.simulation import Shot, random_kernel, uniform
 from torch_rgtv.blur.synthetic import gaussian_kernel
-from torch_rgtv.restore.deconvolution.halos import without_halos
 from torch_rgtv.restore.deconvolution.channels import deconvolved
+from torch_rgtv.restore.deconvolution.halos import without_halos
 from torch_rgtv.restore.deconvolution.network import Draft
 from torch_rgtv.restore.deconvolution.sharpen import CONVERGED
 from torch_rgtv.restore.deconvolution.solver import prior_weight

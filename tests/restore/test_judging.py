@@ -57,7 +57,7 @@ def test_a_kernel_is_applied_only_where_it_holds(large, size, cell, clear, monke
     half = torch.cat([observe(sharp, shake(size))[..., :208], sharp[..., 208:]], -1)
     shares = survey(Readings(half, [LINEAR]), Candidate(shake(size), LINEAR)).shares
     assert shares.side == cell
-    shares = shares.at((416, 416))
+    shares = shares.blend(torch.zeros(1, 1, 416, 416), torch.ones(1, 1, 416, 416))
     assert shares[..., :clear].mean() > 0.8 and shares[..., 256:].mean() < 0.1
 
 

@@ -108,6 +108,12 @@ def width(kernel: Tensor) -> Tensor:
     return ((yy + xx + torch.hypot(yy - xx, 2 * xy)) / 2).sqrt()
 
 
+def roundness(kernel: Tensor) -> Tensor:
+    """The likeness of one kernel to itself turned by a right angle."""
+    pair = stack([kernel, kernel.rot90(1, (-2, -1))])
+    return likeness(pair[:1], pair[1:])
+
+
 def likeness(kernel: Tensor, others: Tensor) -> Tensor:
     """The correlation of one slightly smoothed kernel with each other one, at their best shift."""
     size = fast_size(2 * others.shape[-2]), fast_size(2 * others.shape[-1])

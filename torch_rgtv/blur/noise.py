@@ -15,16 +15,17 @@ STEEPEST_GRAIN = 0.025  # a stronger bend is an edge
 QUANTISATION = 1 / 255 / math.sqrt(12)
 
 
-def estimate_noise(image: Tensor) -> Tensor:
+def estimate_noise(image: Tensor, scale: Tensor | float = 1) -> Tensor:
     """The standard deviation of white noise in each sample, as `(B, 1, 1, 1)`.
 
     Second differences down and across leave little of a blurred photo but its noise. Edges spoil
     the largest responses and clipping the smallest, so the estimate is a trimmed mean over the
-    pixels that are not clipped. It is never under the rounding noise of 8 bits.
+    pixels that are not clipped. It is never under the rounding noise of 8 bits. It is that of the
+    image divided by `scale`.
     """
     if min(image.shape[-2:]) < 3:
         return image.new_full((image.shape[0], 1, 1, 1), QUANTISATION)
-    bends, centre = (figure.flatten(1) for figure in _bends(image))
+    bends, centre = ((figure / scale).flatten(1) for figure in _bends(image))
     size = bends.abs()
     usable = ((centre > 0.01) & (centre < 0.99)).to(image.dtype)
     level = torch.ones_like(size[:, :1])
@@ -39,7 +40,7 @@ def estimate_noise(image: Tensor) -> Tensor:
 def photo_noise(photo: Tensor) -> Tensor:
     """`estimate_noise` of a photo that may fill only a part of its range."""
     scale = full_scale(photo)
-    return scale * estimate_noise(photo if scale.min() == 1 else photo / scale)
+    return scale * estimate_noise(photo, scale)
 
 
 def luma_noise(photo: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """What the sensor saw: the one model of a photo that every solver fits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import torch
@@ -87,8 +88,12 @@ class Observation:
         return Observation(values, light, clipped, noise, response, _bare(light), known)
 
     def part(self, rows: slice, columns: slice) -> "Observation":
-        values, light = self.values[..., rows, columns], self.light[..., rows, columns]
-        clipped = None if self.clipped is None else self.clipped[..., rows, columns]
+        return self.picked(lambda x: x[..., rows, columns])
+
+    def picked(self, pick: Callable[[Tensor], Tensor]) -> "Observation":
+        """Of the pixels that `pick` takes from an image."""
+        values, clipped = pick(self.values), None if self.clipped is None else pick(self.clipped)
+        light = values if self.response.linear else pick(self.light)
         return Observation(values, light, clipped, self.noise, self.response, _bare(values))
 
     def cropped(self) -> "Observation":
@@ -123,9 +128,9 @@ def value_range(image: Tensor) -> tuple[Tensor, Tensor]:
 
 def as_picture(photo: Tensor) -> Tensor:
     """One photo in the range that the constants and the networks expect."""
-    if normalised(photo):
+    boundless, scale = torch.cat([normalised(photo), full_scale(photo)]).flatten().tolist()
+    if boundless:
         return (photo - photo.min()) / (photo.max() - photo.min()).clamp_min(1)
-    scale = float(full_scale(photo))
     return photo if scale == 1 else photo / scale
 
 

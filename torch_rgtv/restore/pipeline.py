@@ -15,8 +15,8 @@ from .deconvolution.sharpen import sharpen
 from .deconvolution.tiling import Progress
 from .estimation.scales import Scales, Watcher
 from .judging.contests import choose_treatment
-from .judging.survey import Shares, Survey, survey
-from .judging.verdict import CONTENT, LIKELY, RESTORED, SETTLED, SHARP, UNSOLVED, effort
+from .judging.survey import Shares, Survey, survey, vetted
+from .judging.verdict import CONTENT, RESTORED, SETTLED, SHARP, SURE, effort
 from .options import Options
 from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
@@ -80,17 +80,14 @@ def _searched(photo: Tensor, options: Options, watch: Watcher) -> _Search:
         found = (rating := search(scales)).candidate
     kernel = recentre(found.kernel, support or (2 * bound[0] + 1, 2 * bound[1] + 1))
     found = found._replace(kernel=reframe(kernel, extent(kernel)))
-    if options.kernel_only and rating and rating.confidence > SETTLED:
-        everywhere = Shares(kernel.new_ones(1, 1, 1, 1), max(readings.size))
-        return _Search(readings, options, Survey(rating._replace(candidate=found), everywhere))
-    overall, shares = survey(readings, found)
-    # If it fails on the crispest part, where it was fitted, a gain elsewhere is chance. And a photo
-    # with a sharp part is not shaken, however soft the rest is.
-    if rating and rating.confidence < min(LIKELY, overall.confidence):
-        overall = rating._replace(candidate=found)
-    elif rating and overall.verdict == UNSOLVED:
-        overall = overall._replace(blurred=min(overall.blurred, rating.blurred))
-    return _Search(readings, options, Survey(overall, shares))
+    if rating is None:
+        return _Search(readings, options, survey(readings, found))
+    rating = rating._replace(candidate=found)
+    # Behind a curve, a lit window can pass for a blur until the rest of the frame is seen.
+    settled = options.kernel_only and rating.confidence > (
+        SURE if found.response.linear else SETTLED
+    )
+    return _Search(readings, options, Survey(rating) if settled else vetted(readings, rating))
 
 
 def _varied(searched: _Search) -> Estimate:
@@ -113,8 +110,8 @@ def _concluded(searched: _Search) -> Estimate:
     found, (_, rows, columns) = found.within(support) if support else found, _inside(options)
     corner = rows.start or 0, columns.start or 0
     found = found._replace(field=found.field and found.field.moved(*corner))
-    everywhere = options.region != WHOLE or settings.published or shares.cells.min() == 1
-    where = None if everywhere else shares._replace(corner=corner)
+    everywhere = options.region != WHOLE or settings.published
+    where = None if everywhere or shares is None else shares._replace(corner=corner)
     return Estimate(found, verdict, rating.confidence, where)
 
 
@@ -123,10 +120,12 @@ def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
     photo, responses = _masked(photo, options), options.responses(photo)
     field = Field.over(kernel, size_of(photo)) if kernel.ndim == 5 else None
     found = Candidate(field.middle if field else kernel, responses[0], field=field)
+    if peak(kernel).min() == 1:
+        return Estimate(found, SHARP, 1.0)
     marks = _marks(photo, options)
     if marks is not None:
         marks = without_trails(marks, photo, kernel)
-    if responses != (LINEAR,) and peak(kernel).min() < 1:
+    if responses != (LINEAR,):
         options = options.without(marks)
         tried = found.part(*_inside(options)[1:])
         readings = _readings(photo.detach(), options)
@@ -138,7 +137,7 @@ def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
 def restore(photo: Tensor, blur: Estimate, options: Options, progress: Progress) -> Tensor:
     found, strength = blur.found, options.strength * effort(blur.verdict, blur.confidence)
     options = replace(options.without(blur.overlays), strength=strength)
-    if strength < 1e-3 or peak(found.kernels).min() == 1:
+    if strength < 1e-3:
         return photo.clone()
     if options.known is None:
         restored = sharpen(photo, found, options, progress)
@@ -148,7 +147,7 @@ def restore(photo: Tensor, blur: Estimate, options: Options, progress: Progress)
         found, options = found.part(*inside[1:]), replace(options, known=known)
         sharp = sharpen(filled(part, known), found, options, progress)
         restored[inside] = torch.where(known, sharp, part)
-    return restored if blur.shares is None else photo.lerp(restored, blur.shares.at(size_of(photo)))
+    return restored if blur.shares is None else blur.shares.blend(photo, restored)
 
 
 def _masked(photo: Tensor, options: Options) -> Tensor:
@@ -159,8 +158,7 @@ def _marks(photo: Tensor, options: Options) -> Tensor | None:
     """The pixels that look as if they were never blurred, if any do."""
     if not options.settings.overlays or options.settings.published:
         return None
-    marks = overlaid(photo)
-    return marks if marks.any() else None
+    return overlaid(photo)
 
 
 def _inside(options: Options) -> Part:

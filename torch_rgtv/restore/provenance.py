@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
 from ..blur.fft import size_of
@@ -23,11 +24,11 @@ class Provenance(NamedTuple):
         plain, curved = responses[0], responses[-1]
         if photo.shape[1] == 1 or min(size_of(photo)) <= 2:
             return cls(plain)
-        grain = float(shared_grain(photo))
+        grain, in_bytes = torch.stack([shared_grain(photo), _in_bytes(photo)]).tolist()
         if grain <= BARE:
             # This counts for more, since under a poor kernel the judge leans to a curve.
             return cls(plain, 1.5)
-        if not _in_bytes(photo):  # it may have no grain, and then shares only the scene's detail
+        if not in_bytes:  # it may have no grain, and then shares only the scene's detail
             return cls(plain)
         return cls(curved, float(grain >= DEVELOPED))
 
@@ -37,6 +38,6 @@ class Provenance(NamedTuple):
         return self.lead > 0 and not self.likelier.linear
 
 
-def _in_bytes(photo: Tensor) -> bool:
+def _in_bytes(photo: Tensor) -> Tensor:
     levels = 255 * photo[..., ::3, ::3]
-    return bool(((levels - levels.round()).abs() < 0.01).float().mean() > 0.8)
+    return ((levels - levels.round()).abs() < 0.01).float().mean() > 0.8

@@ -18,6 +18,7 @@ from ..blur.response import Response
 from ..blur.sensor import Observation
 from .estimation.pyramid import downsample
 from .provenance import Provenance
+from .windows import FEW_CLIPPED, best_part, lightened, window
 
 
 class Candidate(NamedTuple):
@@ -75,6 +76,8 @@ class Readings:
         self.noise, self._tracked = luma_noise(photo), torch.is_grad_enabled()
         self._bounded = bounded
         self._made: dict[tuple[Response, float], Observation] = {}
+        self._parts: dict[tuple[float, int], tuple[slice, slice]] = {}
+        self._shares: dict[Response, float] = {}
 
     @cached_property
     def provenance(self) -> Provenance:
@@ -85,6 +88,25 @@ class Readings:
             with torch.set_grad_enabled(self._tracked):  # the judge, who needs none, may ask first
                 self._made[response, zoom] = self._read(response, zoom)
         return self._made[response, zoom]
+
+    def window(self, response: Response, zoom: float, side: int) -> Observation:
+        """The best part for fitting a kernel."""
+        part = window(self.at(response, zoom), side)
+        few = response.linear and self.clipped(response) < FEW_CLIPPED
+        return part.unbounded() if few else lightened(part)
+
+    def telling_part(self, zoom: float, side: int) -> tuple[slice, slice]:
+        """Where rival candidates are compared."""
+        if (zoom, side) not in self._parts:
+            self._parts[zoom, side] = best_part(self.at(self.responses[0], zoom), side)
+        return self._parts[zoom, side]
+
+    def clipped(self, response: Response) -> float:
+        """The share of the pixels that are only bounds."""
+        if response not in self._shares:
+            bounds = self.at(response).clipped
+            self._shares[response] = 0 if bounds is None else float(bounds.mean())
+        return self._shares[response]
 
     def _read(self, response: Response, zoom: float) -> Observation:
         if zoom != 1:

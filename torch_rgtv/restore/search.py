@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from ..blur.fft import Size, size_of
-from ..blur.kernels import resample, width
+from ..blur.kernels import resample, roundness, width
 from ..blur.response import LINEAR, Response
-from ..blur.sensor import Observation
 from .estimation.discs import likely_discs
 from .estimation.gaussian import estimate_gaussian
 from .estimation.scales import LAST_COARSE_ZOOM, Scales
@@ -27,6 +26,7 @@ from .windows import window
 
 COARSE_WINDOW = 224  # the side of the part that the judge is shown
 DISC_WINDOW = 640
+TRAIL = 0.85  # a roundness under which a kernel is no poor fit of a disc
 SHORTLIST = 3
 MUCH_WHITE = 0.05  # a share of the pixels
 PALE = 0.6  # the least mean of a page
@@ -38,9 +38,8 @@ RUNAWAY = 1.6  # a growth of the kernel on the fine scales, which only add its f
 def search(scales: Scales) -> Rating:
     """The best explanation of a photo at full size."""
     readings, leader = scales.readings, _under_each_response(scales)
-    photo = readings.at(readings.responses[0])
     in_doubt = leader.candidate.response.linear or leader.confidence < SURE
-    if in_doubt and photo.response.linear and _on_white(photo):
+    if in_doubt and _on_white(readings):
         # White paper is no brighter than white, and to allow that it is loses half of each edge.
         exact = Readings(readings.photo, [LINEAR], bounded=False)
         paper = replace(scales, readings=exact)
@@ -72,6 +71,8 @@ def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Cand
 
 def _or_disc(scales: Scales, leader: Rating) -> Rating:
     readings = scales.readings
+    if leader.confidence > SURE and roundness(leader.candidate.kernel.detach()) < TRAIL:
+        return leader
     part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
     discs = likely_discs(part.values, scales.bound, leader.candidate.kernel)
     if not discs:
@@ -90,15 +91,18 @@ def _under_each_response(scales: Scales) -> Rating:
     likelier, developed = readings.provenance.likelier, readings.provenance.developed
     coarse = _coarse_ratings(scales, likelier)
     leader, rough = _by_alternation(scales, coarse), best(coarse)
-    if len(readings.responses) == 1 or leader.blurred < 0.5:
+    if len(readings.responses) == 1 or leader.looks_sharp:
         return leader
     (other,) = set(readings.responses) - {likelier}
     margin = handicap(readings, other)
+    (early,) = rate(readings, [rough.candidate._replace(response=other)], COARSE_WINDOW)
+    early_lead = early.gain - rough.gain - margin
+    if early_lead < -MARGIN and leader.confidence > SURE:
+        return leader
     swapped = rated(readings, under(other, leader.candidate))
     lead = swapped.gain - leader.gain - margin
     if other.linear and not developed:  # fine scales bend a linear blur's kernel to suit the curve
-        (early,) = rate(readings, [rough.candidate._replace(response=other)], COARSE_WINDOW)
-        lead = max(lead, early.gain - rough.gain - margin - MARGIN)
+        lead = max(lead, early_lead - MARGIN)
     if lead > 0 or (leader.confidence < CONTENT and not developed):
         rival = _by_alternation(scales, _coarse_ratings(scales, other))
     elif lead > -MARGIN:
@@ -111,7 +115,7 @@ def _under_each_response(scales: Scales) -> Rating:
 def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
     """Refine the best of the coarse candidates, and others while it disappoints."""
     readings = scales.readings
-    first, *others = _shortlist(coarse, scales.settings.consensus)
+    first, *others = sorted(coarse, key=lambda rating: -rating.gain)
     leader = _refined(scales, first.candidate)
 
     def doubtful() -> bool:
@@ -123,11 +127,14 @@ def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
     if (doubtful() or runaway) and first.confidence > LIKELY:
         rival = _refined(replace(scales, settings=firmer(scales.settings)), first.candidate)
         leader = duel(readings, leader, rival, -2 * MARGIN if runaway else MARGIN / 2)
+    tried = [first.candidate]
     for rough in others:
-        hopeful = rough.gain > max(first.gain - 3 * MARGIN, MARGIN)
+        hopeful = len(tried) < SHORTLIST and rough.gain > max(first.gain - 3 * MARGIN, MARGIN)
         if not (hopeful and (doubtful() or _unfinished(leader))):
             break
-        leader = duel(readings, leader, _refined(scales, rough.candidate), MARGIN)
+        if not votes(rough.candidate, tried, scales.settings.consensus):
+            tried.append(rough.candidate)
+            leader = duel(readings, leader, _refined(scales, rough.candidate), MARGIN)
     return _completed(scales, leader) if _unfinished(leader) else leader
 
 
@@ -160,11 +167,10 @@ def _fuller(scales: Scales, leader: Rating, schedule: Schedule) -> Rating:
     return duel(readings, leader, rated(readings, found._replace(kernel=kernel)), -MARGIN)
 
 
-def _on_white(photo: Observation) -> bool:
+def _on_white(readings: Readings) -> bool:
     """Whether white is its ground, as of a page, and not just its sky."""
-    if photo.clipped is None:
-        return False
-    return bool((photo.clipped.mean() > MUCH_WHITE) & (photo.values.mean() > PALE))
+    much = LINEAR in readings.responses and readings.clipped(LINEAR) > MUCH_WHITE
+    return much and bool(readings.at(LINEAR).values.mean() > PALE)
 
 
 def _spread(rating: Rating) -> float:
@@ -176,17 +182,6 @@ def _long(rating: Rating) -> bool:
     return max(size_of(rating.candidate.kernel)) > LONG_KERNEL
 
 
-def _shortlist(ratings: list[Rating], consensus: float) -> list[Rating]:
-    """The best few that are unlike each other."""
-    leader, *others = sorted(ratings, key=lambda rating: -rating.gain)
-    chosen = [leader]
-    for rating in others:
-        kept = [r.candidate for r in chosen]
-        if len(chosen) < SHORTLIST and not votes(rating.candidate, kept, consensus):
-            chosen.append(rating)
-    return chosen
-
-
 def _coarse_ratings(scales: Scales, response: Response) -> list[Rating]:
     """Run starts until the judge is content with a kernel, sooner if two agree, or sees no blur."""
     consensus, ratings = scales.settings.consensus, list[Rating]()
@@ -194,7 +189,8 @@ def _coarse_ratings(scales: Scales, response: Response) -> list[Rating]:
         batch = [candidate._replace(response=response) for candidate in batch]
         ratings += rate(scales.readings, batch, COARSE_WINDOW)
         leader, found = best(ratings), [rating.candidate for rating in ratings]
-        enough = CONTENT if votes(leader.candidate, found, consensus) > 1 else SETTLED
-        if leader.blurred < 0.5 or (leader.confidence > enough and consensus < 1):
+        if leader.looks_sharp or (consensus < 1 and leader.confidence > SETTLED):
+            break
+        if leader.confidence > CONTENT and votes(leader.candidate, found, consensus) > 1:
             break
     return ratings

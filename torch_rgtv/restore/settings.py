@@ -304,6 +304,7 @@ PRESETS = MappingProxyType(
                 POLISH, rounds=4, beta=0.002, sparsity=0, tap_threshold=0.02, relaxation=0.5
             ),
             window=640,
+            iterations=24,
             learned=True,
         ),
         "paper": Settings(

@@ -15,7 +15,7 @@ from .estimation.path import Paths
 from .estimation.turning import Turning
 from .judging.contests import choose_treatment, handicap
 from .judging.survey import Survey, survey
-from .judging.verdict import CONTENT, LIKELY, MARGIN, SURE, Rating
+from .judging.verdict import CONTENT, LIKELY, MARGIN, RESTORED, SURE, UNSOLVED, Rating
 from .options import Options
 from .readings import Candidate, Readings
 
@@ -45,18 +45,21 @@ def varied(readings: Readings, single: Survey, options: Options) -> Survey:
     if options.varying is False or (needless and not insisted):
         return single
     turning = Turning(readings, options.settings, options.focal_length)
-    fields = [_turned(turning, single, insisted)] if insisted or rating.blurred > 0.5 else []
+    fields = [_turned(turning, single, insisted)] if insisted or not rating.looks_sharp else []
     leader = _best(single, fields, options)
-    partial = leader is single and single.shares.cells.mean() < EVERYWHERE
+    partial = leader is single and single.shares and single.shares.cells.mean() < EVERYWHERE
     if partial or leader.rating.confidence < CONTENT:
         fields.append(_defocused(readings))
     return _best(single, fields, options)
 
 
 def _best(single: Survey, fields: list[Survey | None], options: Options) -> Survey:
+    """A field that would not be applied says nothing of the photo."""
     allowed = [field for field in fields if field and _fits(field, options.support)]
+    allowed = [field for field in allowed if options.varying or field.rating.verdict != UNSOLVED]
     field = max(allowed, key=lambda each: each.rating.gain, default=single)
-    margin = ADVANTAGE * single.rating.confidence
+    fuller = field.rating.verdict == RESTORED != single.rating.verdict
+    margin = 0 if fuller else ADVANTAGE * single.rating.confidence
     return field if options.varying or field.rating.gain > single.rating.gain + margin else single
 
 

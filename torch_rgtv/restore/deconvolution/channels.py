@@ -30,7 +30,7 @@ def deconvolved(
 
 
 def _luma_first(seen: Observation, blur: Blur, weight: Tensor, rounds: int) -> Tensor:
-    """Linear data may hold crisp colour, which soon falls in line with the edges of a sharp luma."""
+    """Linear data may hold crisp colour, which soon falls in line with a sharp luma's edges."""
     sharp = hyper_laplacian(seen.grey(), blur, LUMA_WEIGHT * weight, rounds)
     rounds = math.ceil(COLOUR_ROUNDS * rounds)
     return hyper_laplacian(seen, blur, weight, rounds, lambda x: x + (sharp - luma(x)))

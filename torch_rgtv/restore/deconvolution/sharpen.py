@@ -12,8 +12,8 @@ from ...blur.sensor import Observation, full_scale, value_range
 from ..options import Options
 from ..readings import Candidate
 from ..weights import shipped
-from .halos import without_halos
 from .channels import deconvolved
+from .halos import without_halos
 from .network import Draft, Refiner
 from .solver import prior_weight
 from .tiling import Progress, tiled
@@ -26,22 +26,23 @@ CONVERGED = 1.6
 def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progress) -> Tensor:
     """Deconvolve one `(1, C, H, W)` photo."""
     kernel, response = found.kernel, found.response
-    settings, strength, scale = options.settings, options.strength, float(full_scale(photo))
+    settings, strength, scale = options.settings, options.strength, full_scale(photo)
     # All that is measured on the photo is measured on the whole of it, so that tiles agree.
     black, white = value_range(photo)
-    if photo.max() >= response.clips_at * scale:  # the sensor's white is lower than the file's
-        white = white * scale
-    photo = photo if scale == 1 else photo / scale
-    measured = estimate_noise(photo)
+    # The sensor's white may be lower than the file's.
+    white = torch.where(photo.max() >= response.clips_at * scale, white * scale, white)
+    measured = estimate_noise(photo, scale)
     noise = measured if options.noise is None else options.noise / scale * torch.ones_like(measured)
     smoothing = found.smoothing * CONVERGED if options.noise is None and not response.linear else 1
     weight = smoothing * prior_weight(noise, settings) if options.weight is None else options.weight
     weight = weight / strength
-    grey_noise = noise * estimate_noise(luma(photo)) / measured if settings.learned else noise
+    grey_noise = (
+        noise * estimate_noise(luma(photo), scale) / measured if settings.learned else noise
+    )
     grey_noise = (grey_noise / strength**0.5).clamp(QUANTISATION, MOST_LEARNED_NOISE)
 
     def restore(part: Part) -> Tensor:
-        values, here = photo[part].contiguous(), found.part(*part[1:])
+        values, here = photo[part] / scale, found.part(*part[1:])
         known = None if options.known is None else options.known[part]
         seen = replace(Observation.of(values, noise, response), known=known)
         seen = seen.with_margin(size_of(kernel))

@@ -15,7 +15,7 @@ from ...linalg.cg import dot
 from ...linalg.lanczos import lanczos_filter
 from ..judging.cepstrum import agreement
 from ..settings import GAUSSIAN, PAPER, Schedule, Settings
-from ..windows import window
+from ..windows import lightened, window
 from .contrast import gain_of, noise_share
 from .kernel import KernelFit
 
@@ -68,7 +68,7 @@ def estimate_gaussian(photo: Observation, bound: Size, settings: Settings) -> Te
     ]
     for zoom in [1.0] if settings.published else [*coarse, 1.0]:
         support = min(int(bound[0] * zoom) | 1, SUPPORT), min(int(bound[1] * zoom) | 1, SUPPORT)
-        free = fit_freely(window(photo.zoomed(zoom), side), support, settings)
+        free = fit_freely(lightened(window(photo.zoomed(zoom), side)), support, settings)
         spread = covariance(free) + 0.02 * torch.eye(2, dtype=free.dtype, device=free.device)
         variance = settings.widening**2 * spread.diagonal(0, 1, 2).mean()
         if variance > RESOLVED**2:

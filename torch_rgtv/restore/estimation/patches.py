@@ -1,7 +1,6 @@
 """Patches from all over a photo, as one batch."""
 
 import math
-from dataclasses import replace
 from itertools import product
 
 import torch
@@ -23,14 +22,8 @@ def patches(photo: Observation, side: int) -> tuple[Observation, Tensor]:
     def stacked(x: Tensor) -> Tensor:
         return torch.cat([x[..., rows, columns] for rows, columns in parts])
 
-    batch = replace(
-        photo.part(*parts[0]),
-        values=stacked(photo.values),
-        light=stacked(photo.light),
-        clipped=None if photo.clipped is None else stacked(photo.clipped),
-    )
     middles = [[(span.start + span.stop) / 2 for span in part] for part in parts]
-    return batch, from_middle(photo.values.new_tensor(middles), frame)
+    return photo.picked(stacked), from_middle(photo.values.new_tensor(middles), frame)
 
 
 def _spans(length: int, side: int, stride: float) -> list[slice]:

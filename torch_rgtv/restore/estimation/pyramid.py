@@ -30,12 +30,16 @@ def upsample(kernel: Tensor, zoom: float, limit: Size, exponent: Scalar = 1.0) -
     A support that follows the kernel is what finds the size, and keeps a generous bound harmless.
     """
     (top, bottom), (left, right) = span(kernel, -2), span(kernel, -1)
-    spans = torch.stack([(bottom - top).max(), (right - left).max()]).tolist()
-    h, w = (
-        min(2 * int(0.6 * zoom * (n + 1)) + 7, most) for n, most in zip(spans, limit, strict=True)
-    )
+    spans = [0, 0]
+    if size_of(kernel) != (1, 1) and max(limit) > _roomy(0, zoom):  # or else they do not matter
+        spans = torch.stack([(bottom - top).max(), (right - left).max()]).tolist()
+    h, w = (min(_roomy(n, zoom), most) for n, most in zip(spans, limit, strict=True))
     kernel = resample(kernel, (h, w), zoom, ((top + bottom + 1) // 2, (left + right + 1) // 2))
     return flatten(kernel, exponent)
+
+
+def _roomy(span: int, zoom: float) -> int:
+    return 2 * int(0.6 * zoom * (span + 1)) + 7
 
 
 def downsample(kernel: Tensor, zoom: float) -> Tensor:

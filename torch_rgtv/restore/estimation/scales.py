@@ -10,7 +10,7 @@ from ...blur.kernels import centroid, delta, resample
 from ...blur.response import Response
 from ..readings import Candidate, Readings
 from ..settings import Schedule, Settings
-from ..windows import FEW_CLIPPED, window
+from ..windows import FEW_CLIPPED
 from .alternation import alternate
 from .pyramid import scaled_support, upsample, zooms
 
@@ -62,7 +62,8 @@ class Scales:
             found = self.improve(found, zoom, schedule, self.settings.search_window)
             if until is None:
                 self.watch(zoom, found.kernel[:1])
-                if zoom > LAST_COARSE_ZOOM or max(size_of(found.kernel)) > LARGEST_COARSE_KERNEL:
+                large = max(size_of(found.kernel)) > LARGEST_COARSE_KERNEL
+                if large or zoom >= self.last_coarse_zoom:
                     break
         return found
 
@@ -84,8 +85,7 @@ class Scales:
 
     def _curved(self, schedule: Schedule, enough: int) -> Schedule:
         """With nothing left to gather, more rounds only let the kernel drift."""
-        clipped = self.readings.at(self.readings.responses[-1]).clipped
-        lamps = clipped is not None and clipped.mean() > FEW_CLIPPED
+        lamps = self.readings.clipped(self.readings.responses[-1]) > FEW_CLIPPED
         rounds = (
             schedule.rounds if lamps or self.settings.published else min(schedule.rounds, enough)
         )
@@ -96,7 +96,7 @@ class Scales:
         limit = scaled_support(self.bound, zoom)
         kernel = upsample(found.kernel, zoom / found.zoom, limit, schedule.tap_exponent)
         side = max(side, LEAST_WINDOW * max(size_of(kernel)))
-        part = window(self.readings.at(found.response, zoom), side)
+        part = self.readings.window(found.response, zoom, side)
         kernel = alternate(part, kernel, schedule, self.settings, exact_steps=self._patch)
         return Candidate(kernel, found.response, zoom)
 

@@ -15,19 +15,19 @@ from torch import Tensor
 
 from ...blur.borders import binomial, dilate
 from ...blur.fft import Size, size_of
-from ...blur.kernels import likeness, stack, width
+from ...blur.kernels import roundness, width
 from ..estimation.guess import WELL_SEEN
 from ..readings import Candidate, Readings
 from ..weights import shipped
 from .network import CELL, DECIBEL, Judge, Opinion, gain_of
 from .trial import WINDOW, facts_of, planes_of, staged
-from .verdict import Rating
+from .verdict import LIKELY, UNSOLVED, Rating
 
 # A cell takes all of a restoration that gains, since a blend leaves a ghost of the blur.
 HARMFUL = 2.5  # dB. It takes none of one that loses this much
 BLOCK = 2 * WINDOW
 LARGE = 4e6  # pixels
-ROUND = 0.98  # the likeness of a kernel to itself turned, from which it draws no trail
+ROUND = 0.98  # the roundness from which a kernel draws no trail
 PROOF = 0.5  # dB
 LEVELS = 16  # of a share. In steps, it is a constant to the gradient, like every other choice
 
@@ -42,16 +42,28 @@ class Shares(NamedTuple):
     corner: Size = (0, 0)
     """The row and column at which the first cell begins."""
 
-    def at(self, size: Size) -> Tensor:
-        """For each pixel of the photo. Outside of the cells, that of the nearest."""
+    def blend(self, photo: Tensor, restored: Tensor) -> Tensor:
+        """Outside of the cells, a pixel has the share of the nearest."""
+        size = size_of(photo)
         pixels, (top, left) = F.interpolate(self.cells, None, self.side, "bilinear"), self.corner
         right, bottom = size[1] - left - pixels.shape[-1], size[0] - top - pixels.shape[-2]
-        return F.pad(pixels, (left, right, top, bottom), mode="replicate")
+        return photo.lerp(restored, F.pad(pixels, (left, right, top, bottom), mode="replicate"))
 
 
 class Survey(NamedTuple):
     rating: Rating
-    shares: Shares
+    shares: Shares | None = None
+    """`None` if they were not sought."""
+
+
+def vetted(readings: Readings, fitted: Rating) -> Survey:
+    """The survey of a kernel that was fitted and rated on the crispest part of the photo."""
+    overall, shares = survey(readings, fitted.candidate)
+    if fitted.confidence < min(LIKELY, overall.confidence):  # a gain elsewhere is then chance
+        return Survey(fitted, shares)
+    if overall.verdict == UNSOLVED:  # one sharp part shows that the rest is soft, not shaken
+        overall = overall._replace(blurred=min(overall.blurred, fitted.blurred))
+    return Survey(overall, shares)
 
 
 @torch.no_grad()
@@ -126,10 +138,10 @@ def _belief(clipped: Tensor, before: Tensor, after: Tensor, kernel: Tensor) -> T
     If they outweigh that loss, they are what chose the kernel, and then no cell is believed. Any
     lit window looks like a round blur, which the others must therefore prove.
     """
-    witnesses, pair = unclipped(clipped), stack([kernel, kernel.rot90(1, (-2, -1))])
+    witnesses = unclipped(clipped)
     doubted = ~witnesses | (before.sum() > after.sum())
     before, after = ((errors * witnesses).sum() + 1e-12 for errors in (before, after))
-    gain, round_ = DECIBEL * (before / after).log(), likeness(pair[:1], pair[1:]) > ROUND
+    gain, round_ = DECIBEL * (before / after).log(), roundness(kernel) > ROUND
     belief = torch.where(round_ & ~witnesses & witnesses.any(), gain / PROOF, 2 + gain / HARMFUL)
     return torch.where(doubted, belief.clamp(0, 1), 1)
 

@@ -13,7 +13,6 @@ from ...blur.sensor import value_range
 from ..deconvolution.solver import hyper_laplacian, prior_weight
 from ..readings import Candidate, Readings
 from ..settings import Settings
-from ..windows import best_part
 from .cepstrum import agreement
 
 ROUNDS = 3
@@ -36,11 +35,6 @@ def staged(candidates: Sequence[Candidate]) -> list[Candidate]:
         return list(candidates)
     zoom = 0.5 ** math.ceil(math.log2(side / REDUCED_KERNEL))
     return [candidate.zoomed(zoom) for candidate in candidates]
-
-
-def telling_part(readings: Readings, zoom: float, side: int = WINDOW) -> tuple[slice, slice]:
-    """Where rival candidates are compared."""
-    return best_part(readings.at(readings.responses[0], zoom), side)
 
 
 def trial(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -> Trial:

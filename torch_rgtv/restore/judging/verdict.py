@@ -8,7 +8,7 @@ import torch
 from ..readings import Candidate, Readings
 from ..weights import shipped
 from .network import Judge, Opinion
-from .trial import WINDOW, staged, telling_part, trial
+from .trial import WINDOW, staged, trial
 
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 # Past this confidence, a start is worth a second try, and a field, which the judge underrates, is
@@ -39,10 +39,14 @@ class Rating(NamedTuple):
         return [cls(candidate, *row) for candidate, row in zip(candidates, rows, strict=True)]
 
     @property
+    def looks_sharp(self) -> bool:
+        return self.blurred < 0.5
+
+    @property
     def verdict(self) -> str:
         modelled = self.candidate.field is not None and self.blurred > SURELY_BLURRED
         likely = self.confidence > (LIKELY if modelled else CONTENT)
-        if self.blurred < (0.5 if likely else SURELY_BLURRED):
+        if self.looks_sharp or (not likely and self.blurred < SURELY_BLURRED):
             return SHARP
         if likely:
             return RESTORED
@@ -60,7 +64,7 @@ def effort(verdict: str, confidence: float) -> float:
 def rate(readings: Readings, candidates: Sequence[Candidate], side: int = WINDOW) -> list[Rating]:
     """Try candidates of one zoom on the same part of the photo, about `side` pixels a side."""
     tried = staged(candidates)
-    part = telling_part(readings, tried[0].zoom, side)
+    part = readings.telling_part(tried[0].zoom, side)
     planes, facts = map(torch.cat, zip(*(trial(readings, c, part) for c in tried), strict=True))
     return Rating.of(candidates, shipped(Judge, planes)(planes, facts))
 

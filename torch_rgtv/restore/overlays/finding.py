@@ -20,29 +20,32 @@ NOISE_BENDS = 14  # in noise levels: the sharpest bend that noise alone draws in
 
 
 @torch.no_grad()
-def overlaid(photo: Tensor) -> Tensor:
-    """A `(1, 1, H, W)` mask of the pixels that were never blurred."""
-    found, photo = torch.zeros_like(photo[:, :1], dtype=torch.bool), as_picture(photo)
+def overlaid(photo: Tensor) -> Tensor | None:
+    """A `(1, 1, H, W)` mask of the pixels that were never blurred, if there are any."""
     if min(size_of(photo)) < REACH:
-        return found
+        return None
+    found, photo = None, as_picture(photo)
     least = (NOISE_BENDS * estimate_noise(photo)).clamp_min(LEAST_STEP)
     for top, left in product(*(range(0, n, TILE) for n in size_of(photo))):
         rows, columns = (slice(max(n - REACH, 0), n + TILE + REACH) for n in (top, left))
         spotted = _spotted(photo[..., rows, columns], least)
-        spotted = spotted[..., top - rows.start :, left - columns.start :]
-        found[..., top : top + TILE, left : left + TILE] = spotted[..., :TILE, :TILE]
-    if found.any():
-        for dim in (-2, -1, -2):
-            found = _along_runs(found, photo, dim)
+        if spotted is not None:
+            found = torch.zeros_like(photo[:, :1], dtype=torch.bool) if found is None else found
+            spotted = spotted[..., top - rows.start :, left - columns.start :]
+            found[..., top : top + TILE, left : left + TILE] = spotted[..., :TILE, :TILE]
+    if found is None or not found.any():
+        return None
+    for dim in (-2, -1, -2):
+        found = _along_runs(found, photo, dim)
     return found
 
 
-def _spotted(part: Tensor, least: Tensor) -> Tensor:
+def _spotted(part: Tensor, least: Tensor) -> Tensor | None:
     if torch.maximum(*(part.diff(2, dim).abs().max() for dim in (-2, -1))) < least:
-        return torch.zeros_like(part[:, :1], dtype=torch.bool)
+        return None
     odds = shipped(Spotter, part)(part)
     if odds.max() < SURE:
-        return odds >= SURE
+        return None
     nearby = F.max_pool2d(F.max_pool2d(odds, 4, ceil_mode=True), 5, 1, 2)
     nearby = nearby.repeat_interleave(4, -2).repeat_interleave(4, -1)
     return (odds > LIKELY) & (nearby[..., : odds.shape[-2], : odds.shape[-1]] >= SURE)
