@@ -1,4 +1,4 @@
-"""Examples for the refiner: simulated photos, deconvolved with the kernels that a search finds."""
+"""Examples for the refiners: simulated photos, deconvolved with the kernels that a search finds."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -27,13 +27,14 @@ from torch_rgtv.restore.estimation.pyramid import downsample
 from torch_rgtv.restore.estimation.scales import Scales
 from torch_rgtv.restore.judging.contests import CAMERA_SMOOTHINGS
 from torch_rgtv.restore.readings import Candidate, Readings
-from torch_rgtv.restore.settings import Settings
+from torch_rgtv.restore.settings import PRESETS, Settings
 
 SIDE = 3  # of a photo, in patches: a kernel cannot be found on less
 
 
 def packed(sharp: Tensor, draft: Draft) -> dict[str, Tensor]:
-    return draft._asdict() | {"planes": torch.cat([sharp, draft.planes], 1).half()}
+    planes = torch.cat([sharp, draft.planes, draft.context.expand(-1, -1, *size_of(sharp))], 1)
+    return {"planes": planes.half(), "kernel": draft.kernel, "noise": draft.noise}
 
 
 def patch_of(case: dict[str, Tensor], side: int) -> tuple[Tensor, ...]:
@@ -44,7 +45,7 @@ def patch_of(case: dict[str, Tensor], side: int) -> tuple[Tensor, ...]:
     planes, kernel = (
         (x.mT if mirrored else x).rot90(turns, (-2, -1)) for x in (planes, case["kernel"])
     )
-    return planes[:, :1], planes[:, 1:], kernel, case["noise"], case["linear"]
+    return planes[:, :1], planes[:, 1:4], kernel, case["noise"], planes[:, 4:]
 
 
 def joined(patches: Iterable[tuple[Tensor, ...]]) -> tuple[Tensor, Draft]:
@@ -65,6 +66,8 @@ class Drafts:
     kernel_size: int
     count: int
     folder: Path
+    camera: bool = False
+    """Whether they are a camera's, or linear."""
     _solved: dict[int, dict[str, Tensor]] = field(default_factory=dict)
 
     def batch(self, seeds: range) -> tuple[Tensor, Draft]:
@@ -89,7 +92,7 @@ class Drafts:
 
     def _solve(self) -> dict[str, Tensor]:
         crops = [random_crop(some(self.photos), SIDE * self.patch, reduction=2.2) for _ in "ab"]
-        scene, camera = max(crops, key=lambda crop: float(crop.diff().std())), chance(0.72)
+        scene, camera = max(crops, key=lambda crop: float(crop.diff().std())), self.camera
         scene = luma(scene) if chance(0.1 if camera else 0.7) else scene
         shot = taken(scene, self._kernel(), camera=camera, night=chance(0.4 if camera else 0.2))
         response = SRGB if camera else LINEAR
@@ -108,7 +111,7 @@ class Drafts:
         return self._drafted(shot, reframe(kernel, self._support), response)
 
     def _drafted(self, shot: Shot, kernel: Tensor, response: Response) -> dict[str, Tensor]:
-        settings, noise = Settings(), estimate_noise(shot.blurred)
+        settings, noise = PRESETS["best"], estimate_noise(shot.blurred)
         seen = Observation.of(shot.blurred, noise, response).with_margin(self._support)
         blur = Blur.of(kernel, seen.canvas)
         smoothing = 1 if response.linear else CONVERGED * some(CAMERA_SMOOTHINGS)

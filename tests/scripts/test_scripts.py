@@ -8,6 +8,7 @@ import figures
 import pytest
 import torch
 import train
+import train_camera
 import train_guesser
 import train_judge
 import train_spotter
@@ -20,6 +21,7 @@ from torchvision.transforms.functional import InterpolationMode, rotate
 
 from torch_rgtv.io import save_kernel, save_photo
 from torch_rgtv.metrics import aligned_psnr
+from torch_rgtv.restore.deconvolution.network import CameraRefiner
 from torch_rgtv.restore.estimation.guess import Guesser
 from torch_rgtv.restore.judging.network import Judge
 from torch_rgtv.restore.overlays.network import Spotter
@@ -103,8 +105,9 @@ def test_training_names_a_bad_option(arguments, capsys):
         (train_judge, Judge, ["--examples", "2", "--jobs", "1"]),
         (train_spotter, Spotter, []),
         (train_guesser, Guesser, ["--batch", "2", "--validation-size", "2"]),
+        (train_camera, CameraRefiner, ["--examples", "2", "--validation-size", "1", "--patch=40"]),
     ],
-    ids=["judge", "spotter", "guesser"],
+    ids=["judge", "spotter", "guesser", "camera"],
 )
 def test_a_script_remakes_a_shipped_network(script, kind, options, arguments, tmp_path):
     script.main([arguments[0], "-o", str(tmp_path / "run"), "--steps", "2", *options])

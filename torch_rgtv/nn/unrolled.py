@@ -221,7 +221,7 @@ class GuidedDeblur(UnrolledDeblur):
             draft = Draft.of(scene, blur, x)._replace(noise=noise)
             return canvas.crop(x).clamp(*limits) + self._run(self.finisher, draft)
         trust = self.trust(draft)
-        correction = self._run(self.refiner, draft._replace(linear=trust - 1))
+        correction = self._run(self.refiner, draft._replace(context=trust - 1))
         return photo.lerp(canvas.crop(x).clamp(*limits) + correction, (2 * trust).clamp_max(1))
 
 

@@ -16,15 +16,19 @@ def squash(x: Tensor) -> Tensor:
 class UNet(nn.Module):
     """Two levels, at a half and a quarter of the resolution, to `outputs` planes.
 
-    It starts as zero, and works in the precision of its weights, whatever the input has.
+    It starts as zero, and works in the precision of its weights, whatever the input has. If it is
+    `deep`, a third level at an eighth lets it see twice as far.
     """
 
-    def __init__(self, inputs: int, fine: int, coarse: int, outputs: int = 1) -> None:
+    def __init__(
+        self, inputs: int, fine: int, coarse: int, outputs: int = 1, deep: bool = False
+    ) -> None:
         super().__init__()
         self.head = nn.Conv2d(inputs, fine, 4, stride=2, padding=1)
         self.encode, self.decode = _Residual(fine), _Residual(fine)
+        down = nn.Conv2d(fine, coarse, 2, stride=2)
         self.coarse = nn.Sequential(
-            nn.Conv2d(fine, coarse, 2, stride=2),
+            nn.Sequential(down, _Level(coarse)) if deep else down,
             _Residual(coarse),
             nn.Conv2d(coarse, 4 * fine, 1),
             nn.PixelShuffle(2),
@@ -38,6 +42,21 @@ class UNet(nn.Module):
         x = self.encode(self.head(x.contiguous(memory_format=torch.channels_last)))
         x = self.decode(x + self.coarse(x))
         return F.pixel_shuffle(self.tail(x), 2)[..., :height, :width].to(planes.dtype)
+
+
+class _Level(nn.Module):
+    """Adds what it finds at half of the resolution, which is nothing at first."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        down, up = nn.Conv2d(channels, channels, 2, stride=2), nn.Conv2d(channels, 4 * channels, 1)
+        self.body = nn.Sequential(down, _Residual(channels), nn.ReLU(), up, nn.PixelShuffle(2))
+        for parameter in up.parameters():
+            nn.init.zeros_(parameter)
+
+    def forward(self, x: Tensor) -> Tensor:
+        height, width = size_of(x)
+        return x + self.body(F.pad(x, (0, width % 2, 0, height % 2)))[..., :height, :width]
 
 
 class _Residual(nn.Module):

@@ -1,4 +1,4 @@
-"""A small trained network that takes ringing, grain and blocks out of a deconvolution."""
+"""The small trained networks that take ringing, grain and blocks out of a deconvolution."""
 
 import math
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from ...blur.operator import Blur
 from ...blur.sensor import Observation, value_range
 from ..unet import UNet
 
-INPUTS = 8
+SHARED_INPUTS = 7  # the planes that a stage reads beside the context
 
 
 class Draft(NamedTuple):
@@ -25,17 +25,36 @@ class Draft(NamedTuple):
     """`(B, 3, H, W)` in stored values: the photo, its restoration, and the misfit of that."""
     kernel: Tensor
     noise: Tensor
-    linear: Tensor
-    """`(B, 1, 1, 1)`: 1 if the values are a linear blur by the kernel, and less if in doubt."""
+    context: Tensor
+    """For linear values, `(B, 1, 1, 1)`: 1 if the kernel is exact, and less if it is in doubt.
+    Behind a curve, the planes of `_lighting`."""
 
     @classmethod
     def of(cls, seen: Observation, blur: Blur, x: Tensor) -> "Draft":
         misfit = seen.seen() * seen.coded_misfit(blur(seen.response.light(x)))
         images = seen.values, x.clamp(*value_range(seen.values)), misfit
         planes = torch.cat([luma(seen.canvas.crop(image)) for image in images], 1)
-        return cls(
-            planes, blur.kernel, seen.noise, torch.full_like(seen.noise, seen.response.linear)
-        )
+        context = torch.ones_like(seen.noise) if seen.response.linear else _lighting(seen, blur, x)
+        return cls(planes, blur.kernel, seen.noise, context)
+
+
+def _lighting(seen: Observation, blur: Blur, x: Tensor) -> Tensor:
+    """What the luma of a camera photo leaves out, as four planes of the order of 1.
+
+    They are the light past white, the glare that a wrong kernel would misplace, the share of each
+    pixel's blur that was clipped, and the saturation.
+    """
+    canvas, response, colours = seen.canvas, seen.response, seen.canvas.crop(x)
+    grey, shown = luma(colours), colours.clamp(0, 1)
+    glare = canvas.crop(blur.filter(canvas.extend(response.light(grey)), blur.power))
+    clipped = (canvas.crop(seen.values) >= response.clips_at).to(x.dtype).mean(1, keepdim=True)
+    planes = (
+        2 * grey.clamp_min(1).log(),
+        ((response.values(glare.clamp_min(0)) + 0.1) / (grey.clamp_min(0) + 0.1)).log(),
+        2 * canvas.crop(blur.adjoint(canvas.pad(clipped))),
+        3 * (shown.amax(1, keepdim=True) - shown.amin(1, keepdim=True)),
+    )
+    return torch.cat(planes, 1)
 
 
 class Refiner(nn.Module):
@@ -45,18 +64,23 @@ class Refiner(nn.Module):
     and from the ringing of a wrong kernel. The kernel reaches it in no other way.
     """
 
+    inputs, deep = SHARED_INPUTS + 1, False
+
     def __init__(self, stages: int = 3) -> None:
         super().__init__()
         strengths = [[[math.log(strength)]] for strength in (15, 150, 1500)]
         self.log_strengths = nn.Parameter(torch.tensor([strengths] * stages))
-        self.stages = nn.ModuleList(UNet(INPUTS, 32, 48) for _ in range(stages))
+        self.stages = nn.ModuleList(
+            UNet(self.inputs, 32, 48, deep=self.deep) for _ in range(stages)
+        )
 
     def forward(self, draft: Draft, field: Field | None = None) -> Tensor:
         (photo, start, misfit), noise = draft.planes.split(1, 1), draft.noise
         canvas = Canvas.around(photo, size_of(draft.kernel))
         blur, unit = Blur.of(field or draft.kernel, canvas), 2 * noise + 0.02
         rough = (blur.roughness() + 0.05) * (noise.square() + 0.003**2)
-        level, linear = (fact.expand_as(photo) for fact in ((noise / 0.01).log() / 2, draft.linear))
+        level = ((noise / 0.01).log() / 2).expand_as(photo)
+        context = draft.context.expand(-1, -1, *size_of(photo))
         correction = torch.zeros_like(photo)
         for index, (stage, strengths) in enumerate(
             zip(self.stages, self.log_strengths.exp(), strict=True)
@@ -67,17 +91,25 @@ class Refiner(nn.Module):
             hints = blur.filter(canvas.pad(left), inverses)
             image = start + correction
             detail = image - F.avg_pool2d(F.pad(image, (2,) * 4, mode="replicate"), 5, 1)
-            changes = (
+            planes = (
                 detail / unit,
                 2 * canvas.crop(hints) / unit,
                 level,
                 (image - photo) / (2 * unit),
+                2 * image - 1,
+                context,
             )
-            correction = correction + unit * stage(torch.cat([*changes, 2 * image - 1, linear], 1))
+            correction = correction + unit * stage(torch.cat(planes, 1))
         return correction
 
     def _load_from_state_dict(self, state: dict[str, Tensor], *arguments: Any) -> None:
         """Weights of format 1 read only the first five planes."""
         for name in (name for name in state if name.endswith("head.weight")):
-            state[name] = F.pad(state[name], (0, 0, 0, 0, 0, INPUTS - state[name].shape[1]))
+            state[name] = F.pad(state[name], (0, 0, 0, 0, 0, self.inputs - state[name].shape[1]))
         super()._load_from_state_dict(state, *arguments)
+
+
+class CameraRefiner(Refiner):
+    """For a photo behind a curve, where a lamp rings far and the grain is not white."""
+
+    inputs, deep = SHARED_INPUTS + 4, True

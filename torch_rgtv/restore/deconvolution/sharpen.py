@@ -14,11 +14,12 @@ from ..readings import Candidate
 from ..weights import shipped
 from .channels import deconvolved
 from .halos import without_halos
-from .network import Draft, Refiner
+from .network import CameraRefiner, Draft, Refiner
 from .solver import prior_weight
 from .tiling import Progress, tiled
 
 MOST_LEARNED_NOISE = 0.03
+KERNEL_DOUBT = 1.5  # the least noise that the linear refiner is told of, in model errors
 # The judge's short trials stay near their soft start, so a full solve needs more weight.
 CONVERGED = 1.6
 
@@ -36,10 +37,12 @@ def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progres
     smoothing = found.smoothing * CONVERGED if options.noise is None and not response.linear else 1
     weight = smoothing * prior_weight(noise, settings) if options.weight is None else options.weight
     weight = weight / strength
-    grey_noise = (
-        noise * estimate_noise(luma(photo), scale) / measured if settings.learned else noise
-    )
-    grey_noise = (grey_noise / strength**0.5).clamp(QUANTISATION, MOST_LEARNED_NOISE)
+    refiner, doubt = Refiner if response.linear else CameraRefiner, noise
+    if settings.learned:
+        doubt = noise * estimate_noise(luma(photo), scale) / measured
+        # Only the camera's network learned from kernels that a search had found.
+        least = KERNEL_DOUBT * settings.model_error if response.linear else QUANTISATION
+        doubt = (doubt.clamp_min(least) / strength**0.5).clamp(QUANTISATION, MOST_LEARNED_NOISE)
 
     def restore(part: Part) -> Tensor:
         values, here = photo[part] / scale, found.part(*part[1:])
@@ -51,8 +54,8 @@ def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progres
         x = x if settings.published else without_halos(seen, blur, x)
         sharp = seen.canvas.crop(x)
         if settings.learned:
-            draft = Draft.of(seen, blur, x)._replace(noise=grey_noise, kernel=kernel)
-            sharp = sharp.clamp(*value_range(values)) + shipped(Refiner, x)(draft, here.field)
+            draft = Draft.of(seen, blur, x)._replace(noise=doubt, kernel=kernel)
+            sharp = sharp.clamp(*value_range(values)) + shipped(refiner, x)(draft, here.field)
         sharp = (sharp * scale).clamp(black, white)
         return sharp if strength >= 1 else torch.lerp(values * scale, sharp, strength)
 
