@@ -109,10 +109,10 @@ def _searched(shot: Shot, response: Response) -> list[Group]:
 
 def _group(seen: Readings, truth: Readings, candidates: list[Candidate], blurred: bool) -> Group:
     candidates = staged(candidates)
-    part = seen.telling_part(candidates[0].zoom, WINDOW)
-    planes, facts = map(torch.cat, zip(*(trial(seen, c, part) for c in candidates), strict=True))
+    place = seen.place(seen.responses[0], candidates[0].zoom, WINDOW)
+    planes, facts = map(torch.cat, zip(*(trial(seen, c, place) for c in candidates), strict=True))
     errors = [
-        torch.cat([_error(image[None, None], sharp, part) for image in pair], 1)
+        torch.cat([_error(image[None, None], sharp, place.slices()) for image in pair], 1)
         for pair, c in zip(planes[:, :2], candidates, strict=True)
         for sharp in [truth.at(c.response, c.zoom).values]
     ]

@@ -22,7 +22,7 @@ from .restore.options import TILE
 from .restore.pipeline import Estimate
 from .restore.readings import Candidate
 from .restore.settings import SKELETON
-from .restore.windows import best_part
+from .restore.windows import best_place
 
 SHOWN_SIDE = 720
 
@@ -98,7 +98,8 @@ class Result:
     def _panels(self, skeleton: bool = False) -> dict[str, Tensor]:
         """Of the first sample. A large one shows a detailed part: a thumbnail would hide blur."""
         before, after = (checked_image(x.detach())[:1] for x in (self._blurred, self.image))
-        rows, columns = best_part(Observation.of(before, self.noise[:1]).grey(), SHOWN_SIDE)
+        grey = Observation.of(before, self.noise[:1]).grey()
+        rows, columns = best_place(grey, SHOWN_SIDE).slices()
         panels = {"before": before[..., rows, columns], "after": after[..., rows, columns]}
         if skeleton:
             field = Field.over(promote(self.field[:1]), size_of(before)).part(rows, columns)

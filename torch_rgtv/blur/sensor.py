@@ -39,6 +39,14 @@ class Observation:
         clipped = ((photo >= response.clips_at) & (photo <= 1.001)).to(photo.dtype)
         return cls(photo, response.light(photo), clipped, noise, response, _bare(photo))
 
+    @classmethod
+    def joined(cls, strips: list["Observation"]) -> "Observation":
+        """Of bare strips with bounds, from the top down."""
+        planes = zip(*((strip.values, strip.light, strip.clipped) for strip in strips), strict=True)
+        (values, light, clipped), first = (torch.cat(plane, -2) for plane in planes), strips[0]
+        light = values if first.response.linear else light
+        return cls(values, light, clipped, first.noise, first.response, _bare(values))
+
     @property
     def plain(self) -> bool:
         """Whether every pixel counts alike, so that the misfit is a matter of spectra alone."""
@@ -128,10 +136,9 @@ def value_range(image: Tensor) -> tuple[Tensor, Tensor]:
 
 def as_picture(photo: Tensor) -> Tensor:
     """One photo in the range that the constants and the networks expect."""
-    boundless, scale = torch.cat([normalised(photo), full_scale(photo)]).flatten().tolist()
-    if boundless:
-        return (photo - photo.min()) / (photo.max() - photo.min()).clamp_min(1)
-    return photo if scale == 1 else photo / scale
+    boundless, low, high = normalised(photo), photo.min(), photo.max()
+    scale = torch.where(boundless, (high - low).clamp_min(1), full_scale(photo))
+    return (photo - boundless * low).div_(scale)
 
 
 def full_scale(image: Tensor) -> Tensor:

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..blur.fft import WHOLE, Part, size_of
 from ..blur.field import Field
-from ..blur.kernels import delta, extent, peak, recentre, reframe, width
+from ..blur.kernels import delta, extent, peak, recentre, reframe
 from ..blur.response import LINEAR
 from ..blur.sensor import as_picture
 from .deconvolution.sharpen import sharpen
@@ -26,6 +26,7 @@ from .search import search, search_gaussian, search_published
 from .varying import varied
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side
+FLAT = 1e-4  # a contrast that is only rounding
 
 
 class Estimate(NamedTuple):
@@ -68,8 +69,7 @@ def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
 def _searched(photo: Tensor, options: Options, watch: Watcher) -> _Search:
     support, settings, readings = options.support, options.settings, _readings(photo, options)
     bound = support or (min(min(readings.size) // 4, LARGEST_BLUR) | 1,) * 2
-    plain = readings.at(readings.responses[0])
-    if max(bound) < 2 or plain.values.max() - plain.values.min() < 1e-4:
+    if max(bound) < 2 or readings.tones(readings.responses[0]).contrast < FLAT:
         return _Search(readings, options, None)
     scales, rating = Scales(readings, bound, settings, watch), None
     if options.method == "gaussian":
@@ -84,9 +84,8 @@ def _searched(photo: Tensor, options: Options, watch: Watcher) -> _Search:
         return _Search(readings, options, survey(readings, found))
     rating = rating._replace(candidate=found)
     # Behind a curve, a lit window can pass for a blur until the rest of the frame is seen.
-    settled = options.kernel_only and rating.confidence > (
-        SURE if found.response.linear else SETTLED
-    )
+    enough = SURE if found.response.linear else SETTLED
+    settled = options.kernel_only and rating.confidence > enough
     return _Search(readings, options, Survey(rating) if settled else vetted(readings, rating))
 
 
@@ -105,7 +104,7 @@ def _concluded(searched: _Search) -> Estimate:
     found, verdict = rating.candidate, rating.verdict
     if not effort(verdict, rating.confidence):
         return Estimate(Candidate(unblurred, found.response), verdict, 0.0)
-    if width(found.kernels.detach()).max() < settings.sharp:  # every lens is that soft
+    if rating.width < settings.sharp:  # every lens is that soft
         return Estimate(Candidate(unblurred, found.response), SHARP, 0.0)
     found, (_, rows, columns) = found.within(support) if support else found, _inside(options)
     corner = rows.start or 0, columns.start or 0

@@ -18,7 +18,9 @@ from ..blur.response import Response
 from ..blur.sensor import Observation
 from .estimation.pyramid import downsample
 from .provenance import Provenance
-from .windows import FEW_CLIPPED, best_part, lightened, window
+from .windows import FEW_CLIPPED, Place, best_place, lightened
+
+STRIP = 2**19  # pixels
 
 
 class Candidate(NamedTuple):
@@ -68,6 +70,16 @@ class Candidate(NamedTuple):
         return self.field.kernels.flatten(0, 2)[:, None] if self.field else self.kernel
 
 
+class Tones(NamedTuple):
+    """A few figures of a whole reading."""
+
+    clipped: float
+    """The share of the pixels that are only bounds."""
+    mean: float
+    contrast: float
+    """From the darkest value to the brightest."""
+
+
 class Readings:
     """Each reading is made on first use, and once. Unless `bounded`, white is taken for exact."""
 
@@ -76,8 +88,8 @@ class Readings:
         self.noise, self._tracked = luma_noise(photo), torch.is_grad_enabled()
         self._bounded = bounded
         self._made: dict[tuple[Response, float], Observation] = {}
-        self._parts: dict[tuple[float, int], tuple[slice, slice]] = {}
-        self._shares: dict[Response, float] = {}
+        self._places: dict[tuple[Response, float, int], Place] = {}
+        self._tones: dict[Response, Tones] = {}
 
     @cached_property
     def provenance(self) -> Provenance:
@@ -86,30 +98,35 @@ class Readings:
     def at(self, response: Response, zoom: float = 1.0) -> Observation:
         if (response, zoom) not in self._made:
             with torch.set_grad_enabled(self._tracked):  # the judge, who needs none, may ask first
-                self._made[response, zoom] = self._read(response, zoom)
+                made = self._read(response) if zoom == 1 else self.at(response).zoomed(zoom)
+            self._made[response, zoom] = made
         return self._made[response, zoom]
 
+    def place(self, response: Response, zoom: float, side: int) -> Place:
+        """The part of a reading that tells most of the blur."""
+        if (response, zoom, side) not in self._places:
+            self._places[response, zoom, side] = best_place(self.at(response, zoom), side)
+        return self._places[response, zoom, side]
+
     def window(self, response: Response, zoom: float, side: int) -> Observation:
-        """The best part for fitting a kernel."""
-        part = window(self.at(response, zoom), side)
-        few = response.linear and self.clipped(response) < FEW_CLIPPED
+        """That part, for fitting a kernel."""
+        part = self.place(response, zoom, side).cut(self.at(response, zoom))
+        few = response.linear and self.tones(response).clipped < FEW_CLIPPED
         return part.unbounded() if few else lightened(part)
 
-    def telling_part(self, zoom: float, side: int) -> tuple[slice, slice]:
-        """Where rival candidates are compared."""
-        if (zoom, side) not in self._parts:
-            self._parts[zoom, side] = best_part(self.at(self.responses[0], zoom), side)
-        return self._parts[zoom, side]
+    def tones(self, response: Response) -> Tones:
+        if response not in self._tones:
+            values, bounds = self.at(response).values.detach(), self.at(response).clipped
+            clipped = values.new_zeros(()) if bounds is None else bounds.mean()
+            figures = torch.stack([clipped, values.mean(), values.max() - values.min()])
+            self._tones[response] = Tones(*figures.tolist())
+        return self._tones[response]
 
-    def clipped(self, response: Response) -> float:
-        """The share of the pixels that are only bounds."""
-        if response not in self._shares:
-            bounds = self.at(response).clipped
-            self._shares[response] = 0 if bounds is None else float(bounds.mean())
-        return self._shares[response]
-
-    def _read(self, response: Response, zoom: float) -> Observation:
-        if zoom != 1:
-            return self.at(response).zoomed(zoom)
-        photo = Observation.of(self.photo, self.noise, response)
-        return (photo if self._bounded else photo.unbounded()).grey()
+    def _read(self, response: Response) -> Observation:
+        """In strips, since the light of all three channels would take much memory."""
+        rows = max(STRIP // self.size[1], 1)
+        strips = [
+            Observation.of(s, self.noise, response).grey() for s in self.photo.split(rows, -2)
+        ]
+        photo = Observation.joined(strips)
+        return photo if self._bounded else photo.unbounded()

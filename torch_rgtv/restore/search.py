@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..blur.fft import Size, size_of
-from ..blur.kernels import resample, roundness, width
+from ..blur.kernels import resample, width
 from ..blur.response import LINEAR, Response
 from .estimation.discs import likely_discs
 from .estimation.gaussian import estimate_gaussian
@@ -71,7 +71,7 @@ def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Cand
 
 def _or_disc(scales: Scales, leader: Rating) -> Rating:
     readings = scales.readings
-    if leader.confidence > SURE and roundness(leader.candidate.kernel.detach()) < TRAIL:
+    if leader.confidence > SURE and leader.roundness < TRAIL:
         return leader
     part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
     discs = likely_discs(part.values, scales.bound, leader.candidate.kernel)
@@ -123,7 +123,7 @@ def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
         return leader.confidence < (SETTLED if faded else SURE)
 
     # Along straight edges a kernel can grow without end, and the judge likes the contrast.
-    runaway = _long(leader) and _spread(leader) > RUNAWAY * _spread(first)
+    runaway = _long(leader) and leader.width > RUNAWAY * first.width
     if (doubtful() or runaway) and first.confidence > LIKELY:
         rival = _refined(replace(scales, settings=firmer(scales.settings)), first.candidate)
         leader = duel(readings, leader, rival, -2 * MARGIN if runaway else MARGIN / 2)
@@ -169,13 +169,8 @@ def _fuller(scales: Scales, leader: Rating, schedule: Schedule) -> Rating:
 
 def _on_white(readings: Readings) -> bool:
     """Whether white is its ground, as of a page, and not just its sky."""
-    much = LINEAR in readings.responses and readings.clipped(LINEAR) > MUCH_WHITE
-    return much and bool(readings.at(LINEAR).values.mean() > PALE)
-
-
-def _spread(rating: Rating) -> float:
-    """Of its kernel, in pixels of the photo."""
-    return float(width(rating.candidate.kernel.detach())) / rating.candidate.zoom
+    tones = readings.tones(readings.responses[0])
+    return LINEAR in readings.responses and tones.clipped > MUCH_WHITE and tones.mean > PALE
 
 
 def _long(rating: Rating) -> bool:

@@ -110,19 +110,19 @@ def _rough_paths(turning: Turning, single: Rating, insisted: bool) -> list[_Roug
         return _Rough(rating.gain - handicap(readings, response), rating.confidence, path, response)
 
     usual = found.response if single.confidence > CONTENT else readings.provenance.likelier
-    starts = list(product(range(len(guesses)), readings.responses))
-    starts.sort(key=lambda start: (start[1] != usual, guesses[start[0]].zoom))
-    following = cache(lambda index: turning.following(guesses[index]))
-    first = rough(following(starts[0][0]), starts[0][1])
+    responses = sorted(readings.responses, key=lambda response: response != usual)
+    starts, following = product(responses, reversed(guesses)), cache(turning.following)
+    response, guess = next(starts)
+    first = rough(following(guess), response)
     if not insisted and single.confidence > CONTENT and _needless(turning, first, found, zoom):
         return []
     tried = [first]
-    for index, response in starts[1:]:
+    for response, guess in starts:
         leader, alike = max(tried, key=GAIN), [each for each in tried if each.response == response]
         behind = alike and max(alike, key=GAIN).gain < leader.gain - MARGIN
         untested = len(tried) < len(guesses) or not (alike or handicap(readings, response))
         if not behind and (untested or leader.confidence < SURE):
-            tried.append(rough(following(index), response))
+            tried.append(rough(following(guess), response))
     if max(tried, key=GAIN).confidence < SURE:
         tried.append(rough(turning.tracing(found.kernel, guesses[0].zoom), found.response))
     return sorted(tried, key=GAIN)

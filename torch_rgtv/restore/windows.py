@@ -1,5 +1,7 @@
 """The part of a photo that tells most about its blur."""
 
+from typing import NamedTuple
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -11,14 +13,28 @@ FEW_CLIPPED = 0.002  # a share of the pixels that is not worth the cost of bound
 STRIDE = 16  # between the places that a window can take
 
 
+class Place(NamedTuple):
+    """A part of a photo. Its corner stays on the device, unless slices are asked for."""
+
+    size: Size
+    corner: Tensor | None = None
+    """`None` for the whole photo."""
+
+    def cut(self, photo: Observation) -> Observation:
+        if self.corner is None:
+            return photo
+        steps = (torch.arange(n, device=self.corner.device) for n in self.size)
+        rows, columns = map(torch.add, self.corner, steps)
+        return photo.picked(lambda x: x.index_select(-2, rows).index_select(-1, columns))
+
+    def slices(self) -> tuple[slice, slice]:
+        top, left = (0, 0) if self.corner is None else self.corner.tolist()
+        return slice(top, top + self.size[0]), slice(left, left + self.size[1])
+
+
 def window(photo: Observation, side: int) -> Observation:
-    """The observation of the best part. Its place is not read back to the host."""
-    best = _best_place(photo, side)
-    if best is None:
-        return photo
-    (top, left), (h, w) = best
-    rows, columns = (torch.arange(n, device=top.device) for n in (h, w))
-    return photo.picked(lambda x: x.index_select(-2, top + rows).index_select(-1, left + columns))
+    """The observation of the best place."""
+    return best_place(photo, side).cut(photo)
 
 
 def lightened(photo: Observation) -> Observation:
@@ -28,23 +44,11 @@ def lightened(photo: Observation) -> Observation:
     return photo
 
 
-def best_part(photo: Observation, side: int) -> tuple[slice, slice]:
-    """The rows and the columns of `window`."""
-    best = _best_place(photo, side)
-    if best is None:
-        return slice(None), slice(None)
-    (top, left), (h, w) = best[0].tolist(), best[1]
-    return slice(top, top + h), slice(left, left + w)
-
-
-def _best_place(photo: Observation, side: int) -> tuple[Tensor, Size] | None:
-    """The corner and the size of the part that has most unclipped edges at all angles.
-
-    It has about `side` squared pixels. `None` if the photo is hardly larger.
-    """
+def best_place(photo: Observation, side: int) -> Place:
+    """The part of about `side` squared grey pixels that has most unclipped edges at all angles."""
     height, width = size_of(photo.values)
     if height * width <= 1.2 * side**2 or min(height, width) < 20:
-        return None
+        return Place((height, width))
     h = min(height, max(side, side**2 // width))
     w = min(width, side**2 // h)
     small = F.avg_pool2d(photo.values.detach(), 4)
@@ -56,7 +60,7 @@ def _best_place(photo: Observation, side: int) -> tuple[Tensor, Size] | None:
     yy, xx, xy = _box_mean(cells, max(h // STRIDE - 1, 1), max(w // STRIDE - 1, 1))
     best = (yy * xx - xy * xy).argmax()
     top, left = STRIDE * (best // yy.shape[1]), STRIDE * (best % yy.shape[1])
-    return torch.stack([top.clamp_max(height - h), left.clamp_max(width - w)]), (h, w)
+    return Place((h, w), torch.stack([top.clamp_max(height - h), left.clamp_max(width - w)]))
 
 
 def _box_mean(x: Tensor, height: int, width: int) -> Tensor:

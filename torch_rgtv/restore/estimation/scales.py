@@ -85,7 +85,7 @@ class Scales:
 
     def _curved(self, schedule: Schedule, enough: int) -> Schedule:
         """With nothing left to gather, more rounds only let the kernel drift."""
-        lamps = self.readings.clipped(self.readings.responses[-1]) > FEW_CLIPPED
+        lamps = self.readings.tones(self.readings.responses[-1]).clipped > FEW_CLIPPED
         rounds = (
             schedule.rounds if lamps or self.settings.published else min(schedule.rounds, enough)
         )

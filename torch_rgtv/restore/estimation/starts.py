@@ -8,7 +8,6 @@ from ...blur.response import LINEAR, Response
 from ..readings import Candidate
 from ..settings import GUESSED, Schedule
 from ..weights import shipped
-from ..windows import window
 from .guess import SIDE, WELL_SEEN, Guesser, core_of
 from .pyramid import scaled_support
 from .scales import Scales
@@ -47,7 +46,7 @@ def from_guesses(
     settings, readings, guesses = scales.settings, scales.readings, list[Candidate]()
     last = until or scales.last_coarse_zoom
     for scale in (z for z in scales.zooms if z <= last and z * max(scales.bound) > SIDE / 2):
-        values = window(readings.at(readings.responses[0], scale), settings.search_window).values
+        values = readings.window(readings.responses[0], scale, settings.search_window).values
         guesses.append(Candidate(shipped(Guesser, values)(values), response, scale))
         if len(guesses) > 1 and width(guesses[-2].kernel.detach()) > WELL_SEEN:
             break

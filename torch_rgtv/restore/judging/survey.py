@@ -98,17 +98,19 @@ def cells_of(readings: Readings, candidate: Candidate) -> Tensor:
     """For each cell: the squared errors before and after, the squared change, and the spread and
     the odds of blur of its window. The photo is restored in blocks, and judged in windows.
     """
+    whole = readings.at(candidate.response, candidate.zoom)
 
     def block(rows: slice, columns: slice) -> Tensor:
-        planes = planes_of(readings, candidate, (rows, columns))
+        photo, here = whole.part(rows, columns), candidate.part(rows, columns)
+        planes = planes_of(photo, here)
 
         def window(down: slice, across: slice) -> Tensor:
-            part = _shifted(down, rows.start), _shifted(across, columns.start)
-            return _judged(planes[..., down, across], facts_of(readings, candidate, part))
+            facts = facts_of(photo.part(down, across), here.part(down, across))
+            return _judged(planes[..., down, across], facts)
 
         return _pieced(window, size_of(planes), WINDOW)
 
-    return _pieced(block, size_of(readings.at(candidate.response, candidate.zoom).values), BLOCK)
+    return _pieced(block, size_of(whole.values), BLOCK)
 
 
 def _judged(planes: Tensor, facts: Tensor) -> Tensor:
@@ -121,10 +123,6 @@ def _judged(planes: Tensor, facts: Tensor) -> Tensor:
 def _pieced(piece: Callable[[slice, slice], Tensor], size: Size, side: int) -> Tensor:
     rows, columns = (_spans(length, side) for length in size)
     return torch.cat([torch.cat([piece(r, c) for c in columns], -1) for r in rows], -2)
-
-
-def _shifted(span: slice, by: int) -> slice:
-    return slice(span.start + by, span.stop + by)
 
 
 def unclipped(clipped: Tensor) -> Tensor:

@@ -9,10 +9,11 @@ from torch import Tensor
 
 from ...blur.fft import size_of
 from ...blur.kernels import total, width
-from ...blur.sensor import value_range
+from ...blur.sensor import Observation, value_range
 from ..deconvolution.solver import hyper_laplacian, prior_weight
 from ..readings import Candidate, Readings
 from ..settings import Settings
+from ..windows import Place
 from .cepstrum import agreement
 
 ROUNDS = 3
@@ -37,27 +38,26 @@ def staged(candidates: Sequence[Candidate]) -> list[Candidate]:
     return [candidate.zoomed(zoom) for candidate in candidates]
 
 
-def trial(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -> Trial:
-    return Trial(planes_of(readings, candidate, part), facts_of(readings, candidate, part))
+def trial(readings: Readings, candidate: Candidate, place: Place) -> Trial:
+    photo = place.cut(readings.at(candidate.response, candidate.zoom))
+    candidate = candidate.part(*place.slices()) if candidate.field else candidate
+    return Trial(planes_of(photo, candidate), facts_of(photo, candidate))
 
 
-def planes_of(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -> Tensor:
+def planes_of(photo: Observation, candidate: Candidate) -> Tensor:
     """The restoration is made alike for every preset, as in training."""
-    kernel, response, zoom, smoothing, _ = candidate
-    photo = readings.at(response, zoom).part(*part)
+    kernel, response, _, smoothing, _ = candidate
     seen = photo.with_margin(size_of(kernel))
-    blur = candidate.part(*part).on(seen.canvas)
+    blur = candidate.on(seen.canvas)
     x = hyper_laplacian(seen, blur, smoothing * prior_weight(seen.noise, Settings()), ROUNDS)
     restored = seen.canvas.crop(x).clamp(*value_range(photo.values))
     misfit = seen.canvas.crop(seen.coded_misfit(blur(response.light(x))))
     return torch.cat([photo.values, restored, misfit], 1)
 
 
-def facts_of(readings: Readings, candidate: Candidate, part: tuple[slice, slice]) -> Tensor:
-    photo, kernel = readings.at(candidate.response, candidate.zoom).part(*part), candidate.kernel
-    if candidate.field:
-        sides = zip(part, size_of(photo.values), strict=True)
-        kernel = candidate.field.at(*((span.start or 0) + side / 2 for span, side in sides))
+def facts_of(photo: Observation, candidate: Candidate) -> Tensor:
+    middle = (side / 2 for side in size_of(photo.values))
+    kernel = candidate.field.at(*middle) if candidate.field else candidate.kernel
     facts = (
         4 * agreement(photo.values, kernel),
         (width(kernel) + 1).log() - 1.5,

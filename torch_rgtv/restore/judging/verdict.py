@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import torch
 
+from ...blur.kernels import roundness, width
 from ..readings import Candidate, Readings
 from ..weights import shipped
 from .network import Judge, Opinion
@@ -32,10 +33,17 @@ class Rating(NamedTuple):
     """The chance that the restoration is clearly better than the photo."""
     blurred: float
     """The chance that the photo is blurred at all."""
+    width: float
+    """Of its widest kernel, in pixels of the photo."""
+    roundness: float
 
     @classmethod
     def of(cls, candidates: Sequence[Candidate], opinion: Opinion) -> list["Rating"]:
-        rows = torch.stack([opinion.gain, opinion.chance(), opinion.blurred.sigmoid()], 1).tolist()
+        """All of the figures come back from the device at once."""
+        widths = torch.stack([width(c.kernels).max() / c.zoom for c in candidates])
+        round_ = torch.cat([roundness(c.kernel) for c in candidates])
+        figures = opinion.gain, opinion.chance(), opinion.blurred.sigmoid(), widths, round_
+        rows = torch.stack(figures, 1).tolist()
         return [cls(candidate, *row) for candidate, row in zip(candidates, rows, strict=True)]
 
     @property
@@ -64,8 +72,8 @@ def effort(verdict: str, confidence: float) -> float:
 def rate(readings: Readings, candidates: Sequence[Candidate], side: int = WINDOW) -> list[Rating]:
     """Try candidates of one zoom on the same part of the photo, about `side` pixels a side."""
     tried = staged(candidates)
-    part = readings.telling_part(tried[0].zoom, side)
-    planes, facts = map(torch.cat, zip(*(trial(readings, c, part) for c in tried), strict=True))
+    place = readings.place(readings.responses[0], tried[0].zoom, side)
+    planes, facts = map(torch.cat, zip(*(trial(readings, c, place) for c in tried), strict=True))
     return Rating.of(candidates, shipped(Judge, planes)(planes, facts))
 
 
