@@ -21,7 +21,7 @@ def tiled(
     restore: Callable[[Part], Tensor], image: Tensor, tile: int, support: Size, progress: Progress
 ) -> Tensor:
     """Join what `restore` makes of tiles about `tile` pixels a side, with context around each."""
-    context = 2 * (FADE + max(support))  # the ripples of a border die away slowly
+    context = 2 * FADE + max(support)  # the ripples of a border die away slowly
     rows, columns = (_spans(n, tile, context, image) for n in size_of(image))
     if len(rows) == len(columns) == 1:
         return restore(WHOLE)
