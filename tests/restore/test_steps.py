@@ -20,9 +20,29 @@ from torch_rgtv.restore.estimation.taps import island_mass
 from torch_rgtv.restore.estimation.trails import trail_kernel
 from torch_rgtv.restore.inversion import Inversion
 from torch_rgtv.restore.judging.cepstrum import agreement
+from torch_rgtv.restore.readings import Readings
 from torch_rgtv.restore.settings import Schedule
+from torch_rgtv.restore.windows import best_place
 
 NOISE = torch.tensor(0.005)
+
+
+def test_a_photo_read_in_strips_is_the_photo_read_whole(monkeypatch):
+    monkeypatch.setattr("torch_rgtv.restore.readings.STRIP", 70)
+    colours = torch.rand(1, 3, 11, 20)
+    read, whole = Readings(colours, [SRGB]).at(SRGB), Observation.of(colours, NOISE, SRGB).grey()
+    for name in ("values", "light", "clipped"):
+        assert_close(getattr(read, name), getattr(whole, name))
+
+
+def test_a_window_is_cut_where_the_edges_are():
+    image = torch.full((1, 1, 160, 240), 0.4)
+    image[..., 90:130, 170:210] = 0.8 * torch.rand(5, 5).kron(torch.ones(8, 8))
+    seen = Observation.of(image, NOISE)
+    place = best_place(seen, 80)
+    cut = place.cut(seen).values
+    assert torch.equal(cut, image[(..., *place.slices())])
+    assert cut.shape[-2:] == (80, 80) and (cut != 0.4).sum() == 40 * 40
 
 
 def test_a_reweighting_solves_eq_20():

@@ -30,7 +30,7 @@ from ..restore.estimation.guess import SIDE, Guesser
 from ..restore.estimation.pyramid import COARSEST_KERNEL, downsample, flatten
 from ..restore.estimation.skeleton import restore_skeleton
 from ..restore.inversion import Inversion
-from ..restore.settings import CLIMB, DECONVOLUTION, DETAILED, POLISH, PRESETS, Schedule
+from ..restore.settings import DECONVOLUTION, DETAILED, FINE, POLISH, PRESETS, Schedule
 from ..restore.weights import shipped_state
 from .constants import WithConstants
 from .guides import Edges, Features, Trust
@@ -193,7 +193,7 @@ class GuidedDeblur(UnrolledDeblur):
         # The schedules go by position, so that the same weights serve every support.
         schedules = [
             replace(schedule, rounds=2, neighbours=4, kernel_steps=4)
-            for schedule in (DETAILED, CLIMB, CLIMB, POLISH)
+            for schedule in (DETAILED, FINE, FINE, POLISH)
         ]
         plain = _kernel_stages(self.kernel_size, len(schedules), coarsest=SIDE - 2)
         self.kernel_stages = nn.ModuleList(
@@ -238,13 +238,13 @@ def _kernel_stages(
     support: Size, count: int, coarsest: float = COARSEST_KERNEL
 ) -> list[KernelStage]:
     """Scales at an even ratio up to the full one. Of three or more stages, the last polishes."""
-    climbing = count - (count > 2)
-    step = max(max(support) / coarsest, 1) ** (1 / max(climbing - 1, 1))
+    scales = count - (count > 2)
+    step = max(max(support) / coarsest, 1) ** (1 / max(scales - 1, 1))
     stages = []
-    for index in range(climbing):
-        zoom, last = step ** (index + 1 - climbing), index + 1 == climbing
+    for index in range(scales):
+        zoom, last = step ** (index + 1 - scales), index + 1 == scales
         size = support if last else (int(support[0] * zoom + 1) | 1, int(support[1] * zoom + 1) | 1)
         stages.append(
-            KernelStage(CLIMB if zoom > 0.6 else DETAILED, zoom, step if index else 1, size)
+            KernelStage(FINE if zoom > 0.6 else DETAILED, zoom, step if index else 1, size)
         )
-    return stages + [KernelStage(POLISH, 1, 1, support) for _ in range(count - climbing)]
+    return stages + [KernelStage(POLISH, 1, 1, support) for _ in range(count - scales)]

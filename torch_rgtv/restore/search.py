@@ -31,7 +31,7 @@ SHORTLIST = 3
 MUCH_WHITE = 0.05  # a share of the pixels
 PALE = 0.6  # the least mean of a page
 NARROWER = 0.7
-LONG_KERNEL = 48  # a support past which one climb may leave a part of the kernel unfound
+LONG_KERNEL = 48  # a support past which one pass may leave a part of the kernel unfound
 RUNAWAY = 1.6  # a growth of the kernel on the fine scales, which only add its faint parts
 
 
@@ -144,12 +144,12 @@ def _refined(scales: Scales, rough: Candidate) -> Rating:
 
 
 def _again(scales: Scales, rating: Rating) -> Rating:
-    """Climb the fine scales once more, from that kernel."""
+    """Run the fine scales once more, from that kernel."""
     return _refined(scales, rating.candidate.zoomed(LAST_COARSE_ZOOM))
 
 
 def _unfinished(leader: Rating) -> bool:
-    """One climb may leave a part of a long linear kernel unfound."""
+    """One pass over the fine scales may leave a part of a long linear kernel unfound."""
     return leader.candidate.response.linear and _long(leader) and leader.verdict != SHARP
 
 

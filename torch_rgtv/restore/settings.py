@@ -127,7 +127,7 @@ CAMERA_STARTS = tuple(
 )
 # A guess is near already, and needs only to be thinned.
 GUESSED = replace(DETAILED, rounds=3, beta=0.007, edge_threshold=1.3, detail=0.5, tap_exponent=0.9)
-CLIMB = Schedule(
+FINE = Schedule(
     rounds=3,
     neighbours=8,
     beta=0.011,
@@ -146,7 +146,7 @@ CLIMB = Schedule(
     relaxation=1.4,
 )
 POLISH = replace(
-    CLIMB,
+    FINE,
     rounds=5,
     beta=0.0009,
     beta_decay=1.08,
@@ -169,7 +169,7 @@ FAINT = replace(
 )
 # The patches of a turning camera. The path stands in for the kernel's own priors.
 TURNING = replace(
-    CLIMB,
+    FINE,
     rounds=4,
     neighbours=4,
     beta=0.006,
@@ -229,7 +229,7 @@ class Settings:
     """Likewise behind the sRGB curve."""
     consensus: float = 0.93
     """The correlation at which two candidates count as the same. With 1, all starts run."""
-    climb: Schedule = field(default=CLIMB, repr=False)
+    climb: Schedule = field(default=FINE, repr=False)
     """The schedule of the fine scales."""
     polish: Schedule = field(default=POLISH, repr=False)
     """The last alternations, at full size with a light prior."""
@@ -268,11 +268,11 @@ class Settings:
 
 def firmer(settings: Settings) -> Settings:
     """For a second try: long straight edges can run away with a kernel that is held loosely."""
-    climb = settings.climb.times(edge_threshold=1.6, whitening=3, sparsity=5, tap_threshold=1.5)
+    fine = settings.climb.times(edge_threshold=1.6, whitening=3, sparsity=5, tap_threshold=1.5)
     polish = settings.polish.times(
         whitening=3.3, sparsity=10, tap_pooling=0.5, island_threshold=2.5
     )
-    return replace(settings, climb=climb, polish=polish)
+    return replace(settings, climb=fine, polish=polish)
 
 
 PAPER = Schedule(
@@ -297,7 +297,7 @@ PRESETS = MappingProxyType(
         "best": Settings(
             starts=(*STARTS, *(replace(s, beta=2 * s.beta, contrast=0.5) for s in STARTS)),
             consensus=1,
-            climb=replace(CLIMB, rounds=5),
+            climb=replace(FINE, rounds=5),
             polish=replace(POLISH, rounds=8, detail=0.65),
             # Half steps average the fits, so that faint taps can stay without their noise.
             finish=replace(

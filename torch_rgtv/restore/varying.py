@@ -84,7 +84,7 @@ def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     if not tried:
         return None
     finalists = {each.response: each.path for each in tried if each.gain > tried[-1].gain - MARGIN}
-    paths = {response: turning.climbed(path, response) for response, path in finalists.items()}
+    paths = {response: turning.refined(path, response) for response, path in finalists.items()}
     surveys = (survey(readings, turning.candidate(p, response)) for response, p in paths.items())
     rating, shares = max(
         surveys, key=lambda s: s.rating.gain - handicap(readings, s.rating.candidate.response)
@@ -105,7 +105,7 @@ def _rough_paths(turning: Turning, single: Rating, insisted: bool) -> list[_Roug
         return []
 
     def rough(start: Paths, response: Response) -> _Rough:
-        path = turning.climbed(start, response, zoom)
+        path = turning.refined(start, response, zoom)
         rating, _ = survey(readings, turning.candidate(path, response, zoom))
         return _Rough(rating.gain - handicap(readings, response), rating.confidence, path, response)
 

@@ -37,12 +37,14 @@ def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progres
     smoothing = found.smoothing * CONVERGED if options.noise is None and not response.linear else 1
     weight = smoothing * prior_weight(noise, settings) if options.weight is None else options.weight
     weight = weight / strength
-    refiner, doubt = Refiner if response.linear else CameraRefiner, noise
+    refiner, grey_noise = Refiner if response.linear else CameraRefiner, noise
     if settings.learned:
-        doubt = noise * estimate_noise(luma(photo), scale) / measured
+        grey_noise = noise * estimate_noise(luma(photo), scale) / measured
         # Only the camera's network learned from kernels that a search had found.
         least = KERNEL_DOUBT * settings.model_error if response.linear else QUANTISATION
-        doubt = (doubt.clamp_min(least) / strength**0.5).clamp(QUANTISATION, MOST_LEARNED_NOISE)
+        grey_noise = (grey_noise.clamp_min(least) / strength**0.5).clamp(
+            QUANTISATION, MOST_LEARNED_NOISE
+        )
 
     def restore(part: Part) -> Tensor:
         values, here = photo[part] / scale, found.part(*part[1:])
@@ -54,7 +56,7 @@ def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progres
         x = x if settings.published else without_halos(seen, blur, x)
         sharp = seen.canvas.crop(x)
         if settings.learned:
-            draft = Draft.of(seen, blur, x)._replace(noise=doubt, kernel=kernel)
+            draft = Draft.of(seen, blur, x)._replace(noise=grey_noise, kernel=kernel)
             sharp = sharp.clamp(*value_range(values)) + shipped(refiner, x)(draft, here.field)
         sharp = (sharp * scale).clamp(black, white)
         return sharp if strength >= 1 else torch.lerp(values * scale, sharp, strength)

@@ -18,7 +18,7 @@ Watcher = Callable[[float, Tensor], None]
 LEAST_WINDOW = 7  # in kernel supports
 WIDER = 1.7  # the window of a linear polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
-DAY_ROUNDS = 2, 3  # of the climb and the polish behind a curve, if no lamp has light to gather
+DAY_ROUNDS = 2, 3  # of a fine scale and the polish behind a curve, if no lamp gathers light
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
 
 
@@ -69,11 +69,11 @@ class Scales:
 
     def fine(self, found: Candidate) -> Candidate:
         """Carry a candidate to full size, and polish it."""
-        climb, polish, side = self.settings.climb, self.settings.polish, self.settings.window
+        fine, polish, side = self.settings.climb, self.settings.polish, self.settings.window
         if not found.response.linear:
-            climb, polish = map(self._curved, (climb, polish), DAY_ROUNDS)
+            fine, polish = map(self._curved, (fine, polish), DAY_ROUNDS)
         for zoom in [z for z in self.zooms if z > found.zoom]:
-            found = self.improve(found, zoom, climb, side)
+            found = self.improve(found, zoom, fine, side)
             self.watch(zoom, found.kernel)
         if polish.rounds and self._patch:
             # A layer's loss on a patch minds any shift, even of half a pixel.

@@ -78,7 +78,7 @@ class Turning:
         )
         return replace(paths, nodes=paths.nodes * kernel.new_tensor([1, 1, 0]))
 
-    def climbed(self, path: Paths, response: Response, until: float = 1.0) -> Paths:
+    def refined(self, path: Paths, response: Response, until: float = 1.0) -> Paths:
         """Alternate at each scale from the path's own."""
         path = self.improved(path, response)
         while path.zoom < 0.999 * until and max(self._support(path)) < LARGEST_SUPPORT:
