@@ -1,5 +1,7 @@
 """Photos as cameras write them, made here without the package's own simulator."""
 
+from dataclasses import replace
+
 import pytest
 import torch
 from support import coded, gain, observe, photo, photograph, shake
@@ -40,12 +42,22 @@ def test_trails_are_undone_when_the_kernel_is_known():
     assert gain(rgtv.deconvolve(blurred, shake(21)), blurred, coded(at_night())) > 8
 
 
-def test_a_kernel_that_is_too_long_draws_no_black_halo():
-    light = torch.full((1, 3, 96, 96), 0.03)
-    light[..., 40:56, 40:56] = 0.8
-    true, long = (torch.full((1, 1, 1, n), 1 / n) for n in (9, 11))
-    restored = rgtv.deconvolve(photograph(light, true, 0.003), long, undo_srgb=True)
-    assert restored[..., 42:54, 34:62].min() > 0.75 * coded(light).min()
+@pytest.mark.parametrize("scene", [by_day, at_night])
+def test_the_best_preset_cleans_a_compressed_photo(scene):
+    blurred = through_jpeg(photograph(scene(), shake(21)), 85)
+    default, plain, best = (
+        gain(rgtv.deconvolve(blurred, shake(21), preset, undo_srgb=True), blurred, coded(scene()))
+        for preset in ("default", replace(rgtv.PRESETS["best"], learned=False), "best")
+    )
+    assert best > plain and best > default + 0.3
+
+
+def test_a_slightly_wrong_kernel_draws_no_black_halo_around_a_lamp():
+    light, wrong = torch.full((1, 3, 96, 96), 0.02), shake() ** 0.6
+    light[..., 44:49, 44:49] = 4
+    blurred, settings = photograph(light, shake(), 0.003), rgtv.Settings(overlays=False)
+    restored = rgtv.deconvolve(blurred, wrong / wrong.sum(), settings, undo_srgb=True)
+    assert restored.min() > 0.75 * coded(light).min()
 
 
 def test_the_grain_tells_a_compressed_photo_from_a_bare_sensor():
