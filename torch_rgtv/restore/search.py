@@ -179,11 +179,11 @@ def _long(rating: Rating) -> bool:
 
 def _coarse_ratings(scales: Scales, response: Response) -> list[Rating]:
     """Run starts until the judge is content with a kernel, sooner if two agree, or sees no blur."""
-    consensus, ratings = scales.settings.consensus, list[Rating]()
+    consensus, ratings, found = scales.settings.consensus, list[Rating](), list[Candidate]()
     for batch in filter(None, coarse_candidates(scales, response)):
         batch = [candidate._replace(response=response) for candidate in batch]
-        ratings += rate(scales.readings, batch, COARSE_WINDOW)
-        leader, found = best(ratings), [rating.candidate for rating in ratings]
+        ratings += rate(scales.readings, list(dict.fromkeys(batch)), COARSE_WINDOW)
+        leader, found = best(ratings), found + batch
         if leader.looks_sharp or (consensus < 1 and leader.confidence > SETTLED):
             break
         if leader.confidence > CONTENT and votes(leader.candidate, found, consensus) > 1:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from torch import Tensor
 
 from ...blur.fft import Size, size_of
-from ...blur.kernels import centroid, delta, resample
+from ...blur.kernels import centroid, delta, likeness, resample
 from ...blur.response import Response
 from ..readings import Candidate, Readings
 from ..settings import Schedule, Settings
@@ -48,17 +48,21 @@ class Scales:
     def coarse(
         self, starts: Sequence[Schedule], response: Response, until: float | None = None
     ) -> list[Candidate]:
-        """Grow a kernel from a delta by each schedule."""
-        photo = self.readings.photo
-        deltas = delta((1, 1), photo).expand(len(starts), -1, -1, -1)
+        """Grow a kernel from a delta by each schedule. Those that merged share one."""
+        deltas = delta((1, 1), self.readings.photo).expand(len(starts), -1, -1, -1)
         start = Candidate(deltas, response, min(self.zooms[0], until or 1))
-        found = self.grown(start, _as_batch(starts, photo), until)
+        found = self.grown(start, starts, until)
+        if len(found.kernel) == 1:
+            return [found] * len(starts)
         return [found._replace(kernel=kernel) for kernel in found.kernel.split(1)]
 
-    def grown(self, found: Candidate, schedule: Schedule, until: float | None) -> Candidate:
+    def grown(self, found: Candidate, starts: Sequence[Schedule], until: float | None) -> Candidate:
         """Alternate on the coarse scales from its own, up to a given zoom or a fitting one."""
         scales = self.zooms if until is None else [z for z in self.zooms if z < until] + [until]
         for zoom in [z for z in scales if z >= found.zoom]:
+            if found.zoom < zoom == self.last_coarse_zoom and self._unanimous(found.kernel):
+                found, starts = found._replace(kernel=found.kernel[-1:]), starts[-1:]
+            schedule = _as_batch(starts, found.kernel)
             found = self.improve(found, zoom, schedule, self.settings.search_window)
             if until is None:
                 self.watch(zoom, found.kernel[:1])
@@ -66,6 +70,13 @@ class Scales:
                 if large or zoom >= self.last_coarse_zoom:
                     break
         return found
+
+    def _unanimous(self, kernels: Tensor) -> bool:
+        """Three starts that still agree on the last coarse scale but one seldom part after it."""
+        consensus, kernels = self.settings.consensus, kernels.detach()
+        if len(kernels) < 3 or consensus >= 1:
+            return False
+        return bool(likeness(kernels, kernels.roll(1, 0)).min() > consensus)
 
     def fine(self, found: Candidate) -> Candidate:
         """Carry a candidate to full size, and polish it."""

@@ -52,7 +52,7 @@ def from_guesses(
             break
     schedule, found = GUESSED if response.linear else GUESSED.for_curve(), list[Candidate]()
     for start in reversed(guesses[-2:]):
-        thinned = scales.grown(start._replace(kernel=core_of(start.kernel)), schedule, until)
+        thinned = scales.grown(start._replace(kernel=core_of(start.kernel)), [schedule], until)
         # Guesses agree with each other too readily for that to be a second vote.
         if not votes(thinned, found, settings.consensus):
             found.append(thinned)

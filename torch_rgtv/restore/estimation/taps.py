@@ -6,17 +6,18 @@ from torch import Tensor
 
 from ...blur.borders import dilate
 from ...blur.fft import size_of
-from ...blur.kernels import normalise, peak
+from ...blur.kernels import normalise, peak, total
 from ...graph.grid import Scalar
 
 
 def clean(kernel: Tensor, faint: Scalar, stray: Scalar, pooling: Scalar) -> Tensor:
     """Drop faint taps and stray islands, which are noise and would grow if they stayed."""
-    kernel = normalise(kernel)
-    level = kernel + pooling * (neighbourhood(kernel) - kernel)
-    kernel = normalise(kernel * gate(level, faint * peak(level)))
+    level = kernel = kernel.clamp_min(0)
+    if isinstance(pooling, Tensor) or pooling:
+        level = kernel.lerp(neighbourhood(kernel), pooling)
+    kernel = kernel * gate(level, faint * peak(level))
     mass = island_mass(kernel)
-    return normalise(kernel * gate(mass, peak(mass).clamp_max(stray)))
+    return normalise(kernel * gate(mass, peak(mass).minimum(stray * total(kernel))))
 
 
 def neighbourhood(kernel: Tensor) -> Tensor:
