@@ -7,7 +7,7 @@ from ..blur.kernels import resample, width
 from ..blur.response import LINEAR, Response
 from .estimation.discs import likely_discs
 from .estimation.gaussian import estimate_gaussian
-from .estimation.scales import LAST_COARSE_ZOOM, Scales
+from .estimation.scales import LAST_COARSE_ZOOM, Scales, is_long
 from .estimation.starts import coarse_candidates, votes
 from .judging.contests import (
     FINE_WINDOW,
@@ -31,7 +31,6 @@ SHORTLIST = 3
 MUCH_WHITE = 0.05  # a share of the pixels
 PALE = 0.6  # the least mean of a page
 NARROWER = 0.7
-LONG_KERNEL = 48  # a support past which one pass may leave a part of the kernel unfound
 RUNAWAY = 1.6  # a growth of the kernel on the fine scales, which only add its faint parts
 
 
@@ -123,7 +122,7 @@ def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
         return leader.confidence < (SETTLED if faded else SURE)
 
     # Along straight edges a kernel can grow without end, and the judge likes the contrast.
-    runaway = _long(leader) and leader.width > RUNAWAY * first.width
+    runaway = is_long(leader.candidate) and leader.width > RUNAWAY * first.width
     if (doubtful() or runaway) and first.confidence > LIKELY:
         rival = _refined(replace(scales, settings=firmer(scales.settings)), first.candidate)
         leader = duel(readings, leader, rival, -2 * MARGIN if runaway else MARGIN / 2)
@@ -150,7 +149,8 @@ def _again(scales: Scales, rating: Rating) -> Rating:
 
 def _unfinished(leader: Rating) -> bool:
     """One pass over the fine scales may leave a part of a long linear kernel unfound."""
-    return leader.candidate.response.linear and _long(leader) and leader.verdict != SHARP
+    found = leader.candidate
+    return found.response.linear and is_long(found) and leader.verdict != SHARP
 
 
 def _completed(scales: Scales, leader: Rating) -> Rating:
@@ -171,10 +171,6 @@ def _on_white(readings: Readings) -> bool:
     """Whether white is its ground, as of a page, and not just its sky."""
     tones = readings.tones(readings.responses[0])
     return LINEAR in readings.responses and tones.clipped > MUCH_WHITE and tones.mean > PALE
-
-
-def _long(rating: Rating) -> bool:
-    return max(size_of(rating.candidate.kernel)) > LONG_KERNEL
 
 
 def _coarse_ratings(scales: Scales, response: Response) -> list[Rating]:

@@ -86,6 +86,11 @@ class Schedule:
         relaxation, steps = min(self.relaxation, 1), 8 if fine else 5
         return replace(self, neighbours=4, cg_steps=steps, relaxation=relaxation, memory=0.5)
 
+    def condensed(self) -> "Schedule":
+        """Fewer rounds that each go further. A linear polish ends as well, and sooner."""
+        rounds, steps = math.ceil(0.6 * self.rounds), math.ceil(1.5 * self.cg_steps)
+        return replace(self, rounds=rounds, cg_steps=steps, relaxation=1.25 * self.relaxation)
+
     def times(self, **factors: float) -> "Schedule":
         return replace(self, **{name: f * getattr(self, name) for name, f in factors.items()})
 

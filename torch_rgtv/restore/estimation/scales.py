@@ -19,6 +19,7 @@ LEAST_WINDOW = 7  # in kernel supports
 WIDER = 1.7  # the window of a linear polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
 DAY_ROUNDS = 2, 3  # of a fine scale and the polish behind a curve, if no lamp gathers light
+LONG_KERNEL = 48  # a support past which one pass may leave a part of the kernel unfound
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
 
 
@@ -60,7 +61,7 @@ class Scales:
         """Alternate on the coarse scales from its own, up to a given zoom or a fitting one."""
         scales = self.zooms if until is None else [z for z in self.zooms if z < until] + [until]
         for zoom in [z for z in scales if z >= found.zoom]:
-            if found.zoom < zoom == self.last_coarse_zoom and self._unanimous(found.kernel):
+            if until is None and zoom == self.last_coarse_zoom and self._unanimous(found):
                 found, starts = found._replace(kernel=found.kernel[-1:]), starts[-1:]
             schedule = _as_batch(starts, found.kernel)
             found = self.improve(found, zoom, schedule, self.settings.search_window)
@@ -71,10 +72,10 @@ class Scales:
                     break
         return found
 
-    def _unanimous(self, kernels: Tensor) -> bool:
+    def _unanimous(self, found: Candidate) -> bool:
         """Three starts that still agree on the last coarse scale but one seldom part after it."""
-        consensus, kernels = self.settings.consensus, kernels.detach()
-        if len(kernels) < 3 or consensus >= 1:
+        consensus, kernels = self.settings.consensus, found.kernel.detach()
+        if len(kernels) < 3 or consensus >= 1 or size_of(kernels) == (1, 1):
             return False
         return bool(likeness(kernels, kernels.roll(1, 0)).min() > consensus)
 
@@ -86,13 +87,14 @@ class Scales:
         for zoom in [z for z in self.zooms if z > found.zoom]:
             found = self.improve(found, zoom, fine, side)
             self.watch(zoom, found.kernel)
+        if found.response.linear and not is_long(found):
+            polish = polish.condensed()
         if polish.rounds and self._patch:
             # A layer's loss on a patch minds any shift, even of half a pixel.
             room = scaled_support(self.bound, 1)
             found = found._replace(kernel=resample(found.kernel, room, 1, centroid(found.kernel)))
-        return self.improve(
-            found, 1.0, polish, round(WIDER * side) if found.response.linear else side
-        )
+        side = round(WIDER * side) if found.response.linear else side
+        return self.improve(found, 1.0, polish, side)
 
     def _curved(self, schedule: Schedule, enough: int) -> Schedule:
         """With nothing left to gather, more rounds only let the kernel drift."""
@@ -110,6 +112,10 @@ class Scales:
         part = self.readings.window(found.response, zoom, side)
         kernel = alternate(part, kernel, schedule, self.settings, exact_steps=self._patch)
         return Candidate(kernel, found.response, zoom)
+
+
+def is_long(found: Candidate) -> bool:
+    return max(size_of(found.kernel)) > LONG_KERNEL
 
 
 def _as_batch(schedules: Sequence[Schedule], like: Tensor) -> Schedule:
