@@ -57,11 +57,11 @@ def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     searched = _searched(photo, options.without(marks & ~doubtful), watch)
     first = _concluded(searched)
     disowned = without_trails(marks, photo, first.found.kernel)
-    if 2 * (disowned & doubtful).sum() > doubtful.sum():
-        searched = _searched(photo, options.without(disowned), watch)
-    elif first.confidence < CONTENT and doubtful.any():  # such a kernel vouches for nothing
-        rival = _searched(photo, options.without(marks), watch)
-        searched = rival if _concluded(rival).confidence > first.confidence else searched
+    misled = bool(2 * (disowned & doubtful).sum() > doubtful.sum())
+    unsure = first.confidence < CONTENT  # such a kernel vouches for no mark
+    if misled or (unsure and doubtful.any()):
+        rival = _searched(photo, options.without(marks if unsure else disowned), watch)
+        searched = rival if misled or _concluded(rival).confidence > first.confidence else searched
     blur = _varied(searched)
     return blur._replace(overlays=without_trails(marks, photo, blur.found.blur))
 

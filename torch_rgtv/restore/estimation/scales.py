@@ -87,7 +87,7 @@ class Scales:
         for zoom in [z for z in self.zooms if z > found.zoom]:
             found = self.improve(found, zoom, fine, side)
             self.watch(zoom, found.kernel)
-        if found.response.linear and not is_long(found):
+        if found.response.linear and not (is_long(found) or self._patch):
             polish = polish.condensed()
         if polish.rounds and self._patch:
             # A layer's loss on a patch minds any shift, even of half a pixel.
