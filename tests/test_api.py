@@ -87,3 +87,8 @@ def test_a_result_draws_itself_for_a_notebook(shape):
     image = torch.full(shape, 0.2, requires_grad=True)
     picture = Image.open(io.BytesIO(rgtv.deblur(image)._repr_png_()))
     assert picture.getpixel((30, 40)) == picture.getpixel((90, 40)) == (51, 51, 51)
+
+
+def test_a_result_prints_its_verdict_and_no_pixels():
+    printed = repr(rgtv.deblur(torch.full((3, 40, 48), 0.2), 5))
+    assert printed == "<Result 'sharp', confidence [0.0], image (3, 40, 48), kernel (1, 1, 5, 5)>"

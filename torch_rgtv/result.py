@@ -27,7 +27,7 @@ from .restore.windows import best_place
 SHOWN_SIDE = 720
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class Result:
     """What `deblur` found. A notebook shows it as a picture of before and after."""
 
@@ -39,11 +39,11 @@ class Result:
     """`(B,)`: the chance that each image is clearly better than its input."""
     noise: Tensor
     """`(B,)`: the noise level, as given or estimated."""
-    _blurred: Tensor = dataclasses.field(repr=False)
+    _blurred: Tensor
     undo_srgb: Tensor = dataclasses.field(kw_only=True)
     """`(B,)`: which samples were taken for light behind the sRGB curve."""
     _verdicts: tuple[str, ...] = dataclasses.field(kw_only=True)
-    _field: Tensor | None = dataclasses.field(default=None, kw_only=True, repr=False)
+    _field: Tensor | None = dataclasses.field(default=None, kw_only=True)
 
     @classmethod
     def of(
@@ -106,6 +106,11 @@ class Result:
             cells = field.on_grid(field.grid, size_of(panels["before"]))
             panels["skeleton"] = _skeleton(panels["before"], cells, bool(self.undo_srgb[0]))
         return panels
+
+    def __repr__(self) -> str:
+        confidence = [round(chance, 2) for chance in self.confidence.tolist()]
+        shapes = f"image {tuple(self.image.shape)}, kernel {tuple(self.kernel.shape)}"
+        return f"<Result {self.verdict!r}, confidence {confidence}, {shapes}>"
 
     def _repr_png_(self) -> bytes:
         """What a notebook shows."""
