@@ -95,37 +95,26 @@ def _under_each_response(scales: Scales) -> Rating:
     (other,) = set(readings.responses) - {likelier}
     margin = handicap(readings, other)
     (early,) = rate(readings, [rough.candidate._replace(response=other)], COARSE_WINDOW)
-    early_lead = early.gain - rough.gain - margin
-    if early_lead < -MARGIN and leader.confidence > SURE:
+    if early.gain - rough.gain - margin < -MARGIN and leader.confidence > SURE:
         return leader
     swapped = rated(readings, under(other, leader.candidate))
     lead = swapped.gain - leader.gain - margin
-    if other.linear and not developed:  # fine scales bend a linear blur's kernel to suit the curve
-        lead = max(lead, early_lead - MARGIN)
     if lead > 0 or (leader.confidence < CONTENT and not developed):
         rival = _by_alternation(scales, _coarse_ratings(scales, other))
-    elif lead > -MARGIN:
-        rival = duel(readings, swapped, _again(scales, swapped), 0)
-    else:
-        return leader
-    return duel(readings, leader, rival, margin)
+        return duel(readings, leader, rival, margin)
+    return leader
 
 
 def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
     """Refine the best of the coarse candidates, and others while it disappoints."""
     readings = scales.readings
     first, *others = sorted(coarse, key=lambda rating: -rating.gain)
-    leader = _refined(scales, first.candidate)
+    leader = _held(scales, first)
 
     def doubtful() -> bool:
         faded = leader.gain < first.gain - MARGIN
         return leader.confidence < (SETTLED if faded else SURE)
 
-    # Along straight edges a kernel can grow without end, and the judge likes the contrast.
-    runaway = is_long(leader.candidate) and leader.width > RUNAWAY * first.width
-    if (doubtful() or runaway) and first.confidence > LIKELY:
-        rival = _refined(replace(scales, settings=firmer(scales.settings)), first.candidate)
-        leader = duel(readings, leader, rival, -2 * MARGIN if runaway else MARGIN / 2)
     tried = [first.candidate]
     for rough in others:
         hopeful = len(tried) < SHORTLIST and rough.gain > max(first.gain - 3 * MARGIN, MARGIN)
@@ -137,14 +126,18 @@ def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
     return _completed(scales, leader) if _unfinished(leader) else leader
 
 
+def _held(scales: Scales, rough: Rating) -> Rating:
+    """Refined, and more firmly if it runs away along straight edges, as the judge hardly minds."""
+    loose, widest = _refined(scales, rough.candidate), RUNAWAY * rough.width
+    if loose.width <= widest or rough.confidence <= LIKELY:
+        return loose
+    firm = _refined(replace(scales, settings=firmer(scales.settings)), rough.candidate)
+    return duel(scales.readings, loose, firm, -MARGIN if firm.width <= widest else MARGIN)
+
+
 def _refined(scales: Scales, rough: Candidate) -> Rating:
     readings = scales.readings
     return smoothed(readings, rated(readings, under(rough.response, scales.fine(rough))))
-
-
-def _again(scales: Scales, rating: Rating) -> Rating:
-    """Run the fine scales once more, from that kernel."""
-    return _refined(scales, rating.candidate.zoomed(LAST_COARSE_ZOOM))
 
 
 def _unfinished(leader: Rating) -> bool:
@@ -156,7 +149,8 @@ def _unfinished(leader: Rating) -> bool:
 def _completed(scales: Scales, leader: Rating) -> Rating:
     readings = scales.readings
     if leader.confidence < SURE:
-        leader = duel(readings, leader, _again(scales, leader), MARGIN / 2)
+        again = _refined(scales, leader.candidate.zoomed(LAST_COARSE_ZOOM))
+        leader = duel(readings, leader, again, MARGIN / 2)
     return _fuller(scales, leader, FAINT)
 
 
