@@ -31,7 +31,9 @@ SHORTLIST = 3
 MUCH_WHITE = 0.05  # a share of the pixels
 PALE = 0.6  # the least mean of a page
 NARROWER = 0.7
-RUNAWAY = 1.6  # a growth of the kernel on the fine scales, which only add its faint parts
+# How much a true kernel may widen on the fine scales, and then with its faint stretches. More is a
+# haze that only adds contrast, which the judge hardly minds.
+RUNAWAY, HAZE = 1.6, 1.2
 
 
 def search(scales: Scales) -> Rating:
@@ -127,12 +129,17 @@ def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
 
 
 def _held(scales: Scales, rough: Rating) -> Rating:
-    """Refined, and more firmly if it runs away along straight edges, as the judge hardly minds."""
+    """Refined, and once more with a firmer hold if it runs away along straight edges."""
     loose, widest = _refined(scales, rough.candidate), RUNAWAY * rough.width
     if loose.width <= widest or rough.confidence <= LIKELY:
         return loose
     firm = _refined(replace(scales, settings=firmer(scales.settings)), rough.candidate)
-    return duel(scales.readings, loose, firm, -MARGIN if firm.width <= widest else MARGIN)
+    return _favouring(scales.readings, loose, firm, widest)
+
+
+def _favouring(readings: Readings, holder: Rating, rival: Rating, widest: float) -> Rating:
+    """The rival has the benefit of the doubt, unless it is too wide."""
+    return duel(readings, holder, rival, -MARGIN if rival.width <= widest else MARGIN)
 
 
 def _refined(scales: Scales, rough: Candidate) -> Rating:
@@ -158,7 +165,8 @@ def _fuller(scales: Scales, leader: Rating, schedule: Schedule) -> Rating:
     """The judge hardly sees the faint stretches that this adds, so they stay unless it objects."""
     readings, found = scales.readings, leader.candidate
     kernel = scales.improve(found, 1.0, schedule, scales.settings.window).kernel
-    return duel(readings, leader, rated(readings, found._replace(kernel=kernel)), -MARGIN)
+    fuller = rated(readings, found._replace(kernel=kernel))
+    return _favouring(readings, leader, fuller, HAZE * leader.width)
 
 
 def _on_white(readings: Readings) -> bool:
