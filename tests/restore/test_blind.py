@@ -86,6 +86,11 @@ def test_hard_photos_improve(case):
     assert blind_gain(*HARD[case](photo())) > 2.5
 
 
+def test_a_kernel_does_not_run_away_on_a_soft_scene():
+    sharp = photo("moon", 300)
+    assert blind_gain(sharp, observe(sharp, shake(), 0.01), undo_srgb=False) > 4
+
+
 @pytest.mark.parametrize(
     "kernel",
     [
