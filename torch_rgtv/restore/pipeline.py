@@ -52,18 +52,26 @@ def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     marks = _marks(photo, options)
     if marks is None:
         return _varied(_searched(photo, options, watch))
-    # Trails are the best evidence, so what could be one counts until the kernel disowns it.
+    blur = _varied(_searched_around(photo, marks, options, watch))
+    return blur._replace(overlays=without_trails(marks, photo, blur.found.blur))
+
+
+def _searched_around(photo: Tensor, marks: Tensor, options: Options, watch: Watcher) -> _Search:
+    """Trails are the best evidence, so a mark that could be one counts until it is disowned."""
     doubtful = marks & could_be_trails(photo)
     searched = _searched(photo, options.without(marks & ~doubtful), watch)
     first = _concluded(searched)
+    searched.readings.forget()
     disowned = without_trails(marks, photo, first.found.kernel)
     misled = bool(2 * (disowned & doubtful).sum() > doubtful.sum())
     unsure = first.confidence < CONTENT  # such a kernel vouches for no mark
-    if misled or (unsure and doubtful.any()):
-        rival = _searched(photo, options.without(marks if unsure else disowned), watch)
-        searched = rival if misled or _concluded(rival).confidence > first.confidence else searched
-    blur = _varied(searched)
-    return blur._replace(overlays=without_trails(marks, photo, blur.found.blur))
+    if misled:
+        del searched  # it holds a filled copy of the photo
+        return _searched(photo, options.without(marks if unsure else disowned), watch)
+    if unsure and doubtful.any():
+        rival = _searched(photo, options.without(marks), watch)
+        return rival if _concluded(rival).confidence > first.confidence else searched
+    return searched
 
 
 def _searched(photo: Tensor, options: Options, watch: Watcher) -> _Search:

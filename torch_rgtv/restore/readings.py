@@ -102,6 +102,10 @@ class Readings:
             self._made[response, zoom] = made
         return self._made[response, zoom]
 
+    def forget(self) -> None:
+        """Free the memory of the readings. They are made again if asked for."""
+        self._made.clear()
+
     def place(self, response: Response, zoom: float, side: int) -> Place:
         """The part of a reading that tells most of the blur."""
         if (response, zoom, side) not in self._places:

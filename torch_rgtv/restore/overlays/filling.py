@@ -9,7 +9,8 @@ from ...blur.fft import WHOLE, Part, Size, size_of
 
 def filled(photo: Tensor, known: Tensor) -> Tensor:
     """With each unknown pixel a smooth mean of the nearest known ones."""
-    return _pulled(photo * known, known.to(photo.dtype))
+    weights, channels = known.to(photo.dtype), photo.split(1, 1)  # one by one takes less memory
+    return torch.cat([_pulled(channel * weights, weights) for channel in channels], 1)
 
 
 def bounds(known: Tensor, support: Size) -> Part:
