@@ -60,15 +60,17 @@ def _searched_around(photo: Tensor, marks: Tensor, options: Options, watch: Watc
     """Trails are the best evidence, so a mark that could be one counts until it is disowned."""
     doubtful = marks & could_be_trails(photo)
     searched = _searched(photo, options.without(marks & ~doubtful), watch)
+    if not doubtful.any():
+        return searched
     first = _concluded(searched)
-    searched.readings.forget()
+    searched.readings.forget()  # what follows needs their memory
     disowned = without_trails(marks, photo, first.found.kernel)
     misled = bool(2 * (disowned & doubtful).sum() > doubtful.sum())
     unsure = first.confidence < CONTENT  # such a kernel vouches for no mark
     if misled:
         del searched  # it holds a filled copy of the photo
         return _searched(photo, options.without(marks if unsure else disowned), watch)
-    if unsure and doubtful.any():
+    if unsure:
         rival = _searched(photo, options.without(marks), watch)
         return rival if _concluded(rival).confidence > first.confidence else searched
     return searched
