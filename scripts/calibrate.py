@@ -11,10 +11,10 @@ from statistics import mean
 from typing import NamedTuple
 
 import torch
-from fitting import sources
-from training_data import chance, random_crop, some
+from training.photos import Photos
 
 import torch_rgtv as rgtv
+from torch_rgtv.blur.chance import chance
 from torch_rgtv.metrics import aligned_psnr
 from torch_rgtv.restore.judging.network import CLEAR_GAIN
 from torch_rgtv.transforms import RandomCameraPhoto
@@ -30,9 +30,9 @@ class Case(NamedTuple):
     gain: float
 
 
-def run_case(photos: list[torch.Tensor], side: int, seed: int) -> Case:
+def run_case(photos: Photos, side: int, seed: int) -> Case:
     torch.manual_seed(seed)
-    blurred, scene = not chance(SHARP_SHARE), random_crop(some(photos), side, reduction=2)[0]
+    blurred, scene = not chance(SHARP_SHARE), photos.crop(side)[0]
     camera = RandomCameraPhoto((9, side / 10)) if blurred else RandomCameraPhoto(1, defocus=0)
     photo, sharp, kernel = camera.shot(scene)
     result = rgtv.deblur(photo)
@@ -66,7 +66,7 @@ def main(argv: list[str] | None = None) -> None:
     if args.count < 1 or args.side < 90:
         parser.error("expected a --count of at least 1, and a --side of at least 90")
     try:
-        photos = sources(args.photos, True)
+        _, photos = Photos.within(args.photos).split()
     except (OSError, ValueError) as error:
         raise SystemExit(f"error: {error}") from None
     print(report([run_case(photos, args.side, args.seed + n) for n in range(args.count)]))

@@ -16,11 +16,11 @@ import torch
 import torch.nn.functional as F
 from PIL import Image, ImageDraw, ImageFont
 from torch import Tensor, nn
-from training_data import learning_rate, some
+from training.optimiser import learning_rate
 
 import torch_rgtv as rgtv
+from torch_rgtv.blur.chance import some, uniform
 from torch_rgtv.blur.operator import blur
-from torch_rgtv.blur.simulation import uniform
 from torch_rgtv.transforms import RandomCameraShake
 
 SIDE, BLUR, NOISE = 48, 15, 0.01

@@ -13,7 +13,9 @@ from support import ROOT, observe, photo, run, shake
 from torch_rgtv.io import save_photo
 
 # A module may import from its own entry and from those before it.
-LAYERS = "_extras linalg graph blur _checks restore functional analysis metrics io plot result"
+LAYERS = (
+    "_extras _compat linalg graph blur _checks restore functional analysis metrics io plot result"
+)
 LAYERS += " api nn transforms cli __init__ __main__"
 
 

@@ -1,10 +1,14 @@
-"""What commit a23dca8 saved in format 1 still opens. The files must never be regenerated."""
+"""What commits a23dca8 and c5bdb40 saved still opens. The files must never be regenerated."""
+
+import io
+import lzma
 
 import pytest
 import torch
-from support import ROOT, observe, photo, shake
+from support import ROOT, gain, observe, photo, psnr, shake
 
 import torch_rgtv as rgtv
+from torch_rgtv.io import load_kernel
 
 MODULES = {
     "RGTV": lambda: rgtv.RGTV(learnable=True),
@@ -47,3 +51,52 @@ def test_a_pickled_result_gains_a_verdict_and_a_response():
     assert result.skeleton.shape == result.image.shape and not result.undo_srgb.any()
     assert set(result._verdicts) <= {"restored", "gentle", "unsolved"}
     assert len(result.gentle) == len(result.confidence)
+
+
+def released(name):
+    """Saved by commit c5bdb40. The layer's large weights have three levels, so that they pack."""
+    packed = (ROOT / f"tests/data/c5bdb40/{name}.pt.xz").read_bytes()
+    return torch.load(io.BytesIO(lzma.decompress(packed)), weights_only=False)
+
+
+def assert_same_picture(ours, theirs):
+    assert psnr(ours, theirs) > 70  # another processor rounds otherwise
+
+
+@pytest.mark.parametrize("form", ["pickle", "state dict"])
+def test_a_saved_pretrained_layer_gives_the_output_that_it_gave(form):
+    record = released("layers")
+    layer, blurred = record["layer"], record["blurred"]
+    if form == "state dict":
+        layer = rgtv.UnrolledDeblur.pretrained(9)
+        layer.load_state_dict(record["state_dict"])
+    assert_same_picture(layer(blurred), record["blind"])
+    assert_same_picture(layer(blurred, record["kernel"]), record["known"])
+    assert_same_picture(layer.estimate_kernel(blurred), record["found"])
+
+
+def test_the_shipped_and_the_untrained_layer_give_the_output_that_they_gave():
+    record, shipped = released("layers"), rgtv.UnrolledDeblur.pretrained(9)
+    assert_same_picture(shipped(record["blurred"]), record["shipped_blind"])
+    assert_same_picture(shipped(record["blurred"], record["kernel"]), record["shipped_known"])
+    plain = rgtv.UnrolledDeblur(9, 4)
+    torch.testing.assert_close(plain.state_dict(), record["plain_state_dict"])
+    assert_same_picture(plain(record["blurred"]), record["plain_blind"])
+
+
+def test_a_pickled_result_keeps_its_field_and_has_an_empty_trace():
+    record = released("others")
+    result = record["result"]
+    assert result.verdict == record["verdict"] and result.trace == ()
+    assert torch.equal(result.field, record["field"]) and result.field.shape[1:3] == (3, 3)
+    torch.testing.assert_close(load_kernel(ROOT / "tests/data/c5bdb40/field.npz"), result.field)
+    assert result.skeleton.shape == result.image.shape and result._repr_png_()
+
+
+def test_pickled_solvers_settings_and_transforms_run():
+    record, blurred = released("others"), observe(photo(side=96), shake(7))
+    blind, deconvolve, settings = record["modules"]
+    for restored in (blind(blurred), rgtv.deconvolve(blurred, shake(7), settings)):
+        assert gain(restored, blurred, photo(side=96)) > 2
+    assert deconvolve.undo_srgb and deconvolve(blurred, shake(7)).isfinite().all()
+    assert record["transform"](blurred).shape == blurred.shape

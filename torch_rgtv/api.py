@@ -26,6 +26,7 @@ from .restore.deconvolution.tiling import Progress, silent
 from .restore.options import METHODS, TILE, Options
 from .restore.pipeline import Estimate, estimate, given, restore
 from .restore.settings import Preset, settings_of
+from .restore.trace import Trace
 from .result import Result
 
 Region = tuple[int, int, int, int]
@@ -67,7 +68,8 @@ def deblur(
     options = _for_each(batch, shared, mask, noise)
     blurs = _estimate(batch, options, _part(progress, 0, 2))
     used = blurs if exact_gradient else [_with_kernel(blur, Tensor.detach) for blur in blurs]
-    sharp = _restore(batch, used, options, _part(progress, 1, 2))
+    sharp, used = _restore(batch, used, options, _part(progress, 1, 2))
+    blurs = [blur._replace(steps=done.steps) for blur, done in zip(blurs, used, strict=True)]
     levels = None if noise is None else _levels(noise, batch)
     return Result.of(image, sharp, blurs, levels)
 
@@ -139,7 +141,7 @@ def deblurred(image: Tensor, kernel_size: KernelSize | None, method: str, preset
     batch = checked_image(image)
     shared = _within(batch, _options(preset, None, kernel_size, method), None)
     options = [_varying(shared, None, None)] * len(batch)
-    sharp = _restore(batch, _estimate(batch.detach(), options, silent), options, silent)
+    sharp, _ = _restore(batch, _estimate(batch.detach(), options, silent), options, silent)
     return sharp.reshape(image.shape).to(image.dtype)
 
 
@@ -166,7 +168,7 @@ def _deconvolve(
     kernels = kernels.expand(len(batch), *kernels.shape[1:])
     with full_precision(batch):
         blurs = list(map(given, batch.split(1), kernels.split(1), options))
-    return _restore(batch, blurs, options, progress), blurs
+    return _restore(batch, blurs, options, progress)
 
 
 def _options(
@@ -247,13 +249,16 @@ def _with_kernel(blur: Estimate, change: Callable[[Tensor], Tensor]) -> Estimate
 
 def _restore(
     images: Tensor, blurs: list[Estimate], options: list[Options], progress: Progress
-) -> Tensor:
+) -> tuple[Tensor, list[Estimate]]:
+    """The images, and the estimates with this last step in their traces."""
+    sharp, done = [], []
     with full_precision(images):
-        sharp = [
-            restore(image, blurs[index], options[index], part)
-            for index, (image, part) in enumerate(_samples(images, progress))
-        ]
-    return sharp[0] if len(sharp) == 1 else torch.cat(sharp)
+        for index, (image, part) in enumerate(_samples(images, progress)):
+            blur, trace = blurs[index], Trace()
+            sharp.append(restore(image, blur, options[index], part))
+            trace.record("restoration")
+            done.append(blur._replace(steps=(*blur.steps, *trace.steps)))
+    return sharp[0] if len(sharp) == 1 else torch.cat(sharp), done
 
 
 def _samples(images: Tensor, progress: Progress) -> Iterator[tuple[Tensor, Progress]]:

@@ -9,19 +9,21 @@ import torch
 from torch import Tensor
 
 from ._checks import checked_image, full_precision, promote
+from ._compat import result_state
 from .blur.fft import Part, Size, size_of
 from .blur.field import Field
-from .blur.kernels import peak, stack
+from .blur.kernels import stack
 from .blur.noise import photo_noise
 from .blur.response import LINEAR, SRGB
 from .blur.sensor import Observation, value_range
 from .restore.deconvolution.tiling import silent, tiled
 from .restore.estimation.skeleton import skeleton_of
-from .restore.judging.verdict import GENTLE, RESTORED, UNSOLVED
+from .restore.judging.verdict import GENTLE
 from .restore.options import TILE
 from .restore.pipeline import Estimate
 from .restore.readings import Candidate
 from .restore.settings import SKELETON
+from .restore.trace import Step
 from .restore.windows import best_place
 
 SHOWN_SIDE = 720
@@ -44,6 +46,7 @@ class Result:
     """`(B,)`: which samples were taken for light behind the sRGB curve."""
     _verdicts: tuple[str, ...] = dataclasses.field(kw_only=True)
     _field: Tensor | None = dataclasses.field(default=None, kw_only=True)
+    _traces: tuple[tuple[Step, ...], ...] = dataclasses.field(kw_only=True)
 
     @classmethod
     def of(
@@ -63,6 +66,7 @@ class Result:
             undo_srgb=batch.new_tensor([not each.response.linear for each in found]).bool(),
             _verdicts=tuple(blur.verdict for blur in blurs),
             _field=None if field is None else field.to(blurred.dtype),
+            _traces=tuple(blur.steps for blur in blurs),
         )
 
     @property
@@ -73,6 +77,14 @@ class Result:
         to undo; or "unsolved", blurred but unchanged since no kernel helped.
         """
         return self._verdicts if self.image.ndim == 4 else self._verdicts[0]
+
+    @property
+    def trace(self) -> tuple[Step, ...] | tuple[tuple[Step, ...], ...]:
+        """The steps that ran, in order. A `(B, C, H, W)` batch has such a tuple for each sample.
+
+        A step has a `name`, its `seconds`, the `score` of its candidate, and whether that `won`.
+        """
+        return self._traces if self.image.ndim == 4 else self._traces[0]
 
     @property
     def field(self) -> Tensor:
@@ -123,15 +135,7 @@ class Result:
         return file.getvalue()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of format 1 has no verdict and no response."""
-        if "_verdicts" not in state:
-            facts = zip(peak(state["kernel"]).flatten(), state["confidence"], strict=True)
-            state["_verdicts"] = tuple(
-                UNSOLVED if tap == 1 else GENTLE if trust < 0.5 else RESTORED
-                for tap, trust in facts
-            )
-            state["undo_srgb"] = torch.zeros_like(state["confidence"], dtype=torch.bool)
-        vars(self).update(state)
+        vars(self).update(result_state(state))
 
 
 def _on_grid(found: Candidate, grid: Size, frame: Size) -> Tensor:

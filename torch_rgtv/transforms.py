@@ -5,6 +5,7 @@ Their randomness is torch's, so `torch.manual_seed` and DataLoader workers seed 
 """
 
 import math
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from PIL import Image
 from torch import Tensor
 
 from ._checks import KernelSize, check_positive, checked_image
+from ._compat import Migrated
 from ._extras import require
 from .api import deblur
-from .blur.fft import size_of
+from .blur.chance import uniform
+from .blur.conditions import Conditions
 from .blur.operator import blur
 from .blur.sensor import normalised
-from .blur.simulation import Shot, random_field, random_kernel, simulate, uniform
+from .blur.simulation import Shot
 from .blur.synthetic import defocus_kernel, gaussian_kernel, shake_kernel
 from .restore.settings import Preset
 
@@ -140,7 +143,7 @@ class RandomGaussianBlur(_RandomBlur):
         return gaussian_kernel((axes @ axes.T)[None], (side, side))
 
 
-class RandomCameraPhoto(_ImageTransform):
+class RandomCameraPhoto(Migrated, _ImageTransform):
     """Retake a sharp sRGB picture with a simulated camera, shaken or out of focus.
 
     Light is blurred before it clips, so highlights leave trails. Then come shot noise, a colour
@@ -151,6 +154,15 @@ class RandomCameraPhoto(_ImageTransform):
         night: the chance of a dim scene with lamps and more noise.
         defocus: the chance of a disc in place of shake.
         varying: the chance of a field: the camera turns, or the depth of field is shallow.
+        phone: the chance of a phone: a denoiser, a tone curve with a shoulder, local contrast,
+            wider sharpening and coarse colour. Past 800 pixels, its blur widens with the frame.
+        resized: the chance that the photo was enlarged or shrunk to this size after it was taken.
+        real_lens: the chance that a disc has a soft rim, and a heavy middle or a ring.
+        portrait: the chance of a sharp subject on a soft background, in place of any other blur.
+        smear: the chance that a shake is a straight line.
+        tremor: the chance that any other shake is only 3 or 4 pixels long.
+        layers: the chance that a subject moves, or lies at another depth, and has its own blur.
+        drawn: the chance that text, a barcode, a grid, sky or stars cover some of the picture.
 
     >>> blurred, sharp, kernel = RandomCameraPhoto(9).shot(torch.rand(3, 32, 32))
     >>> blurred.shape == sharp.shape
@@ -164,13 +176,22 @@ class RandomCameraPhoto(_ImageTransform):
         night: float = 0.3,
         defocus: float = 0.15,
         varying: float = 0.0,
+        phone: float = 0.0,
+        resized: float = 0.0,
+        real_lens: float = 0.0,
+        portrait: float = 0.0,
+        smear: float = 0.0,
+        tremor: float = 0.0,
+        layers: float = 0.0,
+        drawn: float = 0.0,
     ) -> None:
         super().__init__()
         self.kernel_size = _as_range(kernel_size, "kernel_size")
-        for name, chance in (("night", night), ("defocus", defocus), ("varying", varying)):
-            if not 0 <= chance <= 1:
-                raise ValueError(f"{name} is {chance}; expected a chance from 0 to 1")
         self.night, self.defocus, self.varying = night, defocus, varying
+        self.phone, self.resized, self.real_lens = phone, resized, real_lens
+        self.portrait, self.smear, self.tremor = portrait, smear, tremor
+        self.layers, self.drawn = layers, drawn
+        self._conditions()  # which checks them
 
     def shot(self, image: Tensor) -> Shot:
         """The photo, the sharp one that the same camera would take, and the kernel or field.
@@ -191,13 +212,11 @@ class RandomCameraPhoto(_ImageTransform):
         if normalised(image).any():
             raise ValueError("the image is far outside of [0, 1]; simulate before you normalise")
         generator = torch.Generator().manual_seed(params["seed"])
-        night, defocus = (uniform(0, 1, generator) < p for p in (self.night, self.defocus))
-        size = max(round(uniform(*self.kernel_size, generator) / (3 if defocus else 1)), 1)
-        if self.varying and uniform(0, 1, generator) < self.varying:
-            kernel = random_field(size, size_of(image), defocus=defocus, generator=generator)
-        else:
-            kernel = random_kernel(size, defocus=defocus, generator=generator)
-        return simulate(image.detach(), kernel, night=night, generator=generator)
+        return self._conditions().shoot(image.detach(), generator)
+
+    def _conditions(self) -> Conditions:
+        names = vars(self).keys() & {field.name for field in fields(Conditions)}
+        return Conditions(**{name: getattr(self, name) for name in names})
 
 
 class Deblur(_ImageTransform):

@@ -33,6 +33,15 @@ def invoke(line):
     return CliRunner().invoke(app, ["deblur", *line.split()])
 
 
+def test_verbose_prints_the_trace(folder):
+    lines = invoke("in/a.png -o b.png --verbose").stdout.splitlines()
+    assert any(re.fullmatch(r" +[\d.]+ s +[\d.]+ dB won fine scales", line) for line in lines)
+    assert lines[-1].endswith("restoration")
+    record = json.loads(invoke("in/a.png -o c.png --verbose --json").stdout)
+    assert len(record["trace"]) == len(lines) - 1
+    assert set(record["trace"][0]) == {"name", "seconds", "score", "won"}
+
+
 def test_one_photo_with_its_kernel_report_and_record(folder):
     done = run(
         "torch-rgtv", "deblur", "in/a.png", "-o", "b.png", "--save-kernel", "--report", "--json"

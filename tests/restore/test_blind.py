@@ -9,10 +9,9 @@ from support import gain, observe, photo, shake
 from torch.testing import assert_close
 
 import torch_rgtv as rgtv
-from torch_rgtv.blur.kernels import covariance, likeness, stack
+from torch_rgtv.blur.kernels import covariance, likeness, rescale, stack
 from torch_rgtv.blur.response import LINEAR
 from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
-from torch_rgtv.restore.estimation.pyramid import downsample
 from torch_rgtv.restore.estimation.scales import Scales
 from torch_rgtv.restore.readings import Readings
 
@@ -46,10 +45,10 @@ def test_the_size_is_found(kernel):
 @pytest.mark.parametrize(("consensus", "distinct"), [(0.93, 1), (0.9999, 3), (1, 3)])
 def test_starts_that_agree_go_on_as_one(consensus, distinct):
     settings, blurred = rgtv.Settings(consensus=consensus), observe(photo(), shake())
-    scales = Scales(Readings(blurred, [LINEAR]), (25, 25), settings, lambda *_: None)
+    scales = Scales(Readings(blurred, [LINEAR]), (25, 25), settings)
     found = scales.coarse(settings.starts, LINEAR)
     assert len(found) == 3 and len(set(found)) == distinct
-    kernels = stack([downsample(shake(), found[0].zoom), *(each.kernel for each in found)])
+    kernels = stack([rescale(shake(), found[0].zoom), *(each.kernel for each in found)])
     assert likeness(kernels[:1], kernels[1:]).min() > 0.9
 
 

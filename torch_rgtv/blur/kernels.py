@@ -70,6 +70,18 @@ def resample(
     return normalise(interpolation(h, size[0], row) @ kernel @ interpolation(w, size[1], column).mT)
 
 
+def rescale(kernel: Tensor, zoom: float) -> Tensor:
+    """A kernel or a field through pixels that are `zoom` times smaller, or larger under 1."""
+    reach = max(zoom, 1)  # a tap is shared out among the new ones that its own pixel touches
+
+    def sharing(old: int) -> Tensor:
+        new = 2 * int(old * zoom / 2 + reach) + 1
+        return (reach - (lags(new, kernel)[:, None] - zoom * lags(old, kernel)).abs()).clamp_min(0)
+
+    rows, columns = map(sharing, size_of(kernel))
+    return normalise(rows @ kernel @ columns.T)
+
+
 def span(kernel: Tensor, dim: int) -> tuple[Tensor, Tensor]:
     """The first and last lag along `dim`, less half a percent of the mass at each end."""
     mass = kernel.detach().sum(-3 - dim, keepdim=True).cumsum(dim)

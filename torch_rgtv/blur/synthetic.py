@@ -26,6 +26,30 @@ def defocus_kernel(radius: float, size: int, like: Tensor | None = None) -> Tens
     return normalise((radius + 0.5 - torch.hypot(taps[:, None], taps)).clamp(0, 1)[None, None])
 
 
+def spot_kernel(radius: float, rim: float, profile: float, like: Tensor | None = None) -> Tensor:
+    """The `(1, 1, h, h)` spot of a real lens out of focus.
+
+    Args:
+        radius: in pixels, to where it has fallen by half.
+        rim: the width of that fall, as a share of the radius.
+        profile: from -1 for a heavy middle, through 0 for a flat disc, to 1 for a bright ring.
+    """
+    fall = math.hypot(rim * radius, 1.5)  # no rim is crisper than the pixels
+    taps = lags(2 * int(radius + fall / 2) + 1, torch.empty(0) if like is None else like)
+    distance = torch.hypot(taps[:, None], taps)
+    inside = (0.5 + (radius - distance) / fall).clamp(0, 1)
+    level = 1 + profile * (distance / radius).square().clamp_max(1) * (0.9 if profile < 0 else 2)
+    return normalise((level * inside.square() * (3 - 2 * inside))[None, None])
+
+
+def smear_kernel(length: float, angle: float, like: Tensor | None = None) -> Tensor:
+    """A `(1, 1, h, w)` straight line at an even speed, turned from level toward down."""
+    like, count = torch.empty(0) if like is None else like, math.ceil(4 * length) + 1
+    along = (torch.arange(count).to(like) + 0.5) * (length / count) - length / 2
+    moves = along[:, None] * like.new_tensor([math.sin(angle), math.cos(angle)])
+    return traced(moves, reach(moves))[None]
+
+
 def shake_kernel(size: int, generator: torch.Generator | None = None, dwell: float = 0) -> Tensor:
     """A `(1, 1, size, size)` trace of a hand's random path, centred, which spans the support.
 

@@ -55,6 +55,8 @@ def _announce(job: Job, record: Record, as_json: bool) -> None:
     if error := record.get("error"):
         warn(f"error: {job.source}: {error.removeprefix(f'{job.source}: ')}")
     if as_json:
+        if "trace" in record:
+            record = record | {"trace": [step._asdict() for step in record["trace"]]}
         say(json.dumps({"input": str(job.source), "output": str(job.output), **record}))
     elif record["status"] == "skipped":
         say(f"{job.source}: skipped, since {job.output} exists")
@@ -63,3 +65,5 @@ def _announce(job: Job, record: Record, as_json: bool) -> None:
         blur = f"field of {w}x{h} kernels" if record["varying"] else f"{w}x{h} kernel"
         facts = f"{record['verdict']}, {blur}, {record['seconds']:.1f} s"
         say(f"{job.source} -> {job.output} ({facts})")
+        for step in record.get("trace", ()):
+            say(str(step))

@@ -62,6 +62,9 @@ def deblur(
     ] = False,
     report: Annotated[bool, Option("--report", help="Also write a comparison picture.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print a JSON line for each photo.")] = False,
+    verbose: Annotated[
+        bool, Option("--verbose", "-v", help="Print each step of the search.")
+    ] = False,
     suffix: Annotated[str | None, Option("--format", help="The type of the outputs.")] = None,
     skip_existing: Annotated[bool, Option("--skip-existing", help="Resume a run.")] = False,
     force: Force = False,

@@ -89,7 +89,7 @@ class Worker:
             "confidence": round(float(result.confidence), 3) if self.kernel is None else None,
             "seconds": round(time.perf_counter() - started, 3),
             "notes": notes,
-        }
+        } | ({"trace": result.trace} if self.request.verbose else {})
 
     def _wanted(self, job: Job) -> list[Path]:
         """The outputs to write, once it is sure that they may be."""

@@ -21,6 +21,7 @@ class Request:
     save_kernel: bool
     report: bool
     as_json: bool
+    verbose: bool
     suffix: str | None
     skip_existing: bool
     force: bool

@@ -19,6 +19,7 @@ from .._checks import (
     full_precision,
     promote,
 )
+from .._compat import Migrated
 from ..blur.kernels import delta
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
@@ -27,9 +28,10 @@ from ..linalg.cg import Solution
 from ..restore.estimation.kernel import KernelFit
 from ..restore.estimation.skeleton import rgtv_filter, skeleton_of
 from ..restore.options import METHODS
-from ..restore.settings import KERNEL_FIT, SKELETON, Preset, settings_of
+from ..restore.settings import SKELETON, Preset, settings_of
 from ..result import Result
 from .constants import WithConstants, constant
+from .schedules import KERNEL_FIT
 
 
 class RGTVFilter(WithConstants):
@@ -148,7 +150,7 @@ class KernelSolver(WithConstants):
         return solution._replace(x=kernel.to(blurred.dtype))
 
 
-class Deconvolve(WithConstants):
+class Deconvolve(Migrated, WithConstants):
     """`deconvolve` as a module: `(blurred, kernel)` to the image.
 
     It takes the blur for linear in the values, unless `undo_srgb` says otherwise, and every pixel
@@ -156,7 +158,6 @@ class Deconvolve(WithConstants):
     """
 
     smoothing = constant("smoothing")
-    undo_srgb: bool | None = False  # for pickles of format 1, which lack it
 
     def __init__(
         self,
@@ -180,14 +181,12 @@ class Deconvolve(WithConstants):
         )
 
 
-class BlindDeblur(nn.Module):
+class BlindDeblur(Migrated, nn.Module):
     """`deblur` as a module: `(blurred)` to the image (Algorithms 1 and 3).
 
     The input's gradient takes the kernel for a constant. With `exact_gradient` it also runs
     through the search, which is too chaotic to train with.
     """
-
-    exact_gradient = False  # for pickles of format 1, which lack it
 
     def __init__(
         self,

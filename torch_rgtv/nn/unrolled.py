@@ -18,22 +18,26 @@ from .._checks import (
     promote,
     shaped_kernel,
 )
+from .._compat import Migrated
 from ..blur.colour import luma
 from ..blur.fft import Size, size_of
-from ..blur.kernels import centroid, delta, normalise, resample
+from ..blur.kernels import centroid, delta, normalise, resample, rescale
 from ..blur.noise import estimate_noise, luma_noise
 from ..blur.operator import Blur
 from ..blur.sensor import Observation, shrink, value_range
 from ..restore.deconvolution.network import Draft, Refiner
 from ..restore.estimation.alternation import alternate
 from ..restore.estimation.guess import SIDE, Guesser
-from ..restore.estimation.pyramid import COARSEST_KERNEL, downsample, flatten
+from ..restore.estimation.pyramid import flatten
 from ..restore.estimation.skeleton import restore_skeleton
 from ..restore.inversion import Inversion
-from ..restore.settings import DECONVOLUTION, DETAILED, FINE, POLISH, PRESETS, Schedule
+from ..restore.settings import Schedule, Settings
 from ..restore.weights import shipped_state
 from .constants import WithConstants
 from .guides import Edges, Features, Trust
+from .schedules import COARSE, COARSEST_KERNEL, DECONVOLUTION, FINE, POLISH
+
+RGTV_PRIOR = Settings(prior="rgtv", published=False)  # all that an alternation reads of them
 
 
 class _Stage(WithConstants):
@@ -63,7 +67,7 @@ class KernelStage(_Stage):
         start = resample(last, self.support, self.growth, centroid(last))
         kernel = flatten(start if exact_gradient else start.detach(), schedule.tap_exponent)
         options: dict[str, Any] = {"review": edges, "exact_gradient": exact_gradient}
-        kernel = alternate(photo.zoomed(self.zoom), kernel, schedule, PRESETS["default"], **options)
+        kernel = alternate(photo.zoomed(self.zoom), kernel, schedule, RGTV_PRIOR, **options)
         # A better start is taken to give a better kernel, tap for tap.
         return kernel if exact_gradient else kernel + (start - start.detach())
 
@@ -92,7 +96,7 @@ class ImageStage(_Stage):
         return (lambda x: network(x.to(dtype)).to(x.dtype)) if halved else network
 
 
-class UnrolledDeblur(nn.Module):
+class UnrolledDeblur(Migrated, nn.Module):
     """`(blurred, kernel=None)` to the image, in stages that start as the solver and can learn.
 
     With no kernel, `stages` kernel stages first estimate one, coarse to fine. Then `stages` image
@@ -112,8 +116,6 @@ class UnrolledDeblur(nn.Module):
     >>> UnrolledDeblur(5, stages=2)(torch.rand(2, 3, 24, 24)).shape
     torch.Size([2, 3, 24, 24])
     """
-
-    exact_gradient = False  # for pickles of format 1, which lack it
 
     def __init__(
         self,
@@ -193,7 +195,7 @@ class GuidedDeblur(UnrolledDeblur):
         # The schedules go by position, so that the same weights serve every support.
         schedules = [
             replace(schedule, rounds=2, neighbours=4, kernel_steps=4)
-            for schedule in (DETAILED, FINE, FINE, POLISH)
+            for schedule in (COARSE, FINE, FINE, POLISH)
         ]
         plain = _kernel_stages(self.kernel_size, len(schedules), coarsest=SIDE - 2)
         self.kernel_stages = nn.ModuleList(
@@ -210,7 +212,7 @@ class GuidedDeblur(UnrolledDeblur):
     def _guidance(self, photo: Observation) -> tuple[Tensor, Edges | None]:
         zoom, first = min(SIDE / max(self.kernel_size), 1), cast(KernelStage, self.kernel_stages[0])
         guess = self._run(self.guesser, shrink(photo.values, zoom))
-        return downsample(guess, first.zoom / zoom), self.edges
+        return rescale(guess, first.zoom / zoom), self.edges
 
     def _finish(self, scene: Observation, blur: Blur, x: Tensor, given: bool) -> Tensor:
         canvas, photo = scene.canvas, scene.canvas.crop(scene.values)
@@ -244,7 +246,5 @@ def _kernel_stages(
     for index in range(scales):
         zoom, last = step ** (index + 1 - scales), index + 1 == scales
         size = support if last else (int(support[0] * zoom + 1) | 1, int(support[1] * zoom + 1) | 1)
-        stages.append(
-            KernelStage(FINE if zoom > 0.6 else DETAILED, zoom, step if index else 1, size)
-        )
+        stages.append(KernelStage(FINE if zoom > 0.6 else COARSE, zoom, step if index else 1, size))
     return stages + [KernelStage(POLISH, 1, 1, support) for _ in range(count - scales)]

@@ -13,7 +13,7 @@ from ..blur.response import LINEAR
 from ..blur.sensor import as_picture
 from .deconvolution.sharpen import sharpen
 from .deconvolution.tiling import Progress
-from .estimation.scales import Scales, Watcher
+from .estimation.scales import Scales
 from .judging.contests import choose_treatment
 from .judging.survey import Shares, Survey, survey, vetted
 from .judging.verdict import CONTENT, RESTORED, SETTLED, SHARP, SURE, effort
@@ -23,6 +23,7 @@ from .overlays.finding import overlaid
 from .overlays.lights import could_be_trails, without_trails
 from .readings import Candidate, Readings
 from .search import search, search_gaussian, search_published
+from .trace import Step, Trace, Watcher
 from .varying import varied
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side
@@ -37,6 +38,7 @@ class Estimate(NamedTuple):
     """Where to apply it, if not everywhere."""
     overlays: Tensor | None = None
     """A mask of the pixels that it never touched, if there are any."""
+    steps: tuple[Step, ...] = ()
 
 
 class _Search(NamedTuple):
@@ -48,40 +50,45 @@ class _Search(NamedTuple):
 
 def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     """The blur of a photo. Its kernel is a delta unless the verdict is to restore."""
-    photo = _masked(photo, options)
+    trace, photo = Trace(watch), _masked(photo, options)
     marks = _marks(photo, options)
+    trace.record("overlay detection")
     if marks is None:
-        return _varied(_searched(photo, options, watch))
-    blur = _varied(_searched_around(photo, marks, options, watch))
-    return blur._replace(overlays=without_trails(marks, photo, blur.found.blur))
+        blur = _varied(_searched(photo, options, trace), trace)
+    else:
+        blur = _varied(_searched_around(photo, marks, options, trace), trace)
+        blur = blur._replace(overlays=without_trails(marks, photo, blur.found.blur))
+    return blur._replace(steps=tuple(trace.steps))
 
 
-def _searched_around(photo: Tensor, marks: Tensor, options: Options, watch: Watcher) -> _Search:
+def _searched_around(photo: Tensor, marks: Tensor, options: Options, trace: Trace) -> _Search:
     """Trails are the best evidence, so a mark that could be one counts until it is disowned."""
     doubtful = marks & could_be_trails(photo)
-    searched = _searched(photo, options.without(marks & ~doubtful), watch)
-    if not doubtful.any():
+    searched = _searched(photo, options.without(marks & ~doubtful), trace)
+    if not doubtful.any() or not options.settings.runs(step := "overlay retry"):
         return searched
     first = _concluded(searched)
     searched.readings.forget()  # what follows needs their memory
     disowned = without_trails(marks, photo, first.found.kernel)
     misled = bool(2 * (disowned & doubtful).sum() > doubtful.sum())
     unsure = first.confidence < CONTENT  # such a kernel vouches for no mark
-    if misled:
-        del searched  # it holds a filled copy of the photo
-        return _searched(photo, options.without(marks if unsure else disowned), watch)
-    if unsure:
-        rival = _searched(photo, options.without(marks), watch)
-        return rival if _concluded(rival).confidence > first.confidence else searched
-    return searched
+    if not (misled or unsure):
+        return searched
+    holder = None if misled else searched
+    del searched  # it holds a filled copy of the photo
+    with trace.within(step):
+        rival = _searched(photo, options.without(marks if unsure else disowned), trace)
+    winner = rival if holder is None or _concluded(rival).confidence > first.confidence else holder
+    trace.record(step, rival.best and rival.best.rating.gain, winner is rival)
+    return winner
 
 
-def _searched(photo: Tensor, options: Options, watch: Watcher) -> _Search:
+def _searched(photo: Tensor, options: Options, trace: Trace) -> _Search:
     support, settings, readings = options.support, options.settings, _readings(photo, options)
     bound = support or (min(min(readings.size) // 4, LARGEST_BLUR) | 1,) * 2
     if max(bound) < 2 or readings.tones(readings.responses[0]).contrast < FLAT:
         return _Search(readings, options, None)
-    scales, rating = Scales(readings, bound, settings, watch), None
+    scales, rating = Scales(readings, bound, settings, trace), None
     if options.method == "gaussian":
         found = search_gaussian(readings, bound, settings)
     elif settings.published:
@@ -90,18 +97,21 @@ def _searched(photo: Tensor, options: Options, watch: Watcher) -> _Search:
         found = (rating := search(scales)).candidate
     kernel = recentre(found.kernel, support or (2 * bound[0] + 1, 2 * bound[1] + 1))
     found = found._replace(kernel=reframe(kernel, extent(kernel)))
-    if rating is None:
-        return _Search(readings, options, survey(readings, found))
-    rating = rating._replace(candidate=found)
     # Behind a curve, a lit window can pass for a blur until the rest of the frame is seen.
     enough = SURE if found.response.linear else SETTLED
-    settled = options.kernel_only and rating.confidence > enough
-    return _Search(readings, options, Survey(rating) if settled else vetted(readings, rating))
+    rating = rating and rating._replace(candidate=found)
+    if rating is None:
+        trace.record("Algorithm 3" if options.method == "gaussian" else "Algorithm 1", None, True)
+    elif options.kernel_only and rating.confidence > enough:
+        return _Search(readings, options, Survey(rating))
+    overall = survey(readings, found) if rating is None else vetted(readings, rating)
+    trace.record("score map", overall.rating.gain)
+    return _Search(readings, options, overall)
 
 
-def _varied(searched: _Search) -> Estimate:
+def _varied(searched: _Search, trace: Trace) -> Estimate:
     readings, options, best = searched
-    return _concluded(searched._replace(best=best and varied(readings, best, options)))
+    return _concluded(searched._replace(best=best and varied(readings, best, options, trace)))
 
 
 def _concluded(searched: _Search) -> Estimate:

@@ -11,12 +11,11 @@ from torch import Tensor
 from ..blur.borders import Canvas
 from ..blur.fft import Size, size_of
 from ..blur.field import Field
-from ..blur.kernels import normalise, reframe
+from ..blur.kernels import normalise, reframe, rescale
 from ..blur.noise import luma_noise
 from ..blur.operator import Blur
 from ..blur.response import Response
 from ..blur.sensor import Observation
-from .estimation.pyramid import downsample
 from .provenance import Provenance
 from .windows import FEW_CLIPPED, Place, best_place, lightened
 
@@ -46,11 +45,9 @@ class Candidate(NamedTuple):
         field = self.field
         if field is not None:
             (height, width), (top, left) = field.cell, field.corner
-            kernels = downsample(field.kernels, zoom)
+            kernels = rescale(field.kernels, zoom)
             field = Field(kernels, (zoom * height, zoom * width), (zoom * top, zoom * left))
-        return self._replace(
-            kernel=downsample(self.kernel, zoom), zoom=self.zoom * zoom, field=field
-        )
+        return self._replace(kernel=rescale(self.kernel, zoom), zoom=self.zoom * zoom, field=field)
 
     def part(self, rows: slice, columns: slice) -> "Candidate":
         """For that part of the frame."""

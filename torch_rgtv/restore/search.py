@@ -40,15 +40,21 @@ def search(scales: Scales) -> Rating:
     """The best explanation of a photo at full size."""
     readings, leader = scales.readings, _under_each_response(scales)
     in_doubt = leader.candidate.response.linear or leader.confidence < SURE
-    if in_doubt and _on_white(readings):
+    if in_doubt and _on_white(readings) and scales.settings.runs("saturation off"):
         # White paper is no brighter than white, and to allow that it is loses half of each edge.
         exact = Readings(readings.photo, [LINEAR], bounded=False)
         paper = replace(scales, readings=exact)
-        rival = _by_alternation(paper, _coarse_ratings(paper, LINEAR)).candidate
-        leader = duel(readings, leader, rated(readings, rival), 0)
+        with scales.trace.within("saturation off"):
+            rival = _by_alternation(paper, _coarse_ratings(paper, LINEAR)).candidate
+        leader = _challenge(scales, "saturation off", leader, rated(readings, rival), 0)
     if scales.settings.finish and not leader.candidate.response.linear:
-        leader = _fuller(scales, leader, scales.settings.finish.for_curve(fine=True))
-    return _or_disc(scales, leader)
+        leader = _fuller(scales, "last polish", leader, scales.settings.finish.for_curve(fine=True))
+    if (leader.confidence > SURE and leader.roundness < TRAIL) or not scales.settings.runs("disc"):
+        return leader
+    disc = _best_disc(scales, leader)
+    winner = best([leader, disc or leader])
+    scales.trace.record("disc", disc and disc.gain, winner is disc)
+    return winner
 
 
 def search_published(scales: Scales) -> Candidate:
@@ -70,20 +76,25 @@ def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Cand
     return duel(readings, first, second, 0.8 * MARGIN).candidate
 
 
-def _or_disc(scales: Scales, leader: Rating) -> Rating:
+def _challenge(scales: Scales, step: str, holder: Rating, rival: Rating, margin: float) -> Rating:
+    """A duel that ends a step of the trace."""
+    winner = duel(scales.readings, holder, rival, margin)
+    scales.trace.record(step, rival.gain, winner is rival)
+    return winner
+
+
+def _best_disc(scales: Scales, leader: Rating) -> Rating | None:
     readings = scales.readings
-    if leader.confidence > SURE and leader.roundness < TRAIL:
-        return leader
     part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
     discs = likely_discs(part.values, scales.bound, leader.candidate.kernel)
     if not discs:
-        return leader
+        return None
     usual = [under(part.response, Candidate(disc, part.response)) for disc in discs]
     disc = best(rate(readings, usual, FINE_WINDOW))
     if disc.gain < leader.gain - MARGIN:
-        return leader
+        return disc
     others = [rated(readings, under(other, disc.candidate)) for other in readings.responses[:-1]]
-    return best([leader, best_treated(readings, [*others, disc])])
+    return best_treated(readings, [*others, disc])
 
 
 def _under_each_response(scales: Scales) -> Rating:
@@ -92,24 +103,27 @@ def _under_each_response(scales: Scales) -> Rating:
     likelier, developed = readings.provenance.likelier, readings.provenance.developed
     coarse = _coarse_ratings(scales, likelier)
     leader, rough = _by_alternation(scales, coarse), best(coarse)
-    if len(readings.responses) == 1 or leader.looks_sharp:
+    step = "other response"
+    if len(readings.responses) == 1 or leader.looks_sharp or not scales.settings.runs(step):
         return leader
     (other,) = set(readings.responses) - {likelier}
     margin = handicap(readings, other)
     (early,) = rate(readings, [rough.candidate._replace(response=other)], COARSE_WINDOW)
     if early.gain - rough.gain - margin < -MARGIN and leader.confidence > SURE:
+        scales.trace.record("response test", early.gain)
         return leader
     swapped = rated(readings, under(other, leader.candidate))
     lead = swapped.gain - leader.gain - margin
+    scales.trace.record("response test", swapped.gain)
     if lead > 0 or (leader.confidence < CONTENT and not developed):
-        rival = _by_alternation(scales, _coarse_ratings(scales, other))
-        return duel(readings, leader, rival, margin)
+        with scales.trace.within(step):
+            rival = _by_alternation(scales, _coarse_ratings(scales, other))
+        return _challenge(scales, step, leader, rival, margin)
     return leader
 
 
 def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
     """Refine the best of the coarse candidates, and others while it disappoints."""
-    readings = scales.readings
     first, *others = sorted(coarse, key=lambda rating: -rating.gain)
     leader = _held(scales, first)
 
@@ -118,33 +132,46 @@ def _by_alternation(scales: Scales, coarse: list[Rating]) -> Rating:
         return leader.confidence < (SETTLED if faded else SURE)
 
     tried = [first.candidate]
-    for rough in others:
+    for rough in others if scales.settings.runs("runner-up") else ():
         hopeful = len(tried) < SHORTLIST and rough.gain > max(first.gain - 3 * MARGIN, MARGIN)
         if not (hopeful and (doubtful() or _unfinished(leader))):
             break
         if not votes(rough.candidate, tried, scales.settings.consensus):
             tried.append(rough.candidate)
-            leader = duel(readings, leader, _refined(scales, rough.candidate), MARGIN)
+            leader = _retry(scales, "runner-up", leader, rough.candidate, MARGIN)
     return _completed(scales, leader) if _unfinished(leader) else leader
 
 
 def _held(scales: Scales, rough: Rating) -> Rating:
     """Refined, and once more with a firmer hold if it runs away along straight edges."""
     loose, widest = _refined(scales, rough.candidate), RUNAWAY * rough.width
-    if loose.width <= widest or rough.confidence <= LIKELY:
+    step = "stronger prior"
+    if loose.width <= widest or rough.confidence <= LIKELY or not scales.settings.runs(step):
         return loose
-    firm = _refined(replace(scales, settings=firmer(scales.settings)), rough.candidate)
-    return _favouring(scales.readings, loose, firm, widest)
+    with scales.trace.within(step):
+        firm = _refined(replace(scales, settings=firmer(scales.settings)), rough.candidate)
+    return _favouring(scales, step, loose, firm, widest)
 
 
-def _favouring(readings: Readings, holder: Rating, rival: Rating, widest: float) -> Rating:
+def _retry(scales: Scales, step: str, holder: Rating, rough: Candidate, margin: float) -> Rating:
+    with scales.trace.within(step):
+        rival = _refined(scales, rough)
+    return _challenge(scales, step, holder, rival, margin)
+
+
+def _favouring(scales: Scales, step: str, holder: Rating, rival: Rating, widest: float) -> Rating:
     """The rival has the benefit of the doubt, unless it is too wide."""
-    return duel(readings, holder, rival, -MARGIN if rival.width <= widest else MARGIN)
+    return _challenge(scales, step, holder, rival, -MARGIN if rival.width <= widest else MARGIN)
 
 
 def _refined(scales: Scales, rough: Candidate) -> Rating:
-    readings = scales.readings
-    return smoothed(readings, rated(readings, under(rough.response, scales.fine(rough))))
+    usual = rated(scales.readings, under(rough.response, scales.fine(rough)))
+    scales.trace.record("fine scales", usual.gain, True)
+    if rough.response.linear or not scales.settings.runs("prior weight"):
+        return usual
+    winner = smoothed(scales.readings, usual)
+    scales.trace.record("prior weight", winner.gain, winner is not usual)
+    return winner
 
 
 def _unfinished(leader: Rating) -> bool:
@@ -154,19 +181,19 @@ def _unfinished(leader: Rating) -> bool:
 
 
 def _completed(scales: Scales, leader: Rating) -> Rating:
-    readings = scales.readings
-    if leader.confidence < SURE:
-        again = _refined(scales, leader.candidate.zoomed(LAST_COARSE_ZOOM))
-        leader = duel(readings, leader, again, MARGIN / 2)
-    return _fuller(scales, leader, FAINT)
+    runs = scales.settings.runs
+    if leader.confidence < SURE and runs("second pass"):
+        coarser = leader.candidate.zoomed(LAST_COARSE_ZOOM)
+        leader = _retry(scales, "second pass", leader, coarser, MARGIN / 2)
+    return _fuller(scales, "faint tails", leader, FAINT) if runs("faint tails") else leader
 
 
-def _fuller(scales: Scales, leader: Rating, schedule: Schedule) -> Rating:
+def _fuller(scales: Scales, step: str, leader: Rating, schedule: Schedule) -> Rating:
     """The judge hardly sees the faint stretches that this adds, so they stay unless it objects."""
     readings, found = scales.readings, leader.candidate
     kernel = scales.improve(found, 1.0, schedule, scales.settings.window).kernel
     fuller = rated(readings, found._replace(kernel=kernel))
-    return _favouring(readings, leader, fuller, HAZE * leader.width)
+    return _favouring(scales, step, leader, fuller, HAZE * leader.width)
 
 
 def _on_white(readings: Readings) -> bool:
@@ -178,10 +205,14 @@ def _on_white(readings: Readings) -> bool:
 def _coarse_ratings(scales: Scales, response: Response) -> list[Rating]:
     """Run starts until the judge is content with a kernel, sooner if two agree, or sees no blur."""
     consensus, ratings, found = scales.settings.consensus, list[Rating](), list[Candidate]()
-    for batch in filter(None, coarse_candidates(scales, response)):
+    for step, batch in coarse_candidates(scales, response):
+        if not batch:
+            scales.trace.record(step)
+            continue
         batch = [candidate._replace(response=response) for candidate in batch]
-        ratings += rate(scales.readings, list(dict.fromkeys(batch)), COARSE_WINDOW)
+        ratings += (new := rate(scales.readings, list(dict.fromkeys(batch)), COARSE_WINDOW))
         leader, found = best(ratings), found + batch
+        scales.trace.record(step, best(new).gain, leader is best(new))
         if leader.looks_sharp or (consensus < 1 and leader.confidence > SETTLED):
             break
         if leader.confidence > CONTENT and votes(leader.candidate, found, consensus) > 1:

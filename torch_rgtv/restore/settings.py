@@ -8,6 +8,26 @@ from .._checks import check_choice, check_positive
 from ..graph.grid import Scalar, offsets
 
 PRIORS = ("rgtv", "gtv", "reweighted_laplacian", "laplacian")
+# The steps that a search can do without, by their names in a trace.
+OPTIONAL_STEPS = (
+    "initialiser",
+    "light streaks",
+    "linear starts",
+    "camera starts",
+    "tighter bound",
+    "prior weight",
+    "stronger prior",
+    "runner-up",
+    "second pass",
+    "faint tails",
+    "other response",
+    "saturation off",
+    "disc",
+    "overlay retry",
+    "rotation",
+    "more trajectories",
+    "defocus field",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -205,19 +225,6 @@ GAUSSIAN = replace(
 )
 # A skeleton that is wanted for its own sake.
 SKELETON = Schedule(reweightings=3, beta=0.004, sigma=0.1, start_smoothing=1)
-# Likewise a kernel, from a skeleton that is given.
-KERNEL_FIT = replace(
-    POLISH,
-    rounds=3,
-    kernel_steps=20,
-    mu=0.001,
-    whitening=0,
-    kernel_smoothing=0,
-    relaxation=1,
-    tap_threshold=0.02,
-)
-# One stage of an unrolled deconvolution: a prior light and wide enough to keep texture.
-DECONVOLUTION = Schedule(cg_steps=5, beta=1.5e-4, beta_noise=3, sigma=0.3, start_smoothing=30)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -260,15 +267,22 @@ class Settings:
     """Refine the deconvolution with the trained network."""
     overlays: bool = True
     """Look for frames, stamps and faulty pixels, and leave them as they are."""
+    skipped: tuple[str, ...] = field(default=(), repr=False)
+    """Those of the `OPTIONAL_STEPS` to leave out, which measures what they are worth."""
 
     def __post_init__(self) -> None:
         check_choice(self.prior, "prior", PRIORS)
+        for step in self.skipped:
+            check_choice(step, "skipped", OPTIONAL_STEPS)
         for name in ("search_window", "window", "iterations", "model_error"):
             check_positive(getattr(self, name), name)
         if not self.scale_step > 1:
             raise ValueError(f"scale_step is {self.scale_step}; expected a ratio over 1")
         if len({start.rounds for start in self.starts}) != 1:
             raise ValueError("starts run as one batch; give at least one, all of the same rounds")
+
+    def runs(self, step: str) -> bool:
+        return step not in self.skipped
 
 
 def firmer(settings: Settings) -> Settings:

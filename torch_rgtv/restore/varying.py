@@ -18,6 +18,7 @@ from .judging.survey import Survey, survey
 from .judging.verdict import CONTENT, LIKELY, MARGIN, RESTORED, SURE, UNSOLVED, Rating
 from .options import Options
 from .readings import Candidate, Readings
+from .trace import Trace
 
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
 UNIFORM = 0.9  # a confidence that one kernel seldom reaches over a frame that turned
@@ -38,19 +39,30 @@ class _Rough(NamedTuple):
 
 
 @torch.no_grad()
-def varied(readings: Readings, single: Survey, options: Options) -> Survey:
+def varied(readings: Readings, single: Survey, options: Options, trace: Trace) -> Survey:
     """The best field if the judge prefers it or the caller insists, and otherwise `single`."""
     insisted, rating = bool(options.varying), single.rating
     needless = min(readings.size) < LEAST_FRAME or rating.confidence > UNIFORM
     if options.varying is False or (needless and not insisted):
         return single
     turning = Turning(readings, options.settings, options.focal_length)
-    fields = [_turned(turning, single, insisted)] if insisted or not rating.looks_sharp else []
-    leader = _best(single, fields, options)
+    fields = list[Survey | None]()
+
+    def propose(step: str, field: Survey | None) -> Survey:
+        fields.append(field)
+        winner = _best(single, fields, options)
+        trace.record(step, field and field.rating.gain, winner is field)
+        return winner
+
+    leader, runs = single, options.settings.runs
+    if (insisted or not rating.looks_sharp) and runs("rotation"):
+        with trace.within("rotation"):
+            turned = _turned(turning, single, insisted, trace)
+        leader = propose("rotation", turned)
     partial = leader is single and single.shares and single.shares.cells.mean() < EVERYWHERE
-    if partial or leader.rating.confidence < CONTENT:
-        fields.append(_defocused(readings))
-    return _best(single, fields, options)
+    if (partial or leader.rating.confidence < CONTENT) and runs("defocus field"):
+        leader = propose("defocus field", _defocused(readings))
+    return leader
 
 
 def _best(single: Survey, fields: list[Survey | None], options: Options) -> Survey:
@@ -78,9 +90,9 @@ def _defocused(readings: Readings) -> Survey | None:
     return Survey(rating._replace(confidence=min(rating.confidence, LIKELY)), shares)
 
 
-def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
+def _turned(turning: Turning, single: Survey, insisted: bool, trace: Trace) -> Survey | None:
     """A path suits the response that it was fitted under, so each response has its own."""
-    readings, tried = turning.readings, _rough_paths(turning, single.rating, insisted)
+    readings, tried = turning.readings, _rough_paths(turning, single.rating, insisted, trace)
     if not tried:
         return None
     finalists = {each.response: each.path for each in tried if each.gain > tried[-1].gain - MARGIN}
@@ -97,7 +109,7 @@ def _turned(turning: Turning, single: Survey, insisted: bool) -> Survey | None:
     return Survey(rating._replace(candidate=polished), shares)
 
 
-def _rough_paths(turning: Turning, single: Rating, insisted: bool) -> list[_Rough]:
+def _rough_paths(turning: Turning, single: Rating, insisted: bool, trace: Trace) -> list[_Rough]:
     """From several starts, on a coarse scale, with the best last. None if no turn shows."""
     readings, found, guesses = turning.readings, single.candidate, turning.guesses()
     zoom = turning.finer(guesses[0].zoom)
@@ -114,17 +126,25 @@ def _rough_paths(turning: Turning, single: Rating, insisted: bool) -> list[_Roug
     starts, following = product(responses, reversed(guesses)), cache(turning.following)
     response, guess = next(starts)
     first = rough(following(guess), response)
+    trace.record("first trajectory", first.gain, True)
     if not insisted and single.confidence > CONTENT and _needless(turning, first, found, zoom):
         return []
-    tried = [first]
+    tried, step = [first], "more trajectories"
+    if not turning.settings.runs(step):
+        return tried
+
+    def propose(start: Paths, response: Response) -> None:
+        tried.append(path := rough(start, response))
+        trace.record(step, path.gain, max(tried, key=GAIN) is path)
+
     for response, guess in starts:
         leader, alike = max(tried, key=GAIN), [each for each in tried if each.response == response]
         behind = alike and max(alike, key=GAIN).gain < leader.gain - MARGIN
         untested = len(tried) < len(guesses) or not (alike or handicap(readings, response))
         if not behind and (untested or leader.confidence < SURE):
-            tried.append(rough(following(guess), response))
+            propose(following(guess), response)
     if max(tried, key=GAIN).confidence < SURE:
-        tried.append(rough(turning.tracing(found.kernel, guesses[0].zoom), found.response))
+        propose(turning.tracing(found.kernel, guesses[0].zoom), found.response)
     return sorted(tried, key=GAIN)
 
 

@@ -7,6 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from ..._compat import widen_refiner
 from ...blur.borders import Canvas
 from ...blur.colour import luma
 from ...blur.fft import size_of
@@ -103,9 +104,7 @@ class Refiner(nn.Module):
         return correction
 
     def _load_from_state_dict(self, state: dict[str, Tensor], *arguments: Any) -> None:
-        """Weights of format 1 read only the first five planes."""
-        for name in (name for name in state if name.endswith("head.weight")):
-            state[name] = F.pad(state[name], (0, 0, 0, 0, 0, self.inputs - state[name].shape[1]))
+        widen_refiner(state, self.inputs)
         super()._load_from_state_dict(state, *arguments)
 
 

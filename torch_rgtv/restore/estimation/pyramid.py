@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import Size, size_of
-from ...blur.kernels import lags, normalise, resample, span
+from ...blur.kernels import normalise, resample, span
 from ...graph.grid import Scalar
 
 COARSEST_KERNEL = 4.5
@@ -40,16 +40,6 @@ def upsample(kernel: Tensor, zoom: float, limit: Size, exponent: Scalar = 1.0) -
 
 def _roomy(span: int, zoom: float) -> int:
     return 2 * int(0.6 * zoom * (span + 1)) + 7
-
-
-def downsample(kernel: Tensor, zoom: float) -> Tensor:
-    """The kernel through larger pixels. Each tap is shared out among the nearest of them."""
-
-    def sharing(old: int, new: int) -> Tensor:
-        return (1 - (lags(new, kernel)[:, None] - zoom * lags(old, kernel)).abs()).clamp_min(0)
-
-    rows, columns = map(sharing, size_of(kernel), scaled_support(size_of(kernel), zoom))
-    return normalise(rows @ kernel @ columns.T)
 
 
 def flatten(kernel: Tensor, exponent: Scalar) -> Tensor:

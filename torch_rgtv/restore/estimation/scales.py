@@ -1,7 +1,7 @@
 """Algorithm 1 from scale to scale: coarse ones decide the kernel's shape, fine ones its taps."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 
 from torch import Tensor
 
@@ -10,11 +10,11 @@ from ...blur.kernels import centroid, delta, likeness, resample
 from ...blur.response import Response
 from ..readings import Candidate, Readings
 from ..settings import Schedule, Settings
+from ..trace import Trace
 from ..windows import FEW_CLIPPED
 from .alternation import alternate
 from .pyramid import scaled_support, upsample, zooms
 
-Watcher = Callable[[float, Tensor], None]
 LEAST_WINDOW = 7  # in kernel supports
 WIDER = 1.7  # the window of a linear polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
@@ -30,8 +30,7 @@ class Scales:
     readings: Readings
     bound: Size
     settings: Settings
-    watch: Watcher
-    """It is shown the zoom and the leading kernel of each scale."""
+    trace: Trace = field(default_factory=Trace)
 
     @property
     def zooms(self) -> list[float]:
@@ -66,7 +65,7 @@ class Scales:
             schedule = _as_batch(starts, found.kernel)
             found = self.improve(found, zoom, schedule, self.settings.search_window)
             if until is None:
-                self.watch(zoom, found.kernel[:1])
+                self.trace.watch(zoom, found.kernel[:1])
                 large = max(size_of(found.kernel)) > LARGEST_COARSE_KERNEL
                 if large or zoom >= self.last_coarse_zoom:
                     break
@@ -86,7 +85,7 @@ class Scales:
             fine, polish = map(self._curved, (fine, polish), DAY_ROUNDS)
         for zoom in [z for z in self.zooms if z > found.zoom]:
             found = self.improve(found, zoom, fine, side)
-            self.watch(zoom, found.kernel)
+            self.trace.watch(zoom, found.kernel)
         if found.response.linear and not (is_long(found) or self._patch):
             polish = polish.condensed()
         if polish.rounds and self._patch:

@@ -18,25 +18,30 @@ TIGHTER = 3  # how much smaller the bound of the last resort is
 Batch = tuple[Sequence[Schedule], Response]
 
 
-def coarse_candidates(scales: Scales, response: Response) -> Iterator[list[Candidate]]:
-    """Batches of candidates, all at one zoom, and the likeliest first. Take as many as needed."""
-    first, *batches = _batches(scales.settings.starts, LINEAR)
+def coarse_candidates(scales: Scales, response: Response) -> Iterator[tuple[str, list[Candidate]]]:
+    """Named batches of candidates, all at one zoom, the likeliest first. Take as many as needed."""
+    runs, (first, *batches) = scales.settings.runs, _batches(scales.settings.starts, LINEAR)
     if response.linear:
-        yield (found := scales.coarse(*first))
+        yield "first starts", (found := scales.coarse(*first))
         zoom = found[0].zoom
-        yield list(from_guesses(scales, response, zoom))
+        if runs("initialiser"):
+            yield "initialiser", list(from_guesses(scales, response, zoom))
     else:  # the linear starts are quick, and by day they often succeed behind a curve too
         zoom = scales.last_coarse_zoom
-        for guess in from_guesses(scales, response):
-            yield [guess]
+        for guess in from_guesses(scales, response) if runs("initialiser") else ():
+            yield "initialiser", [guess]
             zoom = guess.zoom
-        yield from_trails(scales, response, zoom)
+        if runs("light streaks"):
+            yield "light streaks", from_trails(scales, response, zoom)
         batches = [first, *_batches(scales.settings.camera_starts, response), *batches]
-    yield from (scales.coarse(*batch, zoom) for batch in batches)
+    for starts, under in batches:
+        if runs(name := "linear starts" if under.linear else "camera starts"):
+            yield name, scales.coarse(starts, under, zoom)
     # A loose bound starts on scales so coarse that they can mislead.
-    if min(scales.bound) > min(scales.readings.size) / 5:
+    if min(scales.bound) > min(scales.readings.size) / 5 and runs("tighter bound"):
         tight = replace(scales, bound=(scales.bound[0] // TIGHTER, scales.bound[1] // TIGHTER))
-        yield from (tight.coarse(*b, zoom) for b in ([first] if response.linear else batches[:2]))
+        for batch in [first] if response.linear else batches[:2]:
+            yield "tighter bound", tight.coarse(*batch, zoom)
 
 
 def from_guesses(

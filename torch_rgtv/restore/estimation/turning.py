@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import Size, size_of
-from ...blur.kernels import covariance, reframe, width
+from ...blur.kernels import covariance, reframe, rescale, width
 from ...blur.response import Response
 from ..readings import Candidate, Readings
 from ..settings import TURNING, Schedule, Settings
@@ -18,7 +18,6 @@ from .guess import WELL_SEEN, Guesser, core_of
 from .kernel import Equations
 from .patches import patches
 from .path import NODES, USUAL_CURVATURE, Paths
-from .pyramid import downsample
 
 LEAST_PATCH, PATCH = 64, 3.5  # in pixels, and in kernel supports
 COARSEST_FRAME = 160  # its longer side
@@ -72,7 +71,7 @@ class Turning:
 
     def tracing(self, kernel: Tensor, zoom: float) -> Paths:
         """The path with no roll that draws one kernel of full size."""
-        kernel = downsample(kernel, zoom)
+        kernel = rescale(kernel, zoom)
         paths = self.following(
             Guess(zoom, kernel, kernel.new_ones(1, 1, 1, 1), kernel.new_zeros(1, 2))
         )

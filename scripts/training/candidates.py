@@ -1,21 +1,21 @@
 """Examples for the judge: simulated photos, candidates for their blur, and what each one gained."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import torch
 import torch.nn.functional as F
-from shots import LEAST_BLUR, random_scene, random_shot
 from torch import Tensor
-from training_data import aligned, chance, misjudge
 
+from torch_rgtv.blur.chance import chance, uniform
 from torch_rgtv.blur.fft import size_of
-from torch_rgtv.blur.kernels import delta, normalise, recentre, resample, width
+from torch_rgtv.blur.kernels import delta, normalise, recentre, reframe, resample, rescale, width
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
-from torch_rgtv.blur.simulation import Shot, random_kernel, uniform
+from torch_rgtv.blur.simulation import Shot, random_kernel
 from torch_rgtv.restore.estimation.discs import likely_discs
 from torch_rgtv.restore.estimation.gaussian import estimate_gaussian
-from torch_rgtv.restore.estimation.pyramid import downsample, scaled_support, upsample
+from torch_rgtv.restore.estimation.pyramid import scaled_support, upsample
 from torch_rgtv.restore.estimation.scales import Scales
 from torch_rgtv.restore.estimation.starts import from_trails
 from torch_rgtv.restore.judging.network import CELL
@@ -23,6 +23,12 @@ from torch_rgtv.restore.judging.trial import LARGEST_KERNEL, WINDOW, staged, tri
 from torch_rgtv.restore.readings import Candidate, Readings
 from torch_rgtv.restore.settings import CAMERA_STARTS, STARTS, Settings
 
+from .errors import aligned, misjudge
+from .examples import Example
+from .photos import Photos
+from .shots import UNIFORM, random_shot
+
+LEAST_BLUR = Settings().sharp  # the spread of a kernel from which a photo counts as blurred
 T = TypeVar("T")
 DRILLS = 3  # for each search. They cost little, and show errors that a search seldom makes
 
@@ -37,12 +43,22 @@ class Group(NamedTuple):
     blurred: bool
 
 
-def example(photos: list[Tensor], seed: int) -> list[Group]:
-    """The groups of one search, and of a few drills. The seed decides all."""
-    torch.manual_seed(seed)
-    groups = _searched(*random_shot(random_scene(photos, _side(large=0.15)), mixed=0.15))
-    shots = (random_shot(random_scene(photos, _side(large=0)), mixed=0.3) for _ in range(DRILLS))
-    return groups + [_drilled(*shot) for shot in shots]
+def rated_candidates(photos: Photos) -> Example:
+    """The `groups` of one search, and of a few drills."""
+    groups = _searched(*_shot(photos, _side(large=0.15), layers=0.1))
+    groups += [_drilled(*_shot(photos, _side(large=0), layers=0.2)) for _ in range(DRILLS)]
+    return {"groups": [tuple(group) for group in groups]}
+
+
+def _shot(photos: Photos, side: int, layers: float) -> tuple[Shot, Response]:
+    """Of layers, the kernel is the widest one."""
+    sharp = 0.15 if side > 200 else 0.4
+    conditions = replace(UNIFORM, sharp=sharp, layers=layers, portrait=layers / 2)
+    largest = max(side / 5 * uniform(0.4, 1), 7)
+    shot, response = random_shot(photos, side, largest, camera=0.62, conditions=conditions)
+    kernels = shot.kernel.flatten(0, -3)[:, None]
+    kernel = kernels[width(kernels).argmax(), None]
+    return shot._replace(kernel=reframe(kernel, (max(*size_of(kernel), 5),) * 2)), response
 
 
 def _side(large: float) -> int:
@@ -81,7 +97,7 @@ def _searched(shot: Shot, response: Response) -> list[Group]:
     """The solver's candidates at a coarse scale and at the full one."""
     seen, truth = _readings(shot)
     bound = (min(seen.size) // 4 | 1,) * 2
-    scales = Scales(seen, bound, Settings(), lambda zoom, kernel: None)
+    scales = Scales(seen, bound, Settings())
     blurred = bool(width(shot.kernel) > LEAST_BLUR)
 
     found = scales.coarse(_some(STARTS, 3), LINEAR)
@@ -89,7 +105,7 @@ def _searched(shot: Shot, response: Response) -> list[Group]:
     found += scales.coarse(_some(CAMERA_STARTS, 2), SRGB, zoom)
     found += from_trails(scales, SRGB, zoom) if chance(0.5) else []
     found += [_otherwise(candidate) for candidate in _some(found, 2)]
-    known = Candidate(downsample(shot.kernel, zoom), _some([LINEAR, SRGB], 1)[0], zoom)
+    known = Candidate(rescale(shot.kernel, zoom), _some([LINEAR, SRGB], 1)[0], zoom)
     coarse = _group(seen, truth, [*found, known], blurred)
 
     best = found[int(coarse.errors[:-1, 1].sum((1, 2)).argmin())]

@@ -7,25 +7,28 @@ import torch
 import torch.nn.functional as F
 from PIL import Image, ImageDraw, ImageFont
 from torch import Tensor
-from training_data import chance, random_crop, some
 
 from torch_rgtv.blur.borders import binomial
 from torch_rgtv.blur.camera import through_jpeg
+from torch_rgtv.blur.chance import chance, log_uniform, some, uniform
 from torch_rgtv.blur.colour import luma
-from torch_rgtv.blur.kernels import delta, reframe
+from torch_rgtv.blur.kernels import reframe
 from torch_rgtv.blur.operator import blur
-from torch_rgtv.blur.simulation import lamps, random_kernel, simulate, uniform
-from torch_rgtv.blur.synthetic import shake_kernel, soften
+from torch_rgtv.blur.simulation import lamps, random_lens, simulate
+
+from .examples import Example
+from .photos import Photos
+from .shots import UNIFORM
 
 SIDE, MARGIN = 64, 8
 INKS = ((0, 0, 0), (0, 0, 0), (1, 1, 1), (1, 1, 1), (1, 0.55, 0), (1, 1, 0), (1, 0, 0))
 VISIBLE = 0.02  # the change under which a pixel is as good as untouched
 
 
-def example(photos: list[Tensor]) -> tuple[Tensor, Tensor]:
-    """A `(1, 3, SIDE, SIDE)` patch, and a mask of what is overlaid on it."""
-    scene = random_crop(some(photos), SIDE + 2 * MARGIN, reduction=4).expand(1, 3, -1, -1)
-    scene, kernel = F.interpolate(scene, SIDE + 2 * MARGIN), _kernel()
+def overlaid_patch(photos: Photos) -> Example:
+    """A `(1, 3, SIDE, SIDE)` `photo` in bytes, and a mask of what is `covered` in it."""
+    scene = photos.crop(SIDE + 2 * MARGIN, reduction=4).expand(1, 3, -1, -1)
+    kernel = random_lens() if chance(0.12) else UNIFORM.kernel(log_uniform(5, 45), chance(0.1))
     if kernel.max() < 0.25 and chance(0.3):  # the same things, but part of the scene
         scene = scene if chance(0.6) else _ink().expand_as(scene)
         scene = torch.lerp(scene, _ink(), some([_lettering, _frame, _figure])(scene.shape[-1]))
@@ -40,27 +43,14 @@ def example(photos: list[Tensor]) -> tuple[Tensor, Tensor]:
     if chance(0.1):
         photo = (photo + uniform(0, 0.01) * torch.randn_like(photo)).clamp(0, 1)
     photo = through_jpeg(photo, round(uniform(60, 98))) if chance(0.3) else photo
-    return (photo * 255).round() / 255, covered
-
-
-def _kernel() -> Tensor:
-    size, kind = round(5 * 9 ** uniform(0, 1)), uniform(0, 1)
-    if kind < 0.12:
-        return soften(delta((5, 5), torch.ones(1)), uniform(0.1, 0.8))
-    if kind < 0.35:
-        return shake_kernel(size | 1, dwell=uniform(0, 1))
-    if kind < 0.4:  # dead straight, so that edges along it stay as crisp as any overlay
-        return torch.full((1, 1, 1, size), 1 / size).transpose(-1, some([-1, -2]))
-    return (
-        random_kernel(size // 2, defocus=True) if kind < 0.5 else random_kernel(size, defocus=False)
-    )
+    return {"photo": (photo * 255).round().byte(), "covered": covered.bool()}
 
 
 def _taken(scene: Tensor, kernel: Tensor) -> Tensor:
     if chance(0.7):
         if chance(0.25):  # a crowd of glints, whose trails cross like handwriting
             scene = scene.maximum((torch.rand_like(scene[:, :1]) < uniform(0, 0.08) ** 2).float())
-        return simulate(scene, kernel, night=chance(0.7)).blurred
+        return simulate(scene, kernel, night=chance(0.7), phone=chance(0.3)).blurred
     light = scene * uniform(0.3, 1.3) + lamps(scene) * chance(0.3) / 3
     noise = 0.035 * 0.02 ** uniform(0, 1) * chance(0.9)
     return (blur(light, kernel) + noise * torch.randn_like(light)).clamp(0, 1)

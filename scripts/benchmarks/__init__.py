@@ -1,0 +1,1 @@
+"""The makers of simulated sets, and the scorers."""

@@ -1,0 +1,1 @@
+"""One loop, one source of examples, and a recipe for each network."""

@@ -1,0 +1,50 @@
+"""How the weights move."""
+
+from typing import Any
+
+import torch
+from torch import nn
+
+from torch_rgtv._compat import widen_moments
+
+
+def learning_rate(step: int, steps: int) -> float:
+    """As a share of the peak: a short rise, a plateau, and a fall over the last 60%."""
+    return min((step + 1) / (0.02 * steps), 1, (1 - step / steps) / 0.6)
+
+
+class Optimiser:
+    """Adam, with clipping and a decoupled decay. With `muon`, Muon for the inner layers."""
+
+    def __init__(self, model: nn.Module, muon: bool, decay: float) -> None:
+        named = {name: p for name, p in model.named_parameters() if p.requires_grad}
+        self._parameters, self._decay = list(named.values()), decay
+        # To decay the logarithm of a constant would pull that constant toward 1.
+        self._decaying = [p for name, p in named.items() if "log_" not in name]
+        inner = [name for name in named if muon and name.endswith("weight") and "tail" not in name]
+        self._matrices = {p: p.detach().flatten(1) for p in map(named.pop, inner)}
+        self._adam = torch.optim.Adam(named.values(), betas=(0.9, 0.99))
+        self._parts: dict[str, torch.optim.Optimizer] = {"optimiser": self._adam}
+        if inner:
+            self._parts["muon"] = torch.optim.Muon(
+                self._matrices.values(), weight_decay=0, adjust_lr_fn="match_rms_adamw"
+            )
+
+    @torch.no_grad()
+    def step(self, rate: float) -> None:
+        nn.utils.clip_grad_norm_(self._parameters, 1.0, error_if_nonfinite=True)
+        for parameter in self._decaying:
+            parameter.mul_(1 - rate * self._decay * (parameter.grad is not None))
+        for parameter, matrix in self._matrices.items():
+            matrix.grad = None if parameter.grad is None else parameter.grad.flatten(1)
+        for part in self._parts.values():
+            part.param_groups[0]["lr"] = rate
+            part.step()
+
+    def state_dict(self) -> dict[str, Any]:
+        return {name: part.state_dict() for name, part in self._parts.items()}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        for name, part in self._parts.items():
+            part.load_state_dict(state[name])
+        widen_moments(self._adam)

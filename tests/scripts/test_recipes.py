@@ -1,0 +1,183 @@
+import json
+from functools import partial
+
+import pytest
+import ship
+import torch
+import train
+import train_camera
+import train_guesser
+import train_judge
+import train_spotter
+import train_unrolled
+from support import ROOT, photo, torchrun
+from torch.testing import assert_close
+from training.examples import Examples
+from training.files import SHIPPED, sha256
+from training.photos import Photos
+from training.shots import linear_patch
+
+from torch_rgtv.io import save_photo
+from torch_rgtv.restore.deconvolution.network import Refiner
+from torch_rgtv.restore.weights import read_weights
+
+MANIFEST = json.loads((SHIPPED / "manifest.json").read_text("utf-8"))
+TINY = {
+    "judge": (train_judge, "--examples 2 --batch 1"),
+    "spotter": (train_spotter, "--batch 2 --validation-size 4"),
+    "guesser": (train_guesser, "--batch 2 --validation-size 2 --bfloat16"),
+    "camerarefiner": (train_camera, "--examples 2 --validation-size 1 --patch=40 --batch 2 --muon"),
+}
+
+
+@pytest.fixture
+def arguments(tmp_path):
+    for name in ("camera", "coffee", "astronaut"):
+        save_photo(photo(name, 64), tmp_path / f"{name}.png")
+    sizes = "--steps 4 --batch 2 --patch 24 --kernel-size 7 --held-out 1 --validation-size 2"
+    return [
+        str(tmp_path),
+        *sizes.split(),
+        "--examples",
+        "2",
+        "--stages",
+        "1",
+        "--device",
+        "cpu",
+        "-o",
+    ]
+
+
+def trained(folder):
+    return torch.load(folder / "checkpoint.pt", weights_only=True)
+
+
+@pytest.mark.parametrize("model", ["refiner", "unrolled", "blind"])
+def test_training_resumes_exactly(model, arguments, tmp_path):
+    whole, halves = ([*arguments, str(tmp_path / name), "--model", model] for name in "ab")
+    train.main(whole)
+    train.main([*halves, "--stop-after", "2"])
+    assert trained(tmp_path / "b")["step"] == 2
+    train.main(halves)
+    assert_close(trained(tmp_path / "a")["model"], trained(tmp_path / "b")["model"], atol=0, rtol=0)
+    with pytest.raises(SystemExit, match="another seed"):
+        train.main([*halves, "--seed", "1"])
+
+
+@pytest.mark.slow
+def test_two_processes_make_the_update_of_one_on_the_joint_batch(arguments, tmp_path):
+    train.main([*arguments, str(tmp_path / "one")])
+    done = torchrun(ROOT / "scripts/train.py", *arguments, tmp_path / "two")
+    assert done.returncode == 0, done.stderr
+    torch.manual_seed(0)
+    states = [
+        Refiner(1).state_dict(),
+        *(trained(tmp_path / n)["model"] for n in ("one", "two")),
+    ]
+    start, one, two = (torch.cat([value.flatten() for value in state.values()]) for state in states)
+    # By norm, since Adam magnifies the rounding of the few gradients that are nearly zero.
+    assert (one - start).abs().max() < 0.01
+    assert (one - two).norm() < 0.01 * (one - start).norm()
+
+
+def test_a_refiner_checkpoint_of_five_planes_resumes(arguments, tmp_path):
+    line = [*arguments, str(tmp_path / "run")]
+    train.main([*line, "--stop-after", "2"])
+    saved = trained(tmp_path / "run")
+    index = list(saved["model"]).index(head := "stages.0.head.weight")
+    moments = saved["optimiser"]["state"][index]
+    for holder, name in ((saved["model"], head), (moments, "exp_avg"), (moments, "exp_avg_sq")):
+        holder[name] = holder[name][:, :5].clone()
+    del saved["options"]["examples"]
+    torch.save(saved, tmp_path / "run/checkpoint.pt")
+    train.main(line)
+    moved = trained(tmp_path / "run")["model"][head]
+    assert moved[:, 5:].any() and (moved[:, :5] - saved["model"][head]).abs().max() < 0.01
+
+
+def test_training_names_a_bad_option(arguments, capsys):
+    with pytest.raises(SystemExit):
+        train.main([*arguments, "unused", "--every", "0"])
+    assert "--every is 0" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", TINY)
+def test_a_recipe_remakes_a_shipped_network_and_resumes_exactly(name, arguments, tmp_path):
+    script, options = TINY[name]
+    line = [arguments[0], "--steps", "2", "--cache", str(tmp_path / "cache"), *options.split()]
+    script.main([*line, "-o", str(tmp_path / "a")])
+    script.main([*line, "-o", str(tmp_path / "b"), "--stop-after", "1"])
+    halfway = trained(tmp_path / "b")["model"]
+    script.main([*line, "-o", str(tmp_path / "b")])
+    assert_close(trained(tmp_path / "a")["model"], trained(tmp_path / "b")["model"], atol=0, rtol=0)
+    made, shipped = (read_weights(folder / f"{name}.pt") for folder in (tmp_path / "b", SHIPPED))
+    assert {n: t.shape for n, t in made.items()} == {n: t.shape for n, t in shipped.items()}
+    assert any(not torch.equal(halfway[n].half(), made[n]) for n in made)
+    assert (SHIPPED / f"{name}.pt").stat().st_size < 1.1 * 10**6
+
+
+def test_only_a_finished_run_gives_way_to_the_next(arguments, tmp_path):
+    run, package = tmp_path / "run", tmp_path / "package"
+    line = [arguments[0], "-o", str(run), *TINY["spotter"][1].split(), "--steps", "2"]
+    train_spotter.main([*line, "--stop-after", "1"])
+    with pytest.raises(SystemExit, match="another rate"):
+        train_spotter.main([*line, "--rate", "0.1"])
+    for start in ([], ["--start-from", str(package / "spotter.pt")]):
+        train_spotter.main([*line, *start])
+        ship.main([str(run / "spotter.pt"), "--credit", "scikit-image", "--folder", str(package)])
+    entry = json.loads((package / "manifest.json").read_text())["spotter.pt"]
+    (first_leg,) = entry["parents"]
+    assert entry["sha256"] == sha256((package / "spotter.pt").read_bytes()) != first_leg["sha256"]
+    assert first_leg["parents"] == [] and first_leg["recipe"]["step"] == 2
+    assert (entry["photos"]["training"], entry["photos"]["held_out"]) == (2, 1)
+
+
+def test_the_manifest_describes_every_shipped_file():
+    hashes = {path.name: sha256(path.read_bytes()) for path in SHIPPED.glob("*.pt")}
+    assert {name: entry["sha256"] for name, entry in MANIFEST.items()} == hashes
+    for entry in MANIFEST.values():
+        assert (ROOT / "scripts" / entry["recipe"]["script"]).exists()
+        assert entry["validation"] and entry["photos"]["credit"] and "parents" in entry
+
+
+def test_an_example_follows_from_its_number_and_is_made_once(arguments, tmp_path):
+    photos, state = Photos.within(tmp_path), torch.get_rng_state()
+    small, large = (partial(linear_patch, side=side, support=7) for side in (24, 32))
+    kept = Examples(small, photos, 2, tmp_path / "cache")
+    assert_close(list(kept), list(Examples(small, photos, 2)), atol=0, rtol=0)
+    assert torch.equal(state, torch.get_rng_state())
+    assert not torch.equal(kept[0]["sharp"], kept[1]["sharp"])
+    assert Examples(large, photos, 2, tmp_path / "cache")[0]["sharp"].shape[-1] == 32
+    photos.images.clear()  # so that nothing more can be made
+    assert_close(kept[3], kept[1])
+
+
+def test_one_command_trains_the_whole_layer(arguments, tmp_path):
+    options = [
+        "all",
+        "--steps",
+        "1",
+        "--batch",
+        "1",
+        "--patch",
+        "32",
+        "--validation-size",
+        "1",
+        "--examples",
+        "1",
+    ]
+    train_unrolled.main([arguments[0], "-o", str(tmp_path / "run"), *options])
+    last, images = trained(tmp_path / "run"), tmp_path / "run/images/guideddeblur.pt"
+    assert last["options"]["part"] == "finish"
+    assert last["parents"]["guideddeblur.pt"] == sha256(images.read_bytes())
+
+
+@pytest.mark.parametrize("part", train_unrolled.PARTS)
+def test_a_part_of_the_layer_learns_alone(part, arguments, tmp_path):
+    shipped = ROOT / "torch_rgtv/weights/guideddeblur.pt"
+    options = f"{part} --steps 2 --batch 1 --patch 32 --validation-size 1 --start-from".split()
+    train_unrolled.main([arguments[0], "-o", str(tmp_path / "run"), *options, str(shipped)])
+    before, after = read_weights(shipped), read_weights(tmp_path / "run" / shipped.name)
+    moved = {name.split(".")[0] for name in before if not torch.equal(before[name], after[name])}
+    assert moved and moved <= set(train_unrolled.PARTS[part])
+    assert shipped.stat().st_size < 2 * 10**6

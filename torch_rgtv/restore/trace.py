@@ -1,0 +1,53 @@
+"""A record of the steps that ran on one photo."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import perf_counter
+from typing import NamedTuple
+
+from torch import Tensor
+
+Watcher = Callable[[float, Tensor], None]
+WITHIN = " / "  # between the name of a step and those of the steps inside it
+
+
+class Step(NamedTuple):
+    """One step of a search."""
+
+    name: str
+    seconds: float
+    """Without those of the steps inside it, which come before it in a trace."""
+    score: float | None = None
+    """The gain in dB that is expected of its candidate, if it has one."""
+    won: bool = False
+    """Whether that candidate became the best so far."""
+
+    def __str__(self) -> str:
+        score = "" if self.score is None else f"{self.score:.2f} dB"
+        return f"{self.seconds:7.2f} s {score:>9} {'won' if self.won else '':3} {self.name}"
+
+
+class Trace:
+    """Each step is charged with the time since the last one, so that the seconds add up.
+
+    Args:
+        watch: is shown the zoom and the best kernel of each scale.
+    """
+
+    def __init__(self, watch: Watcher = lambda zoom, kernel: None) -> None:
+        self.watch, self.steps = watch, list[Step]()
+        self._outer, self._since = list[str](), perf_counter()
+
+    def record(self, name: str, score: float | None = None, won: bool = False) -> None:
+        """Note a step that has just ended."""
+        began, self._since = self._since, perf_counter()
+        self.steps.append(Step(WITHIN.join([*self._outer, name]), self._since - began, score, won))
+
+    @contextmanager
+    def within(self, name: str) -> Iterator[None]:
+        """Name the steps that are recorded meanwhile as parts of this one."""
+        self._outer.append(name)
+        try:
+            yield
+        finally:
+            self._outer.pop()
