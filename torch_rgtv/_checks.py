@@ -161,6 +161,11 @@ def check_positive(value: float, name: str, *, or_zero: bool = False) -> None:
         raise ValueError(f"{name} is {value}; expected {expected}")
 
 
+def check_noise(level: float, name: str) -> None:
+    if not 0 <= level < 1:
+        raise ValueError(f"{name} is {level:g}; expected a share of the range, such as 0.01")
+
+
 def check_choice(value: object, name: str, choices: Sequence[str]) -> None:
     if value not in choices:
         raise ValueError(f"{name} is {value!r}; expected one of {', '.join(map(repr, choices))}")

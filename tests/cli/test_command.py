@@ -168,3 +168,20 @@ def test_an_interrupt_while_torch_loads_prints_no_traceback(folder):
         process.send_signal(signal.SIGINT)
         assert b"Traceback" not in process.stderr.read()
     assert process.returncode == -signal.SIGINT
+
+
+@pytest.mark.parametrize(
+    "option",
+    ["--noise=1", "--noise=nan", "--strength=inf", "--region=0,0,0,9", "--region=-1,0,9,9"],
+)
+def test_an_option_that_no_photo_can_take_is_refused_once(option, folder):
+    done = invoke(f"in -o out {option}")
+    assert done.exit_code == 2 and done.output.lower().count("error:") == 1
+    assert option.partition("=")[0] in done.output and not (folder / "out").exists()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="no name there holds a line break")
+def test_a_line_break_in_a_name_does_not_cut_the_error(folder):
+    (folder / "a\nb.png").touch()
+    done = CliRunner().invoke(app, ["deblur", "a\nb.png"])
+    assert done.output == "error: a\\nb.png: the file is empty\n"

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.io
 import torch
 from support import ROOT, shake
 from torch.testing import assert_close
@@ -122,3 +123,13 @@ def test_files_of_format_1_still_open():
     model = rgtv.UnrolledDeblur(5, stages=3)
     model.load_state_dict(read_weights(ROOT / "tests/data/unrolled.pt"))
     assert all(parameter == -1 for parameter in model.parameters())
+
+
+def test_a_kernel_file_of_no_use_names_itself_and_what_would_serve(tmp_path):
+    scipy.io.savemat(tmp_path / "k.mat", {"f": np.ones((3, 3))})
+    with (tmp_path / "cut.npy").open("wb") as file:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (10**7, 10**7)}
+        np.lib.format.write_array_header_1_0(file, header)
+    for name, cause in (("k.mat", "MATLAB"), ("cut.npy", "no whole")):
+        with pytest.raises(ValueError, match=rf"{name}: .*{cause}.*\.npy"):
+            load_kernel(tmp_path / name)

@@ -32,7 +32,9 @@ def describe(error: BaseException) -> str:
         return f"{error.filename}: it exists already; use --force to overwrite it"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
-    return str(error).strip().partition("\n")[0] or "out of memory"
+    text = str(error).strip()
+    # Torch goes on with advice and a stack. Any other line break is part of a file's name.
+    return (text.partition("\n")[0] if isinstance(error, RuntimeError) else text) or "out of memory"
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from PIL import Image
 from torch import Tensor
 
 from .. import api
-from .._checks import check_choice, check_positive
+from .._checks import check_choice, check_noise, check_positive
 from ..io import Photo, load_kernel, load_photo, save_kernel, save_photo
 from ..io.reading import MAX_MEGAPIXELS
 from ..io.samples import to_tensor
@@ -42,6 +42,8 @@ class Worker:
         check_choice(request.preset, "--preset", list(PRESETS))
         self.limit = MAX_MEGAPIXELS if request.max_megapixels is None else request.max_megapixels
         check_positive(self.limit, "--max-megapixels")
+        check_positive(request.strength, "--strength", or_zero=True)
+        check_noise(request.noise or 0, "--noise")
         if request.kernel and (request.kernel_size or request.region):
             raise ValueError("--kernel-size and --region guide an estimate; drop them or --kernel")
         if request.kernel and request.varying is not None:
@@ -51,6 +53,8 @@ class Worker:
         self.request, self.device = request, choose_device(request.device)
         self.kernel = load_kernel(request.kernel) if request.kernel else None
         self.region = _parse_region(request.region) if request.region else None
+        if self.region and (request.kernel_size or 0) >= min(self.region[2:]):
+            raise ValueError("--kernel-size must be smaller than both sides of --region")
         self._written: dict[Identity, Path] = {}
 
     @torch.no_grad()
@@ -127,4 +131,6 @@ def _parse_region(text: str) -> api.Region:
         x, y, width, height = map(int, text.split(","))
     except ValueError:
         raise ValueError(f"--region is {text!r}; expected four whole numbers, X,Y,W,H") from None
+    if min(x, y) < 0 or min(width, height) < 1:
+        raise ValueError(f"--region is {text!r}; expected X and Y from 0, and W and H from 1")
     return x, y, width, height

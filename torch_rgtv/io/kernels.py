@@ -18,6 +18,7 @@ from .photo import Photo
 from .reading import HEADER, decoder_for, load_photo
 from .writing import save_photo
 
+KINDS = "a .npy array, a text matrix, a picture, or a field as .npz"
 MARKED_ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,7 +39,11 @@ def load_kernel(path: str | PathLike[str]) -> Tensor:
     is_array = content.startswith(b"\x93NUMPY")
     is_field = content.startswith(fields.MAGIC)
     binary = b"\0" in content and not (is_array or is_field or encoding)
-    picture = load_photo(path) if binary or decoder_for(content[:HEADER]) else None
+    is_picture = decoder_for(content[:HEADER]) is not None
+    if binary and not is_picture:
+        kind = "a MATLAB file" if content.startswith(b"MATLAB") else "of no known kind"
+        raise ValueError(f"{path}: it is {kind}; expected {KINDS}")
+    picture = load_photo(path) if is_picture else None
     try:
         if is_field:
             return checked_blur(fields.decode_field(content)[None]).float()
@@ -79,7 +84,10 @@ def save_kernel(kernel: Tensor, path: str | PathLike[str], *, overwrite: bool = 
 
 
 def _parse_array(content: bytes) -> Tensor:
-    array = np.load(BytesIO(content), allow_pickle=False)
+    try:
+        array = np.load(BytesIO(content), allow_pickle=False)
+    except (ValueError, MemoryError) as error:  # a header may claim any size
+        raise ValueError(f"it is no whole .npy array of numbers ({error})") from None
     if array.dtype.kind not in "biuf":
         raise ValueError(f"it holds {array.dtype}; expected real numbers")
     return torch.from_numpy(array.astype(np.float64))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import exif, iptc
+from . import exif, iptc, xmp
 from .formats import avif, heif, jpeg, jxl, pillow, png, pnm, raw, tiff
 from .formats.base import Refusal, Stored
 from .photo import Photo
@@ -99,6 +99,9 @@ def _as_photo(stored: Stored) -> Photo:
     if profile and profile[16:20] in (b"CMYK", b"Lab ", b"YCbr"):
         notes.append("its ICC profile is not one for its pixels, and was left out")
         profile = None
+    if tags.xmp and (kept := xmp.without_pointers(tags.xmp)) != tags.xmp:
+        notes.append("its XMP tags that point to a video, a map or more XMP were left out")
+        tags = replace(tags, xmp=kept)
     alpha = to_tensor(samples[..., -1:]) if stored.alpha else None
     samples = samples[..., :-1] if stored.alpha else samples
     if samples.dtype.name in PLAIN_TYPES:

@@ -11,7 +11,7 @@ from .. import exif
 from ..samples import stretched
 from . import pillow
 from .base import Stored
-from .boxes import boxes
+from .boxes import boxes, note_other_boxes
 
 
 def decode(content: bytes, max_megapixels: float) -> Stored:
@@ -27,6 +27,9 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
             break
     if stored.exif and stored.exif.removeprefix(exif.PREFIX) not in content:
         _after_rewriting(stored)
+    if b"tmap" in dict(boxes(content, b"meta")).get(b"iinf", b""):
+        stored.notes.append("its gain map was left out")
+    note_other_boxes(stored, content)
     return stored
 
 

@@ -1,9 +1,12 @@
 """What the formats share."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..samples import full_value
 from ..tags import Tags
 
 
@@ -30,6 +33,27 @@ class Stored:
 
 class Refusal(ValueError):
     """A file that decodes, or might, but is not one photo of an allowed size."""
+
+
+def note_trailer(stored: Stored, trailer: bytes) -> None:
+    """Of what follows the picture in its file, unless that is only padding."""
+    if trailer.strip(b"\0\xff \r\n"):
+        video = re.search(rb"ftyp(mp4|iso|qt  )", trailer)
+        what = "the video" if video else f"the {len(trailer)} bytes"
+        stored.notes.append(f"{what} after its picture {'was' if video else 'were'} left out")
+
+
+def note_parts(stored: Stored, kind: str, names: Iterable[bytes]) -> None:
+    """Of the chunks or boxes of a file that are not carried."""
+    if listed := ", ".join(sorted({name.decode("latin-1").strip() for name in names})):
+        stored.notes.append(f"other data was left out, from its {kind} {listed}")
+
+
+def unmultiply(samples: np.ndarray) -> None:
+    """Take the alpha in the last channel out of the others, in place."""
+    full = full_value(samples.dtype)
+    straight = samples[..., :-1] / np.maximum(samples[..., -1:] / full, 1e-6)
+    samples[..., :-1] = straight if full == 1 else straight.round().clip(0, full)
 
 
 def check_size(width: int, height: int, max_megapixels: float, pages: int = 1) -> None:

@@ -2,6 +2,20 @@
 
 from collections.abc import Iterator
 
+from .base import Stored, note_parts
+
+# Those of a picture and of its EXIF and XMP, and those that only lay a file out.
+CARRIED = {b"meta", b"mdat", b"jxlc", b"jxlp", b"Exif", b"xml "}
+LAYOUT = {b"ftyp", b"free", b"skip", b"JXL ", b"jxll", b"jxli", b"jbrd"}
+VIDEO = {b"mpvd", b"moov"}
+
+
+def note_other_boxes(stored: Stored, content: bytes) -> None:
+    """JPEG XL may pack a box inside another."""
+    names = {data[:4] if name == b"brob" else name for name, data in boxes(content)}
+    stored.notes += ["its video was left out"] * bool(names & VIDEO)
+    note_parts(stored, "boxes", names - CARRIED - LAYOUT - VIDEO)
+
 
 def boxes(content: bytes, *path: bytes) -> Iterator[tuple[bytes, bytes]]:
     """The name and data of each box within the nested boxes that `path` names."""

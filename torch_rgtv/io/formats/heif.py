@@ -9,7 +9,8 @@ from ..._extras import require
 from ..colour import means_srgb
 from ..samples import stretched
 from ..tags import Tags
-from .base import Stored, check_size
+from .base import Stored, check_size, unmultiply
+from .boxes import note_other_boxes
 
 MODES = ("L", "LA", "RGB", "RGBA")
 
@@ -25,6 +26,8 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
     check_size(width, height, max_megapixels)
     info, nclx = picture.info, picture.info.get("nclx_profile")
     samples = stretched(np.array(picture), 2 ** max(info["bit_depth"], 8) - 1)
+    if picture.premultiplied_alpha:
+        unmultiply(samples)
     code_points = (nclx["color_primaries"], nclx["transfer_characteristics"]) if nclx else None
     tags = Tags(xmp=info.get("xmp"), code_points=code_points)
     stored = Stored(samples, info.get("icc_profile") or None, info["exif"], tags, upright=True)
@@ -34,6 +37,7 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
         stored.notes.append("its depth or gain maps were left out")
     if info.get("metadata"):
         stored.notes.append("its metadata other than EXIF and XMP was left out")
+    note_other_boxes(stored, content)
     return stored
 
 

@@ -3,6 +3,7 @@
 import re
 import struct
 from io import BytesIO
+from itertools import product
 
 import numpy as np
 from PIL.JpegImagePlugin import JpegImageFile
@@ -10,17 +11,18 @@ from PIL.JpegImagePlugin import JpegImageFile
 from ..exif import PREFIX
 from ..tags import Tags
 from . import pillow
-from .base import Stored, check_size
+from .base import Stored, check_size, note_trailer
 
 JFIF, APP1, APP2, APP13, ADOBE, COMMENT, SCAN = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE, 0xDA
 XMP, PROFILE, IPTC = b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0", b"Photoshop 3.0\0"
 END = b"\xff\xd9"
-MARKER = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])")
+MARKER = re.compile(rb"\xff([\xc0-\xcf\xd9-\xfe])")
 LARGEST_SEGMENT = 65533
+PROGRESSIVE, FILL = 0xC2, 128  # the latter is the grey that libjpeg gives to missing blocks
 
 
 def decode(content: bytes, max_megapixels: float) -> Stored:
-    picture, segments = _split(content)
+    picture, segments, trailer = _split(content)
 
     def taken(marker: int, prefix: bytes = b"") -> list[bytes]:
         found = [s for s in segments if s[0] == marker and s[1].startswith(prefix)]
@@ -41,6 +43,8 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
     )
     if taken(APP2, b"MPF\0"):
         stored.notes.append("its further pictures, such as a preview or a gain map, were left out")
+        trailer *= b"ftyp" in trailer  # those pictures are there, and a video may follow them
+    note_trailer(stored, trailer)
     if names := sorted({f"APP{marker - JFIF}" for marker, _ in segments}):
         stored.notes.append(f"other metadata was left out, from its segments {', '.join(names)}")
     return stored
@@ -59,29 +63,50 @@ def encode(stored: Stored) -> bytes:
     return b"".join([picture[:after_jfif], *metadata, picture[after_jfif:]])
 
 
-def _split(content: bytes) -> tuple[bytes, list[tuple[int, bytes]]]:
-    """The file without its metadata, and the marker and data of each segment of that."""
-    picture, segments, at = [content[:2]], [], 2
-    while (found := MARKER.search(content, at)) and (marker := found[1][0]) != SCAN:
-        at = found.end() + max(int.from_bytes(content[found.end() : found.end() + 2], "big"), 2)
+def _split(content: bytes) -> tuple[bytes, list[tuple[int, bytes]], bytes]:
+    """The picture less its metadata, the marker and data of each segment of that, and the rest."""
+    picture, segments, at, ended = [content[:2]], [], 2, False
+    layout: list[tuple[int, bytes]] = []
+    while not ended and (found := MARKER.search(content, at)):
+        if layout and layout[-1][0] == SCAN:
+            picture.append(content[at : found.start()])
+        marker, ended = found[1][0], found[0] == END
+        length = max(int.from_bytes(content[found.end() : found.end() + 2], "big"), 2)
+        at = found.end() + length * (not ended)
+        layout.append((marker, content[found.end() + 2 : at]))
         if marker > JFIF and marker != ADOBE:
-            segments.append((marker, content[found.end() + 2 : at]))
+            segments.append(layout[-1])
         else:
             picture.append(content[found.start() : at])
-    return b"".join([*picture, content[at:]]), segments
+    _check_scans(layout)
+    rest = content[at:]
+    return b"".join(picture if ended else [*picture, rest]), segments, rest * ended
+
+
+def _check_scans(layout: list[tuple[int, bytes]]) -> None:
+    """A progressive picture that lacks its last scans decodes, but coarsely."""
+    frame = next((data for marker, data in layout if marker == PROGRESSIVE), b"")
+    missing = set(product(frame[6::3], range(64)))
+    for scan in (data for marker, data in layout if marker == SCAN):
+        first, last, precision = scan[-3:]
+        if precision % 16 == 0:
+            missing -= set(product(scan[1:-3:2], range(first, last + 1)))
+    if missing and layout[-1][0] != END[1]:  # an encoder may itself leave some out
+        raise ValueError("its last scans are missing")
 
 
 def _pixels(picture: bytes, profile: bytes) -> Stored:
-    """A picture with no end marker is whole if what follows it makes no difference."""
+    """A picture is whole if more data at its end would make no difference."""
 
     def ending_in(tail: bytes) -> Stored:
-        return pillow.pixels(JpegImageFile(BytesIO(picture + tail)), profile)
+        return pillow.pixels(
+            JpegImageFile(BytesIO(picture.removesuffix(END) + tail + END)), profile
+        )
 
-    try:
-        return ending_in(b"")
-    except OSError:
-        one, other = (ending_in(filler * 64 + END) for filler in (b"\x55", b"\xaa"))
-        if END in picture[-64:] or not np.array_equal(one.samples, other.samples):
-            raise
-        one.notes.append("it has no end marker, but its pixels are whole")
-        return one
+    stored, ended = ending_in(b""), picture.endswith(END)
+    if not ended or (stored.samples[-1, -1] == FILL).all():
+        tails = (filler * 64 for filler in (b"\x55", b"\xaa"))
+        if not all(np.array_equal(stored.samples, ending_in(tail).samples) for tail in tails):
+            raise ValueError("its pixels end early")
+    stored.notes += ["it has no end marker, but its pixels are whole"] * (not ended)
+    return stored

@@ -7,7 +7,7 @@ import imagecodecs
 from ..samples import stretched
 from ..tags import Tags
 from .base import Refusal, Stored, check_size
-from .boxes import boxes
+from .boxes import boxes, note_other_boxes
 
 CODESTREAM = b"\xff\x0a"
 RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
@@ -40,7 +40,10 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
     exif = exif[4 + int.from_bytes(exif[:4], "big") :]
     tags = Tags(xmp=found.get(b"xml "), code_points=header.code_points)
     notes = [] if header.code_points else ["its colour profile cannot be read, and was left out"]
-    return Stored(samples, None, exif or None, tags, notes, upright=True)
+    stored = Stored(samples, None, exif or None, tags, notes, upright=True)
+    if not content.startswith(CODESTREAM):
+        note_other_boxes(stored, content)
+    return stored
 
 
 class _Bits:

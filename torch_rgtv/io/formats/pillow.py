@@ -3,7 +3,9 @@
 Its classes are called by name. `Image.open` has a limit on size that only a global can lift.
 """
 
-from collections.abc import Callable
+import struct
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from io import BytesIO
 from typing import Any
 
@@ -14,8 +16,9 @@ from PIL.GifImagePlugin import GifImageFile
 from PIL.WebPImagePlugin import WebPImageFile
 
 from ..tags import Tags
-from .base import Stored, check_size
+from .base import Stored, check_size, note_parts, note_trailer
 
+WEBP_CHUNKS = {b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP "}
 READERS: dict[bytes, Callable[[BytesIO], Image.Image]] = {
     b"RI": WebPImageFile,
     b"BM": BmpImageFile,
@@ -24,7 +27,24 @@ READERS: dict[bytes, Callable[[BytesIO], Image.Image]] = {
 
 
 def decode(content: bytes, max_megapixels: float) -> Stored:
-    return decode_picture(READERS[content[:2]](BytesIO(content)), max_megapixels)
+    picture = READERS[content[:2]](BytesIO(content))
+    stored = decode_picture(picture, max_megapixels)
+    if comment := picture.info.get("comment"):
+        text = ("Comment", comment.decode(errors="surrogateescape"))
+        stored.tags = replace(stored.tags, text=(text,))
+    if content.startswith(b"RIFF"):
+        end = 8 + int.from_bytes(content[4:8], "little")
+        note_parts(stored, "chunks", set(_riff_names(content[:end])) - WEBP_CHUNKS)
+        note_trailer(stored, content[end:])
+    return stored
+
+
+def _riff_names(content: bytes) -> Iterator[bytes]:
+    at = 12
+    while at + 8 <= len(content):
+        name, size = struct.unpack_from("<4sI", content, at)
+        yield name
+        at += 8 + size + size % 2
 
 
 def decode_picture(picture: Image.Image, max_megapixels: float) -> Stored:

@@ -11,8 +11,9 @@ from PIL.PngImagePlugin import PngImageFile
 
 from ..colour import LINEAR_TRANSFER, means_srgb
 from ..exif import PREFIX
+from ..samples import full_value
 from . import pillow
-from .base import Stored, check_size
+from .base import Stored, check_size, note_trailer
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
@@ -49,6 +50,8 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
                 stored.notes.append(f"{label} is damaged, and was left out")
     if any(name == b"sRGB" for name, _, _ in chunks):  # which overrules these two
         stored.tags = replace(stored.tags, gamma=None, chromaticities=None)
+    if chunks[-1][0] == b"IEND":
+        note_trailer(stored, content[len(SIGNATURE) + sum(12 + len(c[1]) for c in chunks) :])
     stored.notes = list(dict.fromkeys(stored.notes))
     return stored
 
@@ -99,11 +102,22 @@ def _take(name: bytes, data: bytes, stored: Stored) -> bool:
             stored.tags = replace(tags, chromaticities=struct.unpack("32s", data)[0])
         case b"cICP":
             stored.tags = replace(tags, code_points=(data[0], data[1]))
+            if not data[3]:
+                _widen_video_range(stored)
         case b"tEXt" | b"zTXt" | b"iTXt":
             _take_text(*_text(name, data), stored)
         case _:
             return name == b"sRGB"
     return True
+
+
+def _widen_video_range(stored: Stored) -> None:
+    """Video has its black at 16 and its white at 235, in steps of 8 bits."""
+    samples, full = stored.samples.copy(), full_value(stored.samples.dtype)
+    colours, step = samples[..., : -1 if stored.alpha else None], (full + 1) / 256
+    colours[:] = ((colours / step - 16) * (full / 219)).round().clip(0, full)
+    stored.samples = samples
+    stored.notes.append("its video range was stretched to the full one")
 
 
 def _text(name: bytes, data: bytes) -> tuple[str, str]:

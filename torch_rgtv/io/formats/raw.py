@@ -24,7 +24,11 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
         with rawpy.imread(BytesIO(content)) as raw:
             check_size(raw.sizes.width, raw.sizes.height, max_megapixels)
             samples = raw.postprocess(
-                gamma=(1, 1), no_auto_bright=True, output_bps=16, use_camera_wb=True
+                gamma=(1, 1),
+                no_auto_bright=True,
+                adjust_maximum_thr=0,  # or a brightest spot near white would be made white
+                output_bps=16,
+                use_camera_wb=True,
             )
     except rawpy.LibRawError as error:
         cause = type(error).__name__.removeprefix("LibRaw")

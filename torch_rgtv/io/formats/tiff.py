@@ -1,6 +1,7 @@
 """TIFF. tifffile reads the samples, and the tags are carried as a block of EXIF."""
 
 import math
+import operator
 import struct
 import zlib
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ from ..exif import BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Block, Entry, Writer
 from ..samples import full_value, stretched
 from ..tags import Tags
 from . import pillow, raw
-from .base import Refusal, Stored, check_size
+from .base import Refusal, Stored, check_size, unmultiply
 
 XMP, IPTC, RESOURCES, PROFILE, LAYERS, DNG = 700, 33723, 34377, 34675, 37724, 50706
 # These tags lay out the pixels of one file, or are carried apart. All others describe the photo.
@@ -33,10 +34,13 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
     with tifffile.TiffFile(BytesIO(content)) as tiff:
         pages = list(_pages(tiff.pages))
         if any(DNG in page.tags or page.photometric in raw.PHOTOMETRICS for page in pages):
+            _check_whole(pages, len(content))
             return raw.decode(content, max_megapixels)
         page = _main_page(tiff, pages, max_megapixels)
+        _check_whole([page], len(content))
         stored = _samples(page) or _by_pillow(content, page)
         _add_tags(stored, Block(content), page.offset, pages[0].offset)
+        stored.notes += ["its masks or smaller copies were left out"] * (len(pages) > 1)
         return stored
 
 
@@ -83,6 +87,14 @@ def _pages(pages: "tifffile.TiffPages | None") -> Iterator["tifffile.TiffPage"]:
         yield from (child.aspage() for child in page.pages or ())
 
 
+def _check_whole(pages: list["tifffile.TiffPage"], length: int) -> None:
+    """Some decoders would fill in what is missing of a strip."""
+    for page in pages:
+        end = max(map(operator.add, page.dataoffsets, page.databytecounts), default=0)
+        if end > length:
+            raise ValueError(f"it has {length} bytes, and its pixels run to {end}")
+
+
 def _main_page(
     tiff: "tifffile.TiffFile", pages: list["tifffile.TiffPage"], max_megapixels: float
 ) -> "tifffile.TiffPage":
@@ -126,11 +138,12 @@ def _samples(page: "tifffile.TiffPage") -> Stored | None:
     full = full_value(samples.dtype)
     if photometric == "MINISWHITE":
         samples[..., 0] = full - samples[..., 0]
-    last = page.extrasamples[-1] if page.extrasamples else tifffile.EXTRASAMPLE.UNSPECIFIED
-    if last == tifffile.EXTRASAMPLE.ASSOCALPHA:
-        straight = samples[..., :-1] / np.maximum(samples[..., -1:] / full, 1e-6)
-        samples[..., :-1] = straight if full == 1 else straight.round().clip(0, full)
-    alpha = last != tifffile.EXTRASAMPLE.UNSPECIFIED
+    extras = enumerate(page.extrasamples, samples.shape[2] - len(page.extrasamples))
+    place, kind = next((extra for extra in extras if extra[1]), (0, None))  # 0 is unspecified
+    if alpha := kind is not None:
+        samples = samples[..., sorted(range(samples.shape[2]), key=place.__eq__)]  # alpha goes last
+    if kind == tifffile.EXTRASAMPLE.ASSOCALPHA:
+        unmultiply(samples)
     tags = Tags(grey_bands=photometric.startswith("MINIS") and samples.shape[2] > 1 + alpha)
     return Stored(samples, page.iccprofile, tags=tags, notes=notes, alpha=alpha)
 
