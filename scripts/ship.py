@@ -13,11 +13,11 @@ from training.files import SHIPPED, load, save, sha256
 from torch_rgtv.io.atomic import write_atomically
 
 RECIPES = {
-    "camerarefiner": "train_camera.py",
     "guesser": "train_guesser.py",
     "guideddeblur": "train_unrolled.py",
     "judge": "train_judge.py",
     "refiner": "train.py",
+    "restorer": "train_restorer.py",
     "spotter": "train_spotter.py",
 }
 

@@ -1,4 +1,7 @@
+import base64
+import dataclasses
 import io
+import re
 
 import pytest
 import torch
@@ -92,3 +95,19 @@ def test_a_result_draws_itself_for_a_notebook(shape):
 def test_a_result_prints_its_verdict_and_no_pixels():
     printed = repr(rgtv.deblur(torch.full((3, 40, 48), 0.2), 5))
     assert printed == "<Result 'sharp', confidence [0.0], image (3, 40, 48), kernel (1, 1, 5, 5)>"
+
+
+@pytest.mark.parametrize(
+    ("shape", "sizes"),
+    [((3, 40, 48), [(48, 40)]), ((1024, 2048), [(1024, 512), (720, 720)])],
+    ids=["small", "large"],
+)
+def test_a_notebook_gets_sliders_of_a_size_that_it_can_show(shape, sizes):
+    result = rgtv.deblur(torch.full(shape, 0.2), 3, preset="paper")
+    html = dataclasses.replace(result, image=result.image * 3)._repr_html_()
+    assert html.count('type="range"') == len(sizes)
+    for name, level in (("before", 51), ("after", 153)):
+        coded = re.findall(rf'alt="{name}" src="data:image/jpeg;base64,([^"]+)"', html)
+        pictures = [Image.open(io.BytesIO(base64.b64decode(each))) for each in coded]
+        assert [picture.size for picture in pictures] == sizes
+        assert all(picture.getpixel((9, 9)) == (level,) * 3 for picture in pictures)

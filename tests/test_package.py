@@ -13,10 +13,8 @@ from support import ROOT, observe, photo, run, shake
 from torch_rgtv.io import save_photo
 
 # A module may import from its own entry and from those before it.
-LAYERS = (
-    "_extras _compat linalg graph blur _checks restore functional analysis metrics io plot result"
-)
-LAYERS += " api nn transforms cli __init__ __main__"
+LAYERS = "_extras _compat linalg graph blur _checks restore functional analysis metrics io plot"
+LAYERS += " slider result api nn transforms cli __init__ __main__"
 
 
 def test_imports_point_one_way():

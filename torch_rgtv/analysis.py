@@ -151,8 +151,8 @@ def kernels_by_scale(
     kernels: list[Tensor] = []
     support = None if kernel_size is None else as_support(kernel_size)
     options = Options(settings=settings_of(preset), support=support)
-    final = estimate(checked_image(image)[:1], options, lambda _, k: kernels.append(k)).found.kernel
-    return [kernel[0, 0] for kernel in (*kernels, final)]
+    final = estimate(checked_image(image)[:1], options, lambda _, k: kernels.append(k))
+    return [kernel[0, 0] for kernel in (*kernels, final.at_full_size().kernel)]
 
 
 def _system(guide: Tensor, kernel: Tensor, beta: float, sigma: float, eps: float) -> Operator:

@@ -12,6 +12,7 @@ from ._checks import (
     KernelSize,
     as_support,
     check_choice,
+    check_noise,
     check_positive,
     check_support,
     checked_blur,
@@ -22,9 +23,11 @@ from ._checks import (
 from .blur.fft import WHOLE, size_of
 from .blur.kernels import stack
 from .graph.grid import Scalar
-from .restore.deconvolution.tiling import Progress, silent
+from .restore.deconvolution.tiling import Progress, share_of, silent
+from .restore.estimate import Estimate
 from .restore.options import METHODS, TILE, Options
-from .restore.pipeline import Estimate, estimate, given, restore
+from .restore.pipeline import estimate, given
+from .restore.restoration import restore
 from .restore.settings import Preset, settings_of
 from .restore.trace import Trace
 from .result import Result
@@ -66,9 +69,9 @@ def deblur(
     shared = _options(preset, undo_srgb, kernel_size, method, strength, tile)
     shared = _varying(_within(batch, shared, region), varying, focal_length)
     options = _for_each(batch, shared, mask, noise)
-    blurs = _estimate(batch, options, _part(progress, 0, 2))
+    blurs = _estimate(batch, options, share_of(progress, 0, 2))
     used = blurs if exact_gradient else [_with_kernel(blur, Tensor.detach) for blur in blurs]
-    sharp, used = _restore(batch, used, options, _part(progress, 1, 2))
+    sharp, used = _restore(batch, used, options, share_of(progress, 1, 2))
     blurs = [blur._replace(steps=done.steps) for blur, done in zip(blurs, used, strict=True)]
     levels = None if noise is None else _levels(noise, batch)
     return Result.of(image, sharp, blurs, levels)
@@ -103,7 +106,7 @@ def estimate_kernel(
     batch, shared = checked_image(image), _options(preset, undo_srgb, kernel_size, method)
     options = _for_each(batch, replace(_within(batch, shared, region), kernel_only=True), mask)
     blurs = _estimate(batch, options, progress or silent)
-    return stack([blur.found.kernel for blur in blurs]).to(image.dtype)
+    return stack([blur.at_full_size().kernel for blur in blurs]).to(image.dtype)
 
 
 def deconvolve(
@@ -126,7 +129,8 @@ def deconvolve(
         kernel: `(h, w)` or `(B or 1, 1, h, w)`, or a field `(B or 1, rows, columns, h, w)` whose
             cells share out the frame evenly. Each kernel is scaled to a sum of 1.
         noise: the noise's standard deviation, one for all or `(B,)`. Estimated if not given.
-        weight: that of the hyper-Laplacian prior. Set from the noise if not given.
+        weight: that of the hyper-Laplacian prior. To give one asks for the classical
+            deconvolution, in place of the learned RGTV solve.
         strength: under 1 is gentler, down to no change at 0. Over 1 is crisper and noisier.
         tile: the side of the pieces in which a large image is restored.
     """
@@ -221,8 +225,7 @@ def _for_each(
     if noise is not None:
         each = [replace(o, noise=n) for o, n in zip(each, _levels(noise, images), strict=True)]
         for level in _levels(noise, images).tolist():
-            if not 0 <= level < 1:
-                raise ValueError(f"noise is {level:g}; expected a share of the range, such as 0.01")
+            check_noise(level, "noise")
     if weight is not None:
         each = [replace(o, weight=w) for o, w in zip(each, _levels(weight, images), strict=True)]
         for level in _levels(weight, images).tolist():
@@ -265,7 +268,7 @@ def _samples(images: Tensor, progress: Progress) -> Iterator[tuple[Tensor, Progr
     """Each photo goes alone, since it finds its own support, window and effort."""
     _warm_allocator()
     for index, image in enumerate(images.split(1)):
-        yield image, _part(progress, index, len(images))
+        yield image, share_of(progress, index, len(images))
         progress((index + 1) / len(images))
 
 
@@ -273,10 +276,6 @@ def _samples(images: Tensor, progress: Progress) -> Iterator[tuple[Tensor, Progr
 def _warm_allocator() -> None:
     """Until it has freed one large block, glibc hands small ones back to the system after use."""
     torch.empty(30 * 2**20, dtype=torch.uint8)
-
-
-def _part(progress: Progress, index: int, count: int) -> Progress:
-    return lambda done: progress((index + done) / count)
 
 
 def _levels(value: Scalar, images: Tensor) -> Tensor:

@@ -28,12 +28,16 @@ def side_by_side(images: dict[str, Tensor], kernel: Tensor | None = None) -> Ima
     left, draw, font = GAP, ImageDraw.Draw(sheet), ImageFont.load_default(16)
     for name, panel in panels.items():
         draw.text((left, GAP), name, "black", font)
-        panel = panel if len(panel) == 3 else luma(panel)
-        sheet.paste(
-            Image.fromarray(to_samples(list(panel.expand(3, -1, -1)), "uint8")), (left, CAPTION)
-        )
+        sheet.paste(as_picture(panel), (left, CAPTION))
         left += panel.shape[-1] + GAP
     return sheet
+
+
+def as_picture(image: Tensor) -> Image.Image:
+    """One image in RGB of 8 bits. Other numbers of channels are shown in grey."""
+    planes = image.reshape(-1, *image.shape[-2:])
+    planes = planes if len(planes) == 3 else luma(planes)
+    return Image.fromarray(to_samples(list(planes.expand(3, -1, -1)), "uint8"))
 
 
 def _drawn(kernel: Tensor, height: int) -> tuple[str, Tensor]:

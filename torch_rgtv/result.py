@@ -15,23 +15,23 @@ from .blur.field import Field
 from .blur.kernels import stack
 from .blur.noise import photo_noise
 from .blur.response import LINEAR, SRGB
-from .blur.sensor import Observation, value_range
+from .blur.sensor import Observation, shrink, value_range
 from .restore.deconvolution.tiling import silent, tiled
+from .restore.estimate import Estimate
 from .restore.estimation.skeleton import skeleton_of
 from .restore.judging.verdict import GENTLE
 from .restore.options import TILE
-from .restore.pipeline import Estimate
 from .restore.readings import Candidate
 from .restore.settings import SKELETON
 from .restore.trace import Step
 from .restore.windows import best_place
 
-SHOWN_SIDE = 720
+SHOWN_SIDE, WHOLE_SIDE = 720, 1024  # of a part that is shown at full size, and of a whole photo
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Result:
-    """What `deblur` found. A notebook shows it as a picture of before and after."""
+    """What `deblur` found. A notebook shows it as before and after, with a slider."""
 
     image: Tensor
     """The restored image, in the input's shape."""
@@ -53,7 +53,7 @@ class Result:
         cls, blurred: Tensor, sharp: Tensor, blurs: list[Estimate], noise: Tensor | None
     ) -> "Result":
         batch = promote(blurred.detach()).view_as(sharp)
-        found, frame = [blur.found for blur in blurs], size_of(batch)
+        found, frame = [blur.at_full_size() for blur in blurs], size_of(batch)
         grids = [each.field.grid for each in found if each.field]
         fields = [_on_grid(each, max(grids), frame) for each in found] if grids else []
         field, kernel = stack(fields) if fields else None, stack([each.kernel for each in found])
@@ -124,13 +124,27 @@ class Result:
         shapes = f"image {tuple(self.image.shape)}, kernel {tuple(self.kernel.shape)}"
         return f"<Result {self.verdict!r}, confidence {confidence}, {shapes}>"
 
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the first sample whole, and if it is large, a part of it too."""
+        from .slider import slider  # which loads Pillow
+
+        whole = [checked_image(x.detach())[:1] for x in (self._blurred, self.image)]
+        caption, zoom = f"before | {self._caption()}", WHOLE_SIDE / max(size_of(self.image))
+        if zoom >= 1:
+            return slider(caption, *whole)
+        zoom = max(zoom, 1.5 / min(size_of(self.image)))
+        part = slider("a part at full size", *self._panels().values())
+        return slider(caption, *(shrink(x, zoom) for x in whole)) + part
+
+    def _caption(self) -> str:
+        return f"after: {self._verdicts[0]}, confidence {self.confidence[0]:.2f}"
+
     def _repr_png_(self) -> bytes:
-        """What a notebook shows."""
-        from .plot import side_by_side  # which loads Pillow
+        """What a notebook shows where it shows no HTML."""
+        from .plot import side_by_side
 
         before, after = self._panels().values()
-        caption = f"after: {self._verdicts[0]}, confidence {self.confidence[0]:.2f}"
-        file = BytesIO()
+        caption, file = self._caption(), BytesIO()
         side_by_side({"before": before, caption: after}, self.field[:1]).save(file, "png")
         return file.getvalue()
 

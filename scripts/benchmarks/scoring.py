@@ -1,5 +1,6 @@
 """The figures of one case, and of a set."""
 
+import math
 import time
 from argparse import Namespace
 from dataclasses import replace
@@ -95,4 +96,5 @@ def summarise(rows: list[Row]) -> Row:
     if ratios := [row["ratio"] for row in rows if "ratio" in row]:
         success = mean(ratio <= SUCCESS for ratio in ratios)
         summary |= {"mean_ratio": mean(ratios), "worst_ratio": max(ratios), "success": success}
+        summary["known_psnr"] = mean(row["psnr"] + 10 * math.log10(row["ratio"]) for row in rows)
     return summary

@@ -10,11 +10,8 @@ from torch_rgtv.blur.noise import estimate_noise
 from torch_rgtv.blur.operator import Blur
 from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.restore.deconvolution.channels import deconvolved
-from torch_rgtv.restore.deconvolution.halos import without_halos
 from torch_rgtv.restore.deconvolution.network import Draft
-from torch_rgtv.restore.deconvolution.sharpen import CONVERGED
 from torch_rgtv.restore.deconvolution.solver import prior_weight
-from torch_rgtv.restore.judging.contests import CAMERA_SMOOTHINGS
 from torch_rgtv.restore.readings import Candidate
 from torch_rgtv.restore.settings import PRESETS
 
@@ -25,15 +22,13 @@ from .photos import Photos, turn
 from .shots import random_shot
 
 
-def deconvolved_photo(photos: Photos, side: int, support: int, camera: bool) -> Example:
-    shot, response = random_shot(photos, side, max(support - 2, 1), camera)
+def deconvolved_photo(photos: Photos, side: int, support: int) -> Example:
+    shot, response = random_shot(photos, side, max(support - 2, 1), camera=0)
     kernel, settings = believed_kernel(shot, response, support), PRESETS["best"]
-    seen = Observation.of(shot.blurred, estimate_noise(shot.blurred), response)
-    seen = seen.with_margin(size_of(kernel))
-    blur, smoothing = Blur.of(kernel, seen.canvas), CONVERGED * some(CAMERA_SMOOTHINGS)
-    weight = (smoothing if camera else 1) * prior_weight(seen.noise, settings)
+    seen = Observation.of(shot.blurred, estimate_noise(shot.blurred)).with_margin(size_of(kernel))
+    blur, weight = Blur.of(kernel, seen.canvas), prior_weight(seen.noise, settings)
     x = deconvolved(seen, blur, Candidate(kernel, response), weight, settings.iterations)
-    draft = Draft.of(seen, blur, without_halos(seen, blur, x))
+    draft = Draft.of(seen, blur, x)
     sharp = aligned(luma(shot.sharp), draft.planes[:, 1:2]).clamp(0, 1)
     return pack(sharp, draft._replace(noise=estimate_noise(luma(shot.blurred))))
 

@@ -43,13 +43,13 @@ def test_trails_are_undone_when_the_kernel_is_known():
 
 
 @pytest.mark.parametrize("scene", [by_day, at_night])
-def test_the_best_preset_cleans_a_compressed_photo(scene):
+def test_the_learned_solve_cleans_a_compressed_photo(scene):
     blurred = through_jpeg(photograph(scene(), shake(21)), 85)
-    default, plain, best = (
+    classical, thorough, learned = (
         gain(rgtv.deconvolve(blurred, shake(21), preset, undo_srgb=True), blurred, coded(scene()))
         for preset in ("default", replace(rgtv.PRESETS["best"], learned=False), "best")
     )
-    assert best > plain and best > default + 0.3
+    assert learned > thorough and learned > classical + 0.3
 
 
 def test_a_slightly_wrong_kernel_draws_no_black_halo_around_a_lamp():

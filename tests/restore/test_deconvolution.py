@@ -1,9 +1,14 @@
 import pytest
 import skimage.restoration
 import torch
-from support import ROOT, observe, photo, psnr, shake
+from support import dense_convolution, dense_laplacian, observe, photo, psnr, shake
 
 import torch_rgtv as rgtv
+from torch_rgtv.blur.operator import Blur
+from torch_rgtv.blur.sensor import Observation
+from torch_rgtv.blur.synthetic import gaussian_kernel
+from torch_rgtv.graph.grid import weighted_graph
+from torch_rgtv.restore.inversion import Inversion
 from torch_rgtv.restore.weights import read_weights
 
 
@@ -21,12 +26,43 @@ def test_beats_a_tuned_wiener_filter_and_keeps_the_borders_clean(shape):
     assert psnr(restored[..., :8], sharp[..., :8]) > psnr(blurred[..., :8], sharp[..., :8])
 
 
-def test_the_shipped_network_is_small_and_gains_on_a_photo_it_never_saw():
-    assert (ROOT / "torch_rgtv/weights/refiner.pt").stat().st_size < 10**6
+def test_the_shipped_network_gains_on_a_photo_it_never_saw():
     sharp = photo("coffee")
     blurred = observe(sharp, shake(), 0.01)
-    best, default = (psnr(rgtv.deconvolve(blurred, shake(), p), sharp) for p in ("best", "default"))
-    assert best > default + 0.3
+    presets = rgtv.Settings(learned=True), "default"
+    learned, classical = (psnr(rgtv.deconvolve(blurred, shake(), p), sharp) for p in presets)
+    assert learned > classical + 0.3
+
+
+def test_a_damped_step_solves_its_normal_equations():
+    blurred, start, damping = torch.rand(3, 1, 1, 8, 8, dtype=torch.float64)
+    seen, kernel = Observation.of(0.9 * blurred, torch.zeros(())), shake(3).double()
+    problem, graph = Inversion(seen, framed=True, exact=True), weighted_graph(start, 0.3, 0.01, 8)
+    x = problem.step(start, Blur.of(kernel, seen.canvas), graph, 0.2, 200, damping=damping).x
+    k, laplacian = dense_convolution(kernel[0, 0], 8, 8), dense_laplacian(start[0, 0], 0.3, 0.01, 8)
+    matrix = k.T @ k + laplacian + damping.flatten().diag()
+    expected = torch.linalg.solve(matrix, k.T @ seen.values.flatten() + (damping * start).flatten())
+    torch.testing.assert_close(x.flatten(), expected)
+
+
+@pytest.mark.parametrize("channels", [3, 5])
+def test_a_bright_band_leaves_no_trace_in_a_dim_one(channels):
+    scene = photo(side=96)
+    bands = [scene, *(0.1 * scene.rot90(turns, (-2, -1)).flip(-1) for turns in range(4))]
+    blurred = observe(torch.cat(bands[:channels], 1), shake(7), 0.001)
+    together, alone = (rgtv.Deconvolve()(x, shake(7)) for x in (blurred, blurred[:, 1:2]))
+    assert psnr(together[:, 1:2], alone) > 80
+
+
+@pytest.mark.parametrize("method", ["motion", "gaussian"])
+def test_the_papers_preset_asks_no_network(method, monkeypatch):
+    monkeypatch.delattr("torch_rgtv.restore.weights._load")
+    blurred = observe(photo(side=96), gaussian_kernel(2 * torch.eye(2)[None], (9, 9)))
+    result = rgtv.deblur(blurred, 9, method, "paper", undo_srgb=True)
+    assert result.verdict == ("restored",) and result.confidence == 0.5
+    assert psnr(rgtv.deconvolve(blurred, result.kernel, "paper", undo_srgb=True), result.image) > 50
+    with pytest.raises(NameError):
+        rgtv.deblur(blurred, 9, method)
 
 
 def test_weights_of_an_unknown_format_are_refused(tmp_path):

@@ -5,9 +5,9 @@ import pytest
 import ship
 import torch
 import train
-import train_camera
 import train_guesser
 import train_judge
+import train_restorer
 import train_spotter
 import train_unrolled
 from support import ROOT, photo, torchrun
@@ -26,7 +26,10 @@ TINY = {
     "judge": (train_judge, "--examples 2 --batch 1"),
     "spotter": (train_spotter, "--batch 2 --validation-size 4"),
     "guesser": (train_guesser, "--batch 2 --validation-size 2 --bfloat16"),
-    "camerarefiner": (train_camera, "--examples 2 --validation-size 1 --patch=40 --batch 2 --muon"),
+    "restorer": (
+        train_restorer,
+        "--examples 2 --validation-size 1 --patch 24 --kernel-size 13 --muon",
+    ),
 }
 
 

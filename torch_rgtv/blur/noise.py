@@ -15,17 +15,18 @@ STEEPEST_GRAIN = 0.025  # a stronger bend is an edge
 QUANTISATION = 1 / 255 / math.sqrt(12)
 
 
-def estimate_noise(image: Tensor, scale: Tensor | float = 1) -> Tensor:
+def estimate_noise(image: Tensor, scale: Tensor | float = 1, offset: Tensor | float = 0) -> Tensor:
     """The standard deviation of white noise in each sample, as `(B, 1, 1, 1)`.
 
     Second differences down and across leave little of a blurred photo but its noise. Edges spoil
     the largest responses and clipping the smallest, so the estimate is a trimmed mean over the
     pixels that are not clipped. It is never under the rounding noise of 8 bits. It is that of the
-    image divided by `scale`.
+    image less `offset`, divided by `scale`.
     """
     if min(image.shape[-2:]) < 3:
         return image.new_full((image.shape[0], 1, 1, 1), QUANTISATION)
-    bends, centre = ((figure / scale).flatten(1) for figure in _bends(image))
+    bends, centre = _bends(image)
+    bends, centre = (bends / scale).flatten(1), ((centre - offset) / scale).flatten(1)
     size = bends.abs()
     usable = ((centre > 0.01) & (centre < 0.99)).to(image.dtype)
     level = torch.ones_like(size[:, :1])

@@ -52,15 +52,29 @@ class Inversion:
         return x if self.observation.response.linear else torch.maximum(x, values / 2)
 
     def step(
-        self, x: Tensor, blur: Blur, graph: Graph, diagonal: Scalar, steps: int, near: bool = False
+        self,
+        x: Tensor,
+        blur: Blur,
+        graph: Graph,
+        diagonal: Scalar,
+        steps: int,
+        near: bool = False,
+        damping: Tensor | None = None,
     ) -> Solution:
         """Linearise the response about `x`, and take CG `steps` on the normal equations.
 
         If `x` is `near` the solution of a linear problem, `KᵀK` stands for `KᵀWK`, at half of the
         transforms. It is the larger, so the step still descends, and to the same point.
+        `damping` is the weight with which each pixel is held to where it was.
         """
         response = self.observation.response
-        solve = partial(descend, x, diagonal=diagonal, graph=graph, steps=steps, exact=self.exact)
+
+        def solve(pull: Tensor, gram: Operator) -> Solution:
+            if damping is None:
+                return descend(x, pull, gram, diagonal, graph, steps, self.exact)
+            held = _damped(gram, damping)
+            return descend(x, pull, held, diagonal + damping, graph, steps, self.exact)
+
         if self.plain and not blur.tiles:
             return solve(*self._by_spectra(x, blur))
         if response.linear:
@@ -88,6 +102,10 @@ class Inversion:
         """The same where `W` is the identity, with half of the transforms."""
         pull = self.spectrum * blur.reverse - blur.power * spectrum_of(x)
         return irfft2(pull, self.observation.canvas.size), _even_gram(blur)
+
+
+def _damped(gram: Operator, damping: Tensor) -> Operator:
+    return lambda v: torch.addcmul(gram(v), damping, v)
 
 
 def _even_gram(blur: Blur) -> Operator:

@@ -7,6 +7,7 @@ from torch import Tensor
 from ..blur.fft import WHOLE, Part, Size
 from ..blur.response import LINEAR, SRGB, Response
 from ..blur.sensor import normalised
+from .provenance import Provenance
 from .settings import Settings
 
 METHODS = ("motion", "gaussian")
@@ -30,6 +31,8 @@ class Options:
     region: Part = WHOLE
     known: Tensor | None = None
     """A `(1, 1, H, W)` mask of the pixels that count, if not all do."""
+    provenance: Provenance | None = None
+    """That of the photo at full size, if it was reduced."""
     kernel_only: bool = False
     """Whether nothing will be restored, so that it does not matter where the kernel suits."""
 

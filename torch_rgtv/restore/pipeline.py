@@ -1,9 +1,8 @@
-"""From one `(1, C, H, W)` photo to the explanation that the judge chooses, and on to the image."""
+"""From one `(1, C, H, W)` photo to the blur that the judge chooses."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
 from ..blur.fft import WHOLE, Part, size_of
@@ -11,34 +10,30 @@ from ..blur.field import Field
 from ..blur.kernels import delta, extent, peak, recentre, reframe
 from ..blur.response import LINEAR
 from ..blur.sensor import as_picture
-from .deconvolution.sharpen import sharpen
-from .deconvolution.tiling import Progress
+from .estimate import Estimate
 from .estimation.scales import Scales
-from .judging.contests import choose_treatment
-from .judging.survey import Shares, Survey, survey, vetted
-from .judging.verdict import CONTENT, RESTORED, SETTLED, SHARP, SURE, effort
+from .judging.contests import choose_treatment, under
+from .judging.survey import Survey, survey, vetted
+from .judging.verdict import CONTENT, RESTORED, SETTLED, SHARP, SURE, Rating, effort
 from .options import Options
 from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
 from .overlays.lights import could_be_trails, without_trails
+from .provenance import Provenance
 from .readings import Candidate, Readings
 from .search import search, search_gaussian, search_published
-from .trace import Step, Trace, Watcher
+from .trace import Trace, Watcher
 from .varying import varied
+from .working_scale import (
+    largest_reduction,
+    reduce,
+    reduced_options,
+    reduction_for_kernels,
+    reduction_for_search,
+)
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side
 FLAT = 1e-4  # a contrast that is only rounding
-
-
-class Estimate(NamedTuple):
-    found: Candidate
-    verdict: str
-    confidence: float
-    shares: Shares | None = None
-    """Where to apply it, if not everywhere."""
-    overlays: Tensor | None = None
-    """A mask of the pixels that it never touched, if there are any."""
-    steps: tuple[Step, ...] = ()
 
 
 class _Search(NamedTuple):
@@ -50,7 +45,14 @@ class _Search(NamedTuple):
 
 def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     """The blur of a photo. Its kernel is a delta unless the verdict is to restore."""
-    trace, photo = Trace(watch), _masked(photo, options)
+    trace, photo = Trace(watch), filled(photo, options.known)
+    support, reduction = options.support, 1
+    if largest_reduction(photo, options) > 1:
+        provenance = Provenance.of(as_picture(photo.detach()), options.responses(photo))
+        reduction = reduction_for_search(photo, options, provenance.likelier.linear)
+        options = reduced_options(replace(options, provenance=provenance), reduction)
+        photo = reduce(photo, reduction)
+        trace.record(f"working scale 1/{reduction}")
     marks = _marks(photo, options)
     trace.record("overlay detection")
     if marks is None:
@@ -58,7 +60,7 @@ def estimate(photo: Tensor, options: Options, watch: Watcher) -> Estimate:
     else:
         blur = _varied(_searched_around(photo, marks, options, trace), trace)
         blur = blur._replace(overlays=without_trails(marks, photo, blur.found.blur))
-    return blur._replace(steps=tuple(trace.steps))
+    return blur._replace(steps=tuple(trace.steps), reduction=reduction, support=support)
 
 
 def _searched_around(photo: Tensor, marks: Tensor, options: Options, trace: Trace) -> _Search:
@@ -102,6 +104,8 @@ def _searched(photo: Tensor, options: Options, trace: Trace) -> _Search:
     rating = rating and rating._replace(candidate=found)
     if rating is None:
         trace.record("Algorithm 3" if options.method == "gaussian" else "Algorithm 1", None, True)
+        if settings.published:
+            return _Search(readings, options, Survey(Rating.unjudged(found)))
     elif options.kernel_only and rating.confidence > enough:
         return _Search(readings, options, Survey(rating))
     overall = survey(readings, found) if rating is None else vetted(readings, rating)
@@ -121,7 +125,7 @@ def _concluded(searched: _Search) -> Estimate:
     if best is None:
         return Estimate(Candidate(unblurred, readings.responses[0]), SHARP, 0.0)
     rating, shares = best
-    found, verdict = rating.candidate, rating.verdict
+    found, verdict = rating.candidate, RESTORED if settings.published else rating.verdict
     if not effort(verdict, rating.confidence):
         return Estimate(Candidate(unblurred, found.response), verdict, 0.0)
     if rating.width < settings.sharp:  # every lens is that soft
@@ -129,48 +133,36 @@ def _concluded(searched: _Search) -> Estimate:
     found, (_, rows, columns) = found.within(support) if support else found, _inside(options)
     corner = rows.start or 0, columns.start or 0
     found = found._replace(field=found.field and found.field.moved(*corner))
-    everywhere = options.region != WHOLE or settings.published
+    everywhere = options.region != WHOLE
     where = None if everywhere or shares is None else shares._replace(corner=corner)
     return Estimate(found, verdict, rating.confidence, where)
 
 
 def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
     """A caller's kernel or field is taken on trust. Only its treatment may be left to find."""
-    photo, responses = _masked(photo, options), options.responses(photo)
+    photo, responses = filled(photo, options.known), options.responses(photo)
     field = Field.over(kernel, size_of(photo)) if kernel.ndim == 5 else None
     found = Candidate(field.middle if field else kernel, responses[0], field=field)
     if peak(kernel).min() == 1:
         return Estimate(found, SHARP, 1.0)
+    reduction = reduction_for_kernels(found.kernels, largest_reduction(photo, options))
+    if reduction > 1:
+        photo, options = reduce(photo, reduction), reduced_options(options, reduction)
+        found = found.zoomed(1 / reduction)._replace(zoom=1.0)
     marks = _marks(photo, options)
     if marks is not None:
-        marks = without_trails(marks, photo, kernel)
-    if responses != (LINEAR,):
+        marks = without_trails(marks, photo, found.blur)
+    if options.settings.published:
+        found = under(found.response, found)
+    elif responses != (LINEAR,):
         options = options.without(marks)
         tried = found.part(*_inside(options)[1:])
         readings = _readings(photo.detach(), options)
         chosen = choose_treatment(readings, tried.within(extent(found.kernels)))
         found = found._replace(response=chosen.response, smoothing=chosen.smoothing)
-    return Estimate(found, RESTORED, 1.0, overlays=marks)
-
-
-def restore(photo: Tensor, blur: Estimate, options: Options, progress: Progress) -> Tensor:
-    found, strength = blur.found, options.strength * effort(blur.verdict, blur.confidence)
-    options = replace(options.without(blur.overlays), strength=strength)
-    if strength < 1e-3:
-        return photo.clone()
-    if options.known is None:
-        restored = sharpen(photo, found, options, progress)
-    else:
-        inside, restored = bounds(options.known, size_of(found.kernel)), photo.clone()
-        part, known = photo[inside], options.known[inside]
-        found, options = found.part(*inside[1:]), replace(options, known=known)
-        sharp = sharpen(filled(part, known), found, options, progress)
-        restored[inside] = torch.where(known, sharp, part)
-    return restored if blur.shares is None else blur.shares.blend(photo, restored)
-
-
-def _masked(photo: Tensor, options: Options) -> Tensor:
-    return photo if options.known is None else filled(photo, options.known)
+    return Estimate(
+        found, RESTORED, 1.0, overlays=marks, reduction=reduction, support=size_of(kernel)
+    )
 
 
 def _marks(photo: Tensor, options: Options) -> Tensor | None:
@@ -191,4 +183,4 @@ def _readings(photo: Tensor, options: Options) -> Readings:
         known = options.known[options.region]
         inside = bounds(known, options.support or (1, 1))
         photo = filled(photo[inside], known[inside])
-    return Readings(as_picture(photo), options.responses(photo))
+    return Readings(as_picture(photo), options.responses(photo), provenance=options.provenance)

@@ -80,17 +80,23 @@ class Tones(NamedTuple):
 class Readings:
     """Each reading is made on first use, and once. Unless `bounded`, white is taken for exact."""
 
-    def __init__(self, photo: Tensor, responses: Sequence[Response], bounded: bool = True) -> None:
+    def __init__(
+        self,
+        photo: Tensor,
+        responses: Sequence[Response],
+        bounded: bool = True,
+        provenance: Provenance | None = None,
+    ) -> None:
         self.photo, self.responses, self.size = photo, responses, size_of(photo)
         self.noise, self._tracked = luma_noise(photo), torch.is_grad_enabled()
-        self._bounded = bounded
+        self._bounded, self._provenance = bounded, provenance
         self._made: dict[tuple[Response, float], Observation] = {}
         self._places: dict[tuple[Response, float, int], Place] = {}
         self._tones: dict[Response, Tones] = {}
 
     @cached_property
     def provenance(self) -> Provenance:
-        return Provenance.of(self.photo.detach(), self.responses)
+        return self._provenance or Provenance.of(self.photo.detach(), self.responses)
 
     def at(self, response: Response, zoom: float = 1.0) -> Observation:
         if (response, zoom) not in self._made:

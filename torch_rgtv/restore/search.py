@@ -61,7 +61,7 @@ def search_published(scales: Scales) -> Candidate:
     """Algorithm 1 as it is printed, with one start."""
     (response,), start = scales.readings.responses, scales.settings.starts[0]
     (found,) = scales.coarse([start if response.linear else start.for_curve()], response)
-    return choose_treatment(scales.readings, scales.fine(found))
+    return under(response, scales.fine(found))
 
 
 def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Candidate:
@@ -69,8 +69,10 @@ def search_gaussian(readings: Readings, bound: Size, settings: Settings) -> Cand
     plain = readings.at(readings.responses[0])
     kernel = estimate_gaussian(plain, bound, settings)
     found, narrower = Candidate(kernel, plain.response), resample(kernel, size_of(kernel), NARROWER)
+    if settings.published:
+        return under(plain.response, found)
     found = choose_treatment(readings, found)
-    if settings.published or width(narrower.detach()) < settings.sharp:
+    if width(narrower.detach()) < settings.sharp:
         return found
     first, second = rate(readings, [found, found._replace(kernel=narrower)], FINE_WINDOW)
     return duel(readings, first, second, 0.8 * MARGIN).candidate

@@ -264,7 +264,7 @@ class Settings:
     iterations: int = 10
     """Reweightings of the deconvolution's graph."""
     learned: bool = False
-    """Refine the deconvolution with the trained network."""
+    """Restore by the learned RGTV solve, and not by the classical deconvolution alone."""
     overlays: bool = True
     """Look for frames, stamps and faulty pixels, and leave them as they are."""
     skipped: tuple[str, ...] = field(default=(), repr=False)

@@ -2,20 +2,41 @@
 
 import math
 
+import torch
 import torch.nn.functional as F
 from torch import Tensor
 
 from ...blur.colour import luma
 from ...blur.fft import size_of
 from ...blur.operator import Blur
+from ...blur.response import Response
 from ...blur.sensor import Observation, shrink
 from ..readings import Candidate
-from .solver import hyper_laplacian
+from ..settings import Settings
+from .solver import hyper_laplacian, prior_weight
 
 LEAST_SIDE = 48
+SHARED_EDGES = 0.5  # the correlation of two channels' gradients
 # Shares of the prior's weight: larger pixels have less noise, and so has the mean of the channels.
 HALF_WEIGHT, LUMA_WEIGHT = 0.6, 0.8
 HALF_ROUNDS, FULL_ROUNDS, COLOUR_ROUNDS = 0.7, 0.5, 0.2  # as shares of those of a plain solve
+# What the learned solve was trained to start from. A camera hides most of its noise.
+START_ROUNDS, CAMERA_WEIGHT = 0.7, 4.5
+
+
+def are_colours(photo: Tensor, response: Response) -> bool:
+    """Whether its channels share their edges, as colours do, and stains or bands need not."""
+    if photo.shape[1] != 3 or not response.linear:
+        return photo.shape[1] == 3
+    small = F.avg_pool2d(photo.detach()[0], 4, ceil_mode=True)  # which has little noise
+    slopes = torch.cat([small.diff(dim=dim).flatten(1) for dim in (-2, -1)], 1)
+    return bool(F.cosine_similarity(slopes, slopes.roll(1, 0)).median() > SHARED_EDGES)
+
+
+def first_estimate(seen: Observation, blur: Blur, found: Candidate, settings: Settings) -> Tensor:
+    """A short solve, which finds the colours, the margin and the light of what was clipped."""
+    weight = prior_weight(seen.noise, settings) * (1 if seen.response.linear else CAMERA_WEIGHT)
+    return deconvolved(seen, blur, found, weight, math.ceil(START_ROUNDS * settings.iterations))
 
 
 def deconvolved(

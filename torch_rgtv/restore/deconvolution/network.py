@@ -1,4 +1,4 @@
-"""The small trained networks that take ringing, grain and blocks out of a deconvolution."""
+"""The network by which the linear layer takes ringing and noise out of a deconvolution."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,12 +11,11 @@ from ..._compat import widen_refiner
 from ...blur.borders import Canvas
 from ...blur.colour import luma
 from ...blur.fft import size_of
-from ...blur.field import Field
 from ...blur.operator import Blur
 from ...blur.sensor import Observation, value_range
 from ..unet import UNet
 
-SHARED_INPUTS = 7  # the planes that a stage reads beside the context
+INPUTS = 8  # the planes that a stage reads
 
 
 class Draft(NamedTuple):
@@ -27,35 +26,14 @@ class Draft(NamedTuple):
     kernel: Tensor
     noise: Tensor
     context: Tensor
-    """For linear values, `(B, 1, 1, 1)`: 1 if the kernel is exact, and less if it is in doubt.
-    Behind a curve, the planes of `_lighting`."""
+    """`(B, 1, 1, 1)`: 1 if the kernel is exact, and less if it is in doubt."""
 
     @classmethod
     def of(cls, seen: Observation, blur: Blur, x: Tensor) -> "Draft":
         misfit = seen.seen() * seen.coded_misfit(blur(seen.response.light(x)))
         images = seen.values, x.clamp(*value_range(seen.values)), misfit
         planes = torch.cat([luma(seen.canvas.crop(image)) for image in images], 1)
-        context = torch.ones_like(seen.noise) if seen.response.linear else _lighting(seen, blur, x)
-        return cls(planes, blur.kernel, seen.noise, context)
-
-
-def _lighting(seen: Observation, blur: Blur, x: Tensor) -> Tensor:
-    """What the luma of a camera photo leaves out, as four planes of the order of 1.
-
-    They are the light past white, the glare that a wrong kernel would misplace, the share of each
-    pixel's blur that was clipped, and the saturation.
-    """
-    canvas, response, colours = seen.canvas, seen.response, seen.canvas.crop(x)
-    grey, shown = luma(colours), colours.clamp(0, 1)
-    glare = canvas.crop(blur.filter(canvas.extend(response.light(grey)), blur.power))
-    clipped = (canvas.crop(seen.values) >= response.clips_at).to(x.dtype).mean(1, keepdim=True)
-    planes = (
-        2 * grey.clamp_min(1).log(),
-        ((response.values(glare.clamp_min(0)) + 0.1) / (grey.clamp_min(0) + 0.1)).log(),
-        2 * canvas.crop(blur.adjoint(canvas.pad(clipped))),
-        3 * (shown.amax(1, keepdim=True) - shown.amin(1, keepdim=True)),
-    )
-    return torch.cat(planes, 1)
+        return cls(planes, blur.kernel, seen.noise, torch.ones_like(seen.noise))
 
 
 class Refiner(nn.Module):
@@ -65,20 +43,16 @@ class Refiner(nn.Module):
     and from the ringing of a wrong kernel. The kernel reaches it in no other way.
     """
 
-    inputs, deep = SHARED_INPUTS + 1, False
-
     def __init__(self, stages: int = 3) -> None:
         super().__init__()
         strengths = [[[math.log(strength)]] for strength in (15, 150, 1500)]
         self.log_strengths = nn.Parameter(torch.tensor([strengths] * stages))
-        self.stages = nn.ModuleList(
-            UNet(self.inputs, 32, 48, deep=self.deep) for _ in range(stages)
-        )
+        self.stages = nn.ModuleList(UNet(INPUTS, 32, 48) for _ in range(stages))
 
-    def forward(self, draft: Draft, field: Field | None = None) -> Tensor:
+    def forward(self, draft: Draft) -> Tensor:
         (photo, start, misfit), noise = draft.planes.split(1, 1), draft.noise
         canvas = Canvas.around(photo, size_of(draft.kernel))
-        blur, unit = Blur.of(field or draft.kernel, canvas), 2 * noise + 0.02
+        blur, unit = Blur.of(draft.kernel, canvas), 2 * noise + 0.02
         rough = (blur.roughness() + 0.05) * (noise.square() + 0.003**2)
         level = ((noise / 0.01).log() / 2).expand_as(photo)
         context = draft.context.expand(-1, -1, *size_of(photo))
@@ -104,11 +78,5 @@ class Refiner(nn.Module):
         return correction
 
     def _load_from_state_dict(self, state: dict[str, Tensor], *arguments: Any) -> None:
-        widen_refiner(state, self.inputs)
+        widen_refiner(state, INPUTS)
         super()._load_from_state_dict(state, *arguments)
-
-
-class CameraRefiner(Refiner):
-    """For a photo behind a curve, where a lamp rings far and the grain is not white."""
-
-    inputs, deep = SHARED_INPUTS + 4, True

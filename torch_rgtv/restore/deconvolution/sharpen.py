@@ -5,60 +5,77 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from ...blur.colour import luma
 from ...blur.fft import Part, size_of
 from ...blur.noise import QUANTISATION, estimate_noise
-from ...blur.sensor import Observation, full_scale, value_range
+from ...blur.sensor import Observation, full_scale, normalised, value_range
 from ..options import Options
 from ..readings import Candidate
+from ..settings import Settings
 from ..weights import shipped
-from .channels import deconvolved
+from .channels import are_colours, deconvolved, first_estimate
 from .halos import without_halos
-from .network import CameraRefiner, Draft, Refiner
+from .restorer import Restorer
 from .solver import prior_weight
-from .tiling import Progress, tiled
+from .tiling import Progress, share_of, tiled
 
 MOST_LEARNED_NOISE = 0.03
-KERNEL_DOUBT = 1.5  # the least noise that the linear refiner is told of, in model errors
 # The judge's short trials stay near their soft start, so a full solve needs more weight.
 CONVERGED = 1.6
 
 
 def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progress) -> Tensor:
     """Deconvolve one `(1, C, H, W)` photo."""
-    kernel, response = found.kernel, found.response
-    settings, strength, scale = options.settings, options.strength, full_scale(photo)
+    if photo.shape[1] == 1 or are_colours(photo, found.response):
+        return _sharpen_jointly(photo, found, options, progress)
+    bands = (
+        _sharpen_jointly(band, found, options, share_of(progress, index, photo.shape[1]))
+        for index, band in enumerate(photo.split(1, 1))
+    )
+    return torch.cat(list(bands), 1)
+
+
+def _sharpen_jointly(
+    photo: Tensor, found: Candidate, options: Options, progress: Progress
+) -> Tensor:
+    response, strength, scale = found.response, options.strength, full_scale(photo)
     # All that is measured on the photo is measured on the whole of it, so that tiles agree.
     black, white = value_range(photo)
     # The sensor's white may be lower than the file's.
     white = torch.where(photo.max() >= response.clips_at * scale, white * scale, white)
-    measured = estimate_noise(photo, scale)
-    noise = measured if options.noise is None else options.noise / scale * torch.ones_like(measured)
-    smoothing = found.smoothing * CONVERGED if options.noise is None and not response.linear else 1
-    weight = smoothing * prior_weight(noise, settings) if options.weight is None else options.weight
-    weight = weight / strength
-    refiner, grey_noise = Refiner if response.linear else CameraRefiner, noise
-    if settings.learned:
-        grey_noise = noise * estimate_noise(luma(photo), scale) / measured
-        # Only the camera's network learned from kernels that a search had found.
-        least = KERNEL_DOUBT * settings.model_error if response.linear else QUANTISATION
-        grey_noise = (grey_noise.clamp_min(least) / strength**0.5).clamp(
-            QUANTISATION, MOST_LEARNED_NOISE
-        )
+    learned = options.settings.learned and options.weight is None
+    offset = photo.new_zeros(())
+    if learned:  # it knows only pictures. Headroom keeps the top of a normalised one from clipping
+        boundless, low, high = normalised(photo), photo.min(), photo.max()
+        span = (high - low).clamp_min(1) / 0.8
+        scale, offset = torch.where(boundless, span, scale), boundless * (low - 0.1 * span)
+    noise = estimate_noise(photo, scale, offset) if options.noise is None else options.noise / scale
 
     def restore(part: Part) -> Tensor:
-        values, here = photo[part] / scale, found.part(*part[1:])
         known = None if options.known is None else options.known[part]
-        seen = replace(Observation.of(values, noise, response), known=known)
-        seen = seen.with_margin(size_of(kernel))
-        blur = here.on(seen.canvas)
-        x = deconvolved(seen, blur, here, weight, settings.iterations)
-        x = x if settings.published else without_halos(seen, blur, x)
-        sharp = seen.canvas.crop(x)
-        if settings.learned:
-            draft = Draft.of(seen, blur, x)._replace(noise=grey_noise, kernel=kernel)
-            sharp = sharp.clamp(*value_range(values)) + shipped(refiner, x)(draft, here.field)
-        sharp = (sharp * scale).clamp(black, white)
-        return sharp if strength >= 1 else torch.lerp(values * scale, sharp, strength)
+        seen = replace(Observation.of((photo[part] - offset) / scale, noise, response), known=known)
+        seen, here = seen.with_margin(size_of(found.kernel)), found.part(*part[1:])
+        x = (_solve_learned if learned else _solve_classical)(seen, here, options)
+        sharp = (seen.canvas.crop(x) * scale + offset).clamp(black, white)
+        return sharp if strength >= 1 else torch.lerp(photo[part], sharp, strength)
 
-    return tiled(restore, photo, options.tile, size_of(kernel), progress)
+    return tiled(restore, photo, options.tile, size_of(found.kernel), progress)
+
+
+def _solve_learned(seen: Observation, found: Candidate, options: Options) -> Tensor:
+    """More smoothing is asked of the network by telling it of more noise."""
+    blur, settings = found.on(seen.canvas), options.settings
+    settings = replace(settings, smoothing=settings.smoothing / options.strength)
+    start = first_estimate(seen, blur, found, settings)
+    noise = seen.noise * (settings.smoothing / Settings().smoothing) ** 0.5
+    seen = replace(seen, noise=noise.clamp(QUANTISATION / 2, MOST_LEARNED_NOISE))
+    return shipped(Restorer, start)(seen, blur, start)
+
+
+def _solve_classical(seen: Observation, found: Candidate, options: Options) -> Tensor:
+    settings, weight = options.settings, options.weight
+    if weight is None:
+        hidden = options.noise is None and not seen.response.linear  # by the camera's processing
+        weight = prior_weight(seen.noise, settings) * (found.smoothing * CONVERGED if hidden else 1)
+    blur = found.on(seen.canvas)
+    x = deconvolved(seen, blur, found, weight / options.strength, settings.iterations)
+    return x if settings.published else without_halos(seen, blur, x)

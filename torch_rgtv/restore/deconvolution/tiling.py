@@ -17,6 +17,11 @@ def silent(done: float) -> None:
     """The progress that nobody watches."""
 
 
+def share_of(progress: Progress, index: int, count: int) -> Progress:
+    """That of one of several equal parts of the work."""
+    return lambda done: progress((index + done) / count)
+
+
 def tiled(
     restore: Callable[[Part], Tensor], image: Tensor, tile: int, support: Size, progress: Progress
 ) -> Tensor:

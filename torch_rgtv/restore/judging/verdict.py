@@ -46,6 +46,12 @@ class Rating(NamedTuple):
         rows = torch.stack(figures, 1).tolist()
         return [cls(candidate, *row) for candidate, row in zip(candidates, rows, strict=True)]
 
+    @classmethod
+    def unjudged(cls, candidate: Candidate) -> "Rating":
+        """Where no network may be asked, the odds are even."""
+        kernel = candidate.kernel.detach()
+        return cls(candidate, 0.0, 0.5, 1.0, float(width(kernel)), float(roundness(kernel)))
+
     @property
     def looks_sharp(self) -> bool:
         return self.blurred < 0.5

@@ -7,8 +7,10 @@ from torch import Tensor
 from ...blur.fft import WHOLE, Part, Size, size_of
 
 
-def filled(photo: Tensor, known: Tensor) -> Tensor:
+def filled(photo: Tensor, known: Tensor | None) -> Tensor:
     """With each unknown pixel a smooth mean of the nearest known ones."""
+    if known is None:
+        return photo
     weights, channels = known.to(photo.dtype), photo.split(1, 1)  # one by one takes less memory
     return torch.cat([_pulled(channel * weights, weights) for channel in channels], 1)
 

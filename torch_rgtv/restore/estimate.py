@@ -1,0 +1,34 @@
+"""What is known of a photo's blur, once the search has ended."""
+
+from typing import NamedTuple
+
+from torch import Tensor
+
+from ..blur.fft import Size
+from ..blur.kernels import delta, extent, peak
+from .judging.survey import Shares
+from .readings import Candidate
+from .trace import Step
+
+
+class Estimate(NamedTuple):
+    found: Candidate
+    verdict: str
+    confidence: float
+    shares: Shares | None = None
+    """Where to apply it, if not everywhere."""
+    overlays: Tensor | None = None
+    """A mask of the pixels that it never touched, if there are any."""
+    steps: tuple[Step, ...] = ()
+    reduction: int = 1
+    """How many of the photo's pixels span one of the working scale, in which the rest counts."""
+    support: Size | None = None
+    """The caller's, in the photo's pixels."""
+
+    def at_full_size(self) -> Candidate:
+        if self.reduction == 1:
+            return self.found
+        if peak(self.found.kernels).min() == 1:
+            return Candidate(delta(self.support or (1, 1), self.found.kernel), self.found.response)
+        found = self.found.zoomed(self.reduction)
+        return found.within(self.support or extent(found.kernels))
