@@ -8,9 +8,16 @@ import torch.nn.functional as F
 from support import coded, gain, photo, photograph, psnr, shake
 
 import torch_rgtv as rgtv
+from torch_rgtv.blur.camera import through_jpeg
 from torch_rgtv.blur.kernels import likeness, stack, width
 from torch_rgtv.blur.synthetic import gaussian_kernel
-from torch_rgtv.restore.working_scale import enlarge, reduce, reduction_for_kernels
+from torch_rgtv.restore.options import Options
+from torch_rgtv.restore.working_scale import (
+    enlarge,
+    reduce,
+    reduction_for_kernels,
+    reduction_for_search,
+)
 
 LIGHT = 1.1 * photo("astronaut", 512)[..., :451, :509] ** 2.2
 GAUSSIAN = gaussian_kernel(16 * torch.eye(2)[None], (25, 25))
@@ -23,7 +30,7 @@ def small_frames(monkeypatch):
 
 @functools.cache
 def shaken(size):
-    return photograph(LIGHT, shake(size), 0.005)
+    return through_jpeg(photograph(LIGHT, shake(size), 0.005), 90)
 
 
 def scale_of(result):
@@ -45,6 +52,7 @@ def test_a_wide_shake_is_solved_small_and_told_in_the_photos_pixels():
     assert width(result.kernel) == pytest.approx(float(width(shake(37))), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_region_and_a_mask_count_in_the_photos_pixels():
     mask = F.pad(torch.zeros(31, 45), (301, 163, 100, 320), value=1)
     result = rgtv.deblur(shaken(37), region=(101, 30, 331, 301), mask=mask)
@@ -54,11 +62,13 @@ def test_a_region_and_a_mask_count_in_the_photos_pixels():
 
 
 def test_a_short_shake_stays_at_full_size():
-    assert scale_of(rgtv.deblur(shaken(7), varying=False)) == "working scale 1/1"
+    options = Options(settings=rgtv.Settings())
+    assert [reduction_for_search(shaken(n), options, linear=False) for n in (7, 37)] == [1, 2]
 
 
 def test_a_given_kernel_is_reduced_only_if_it_passes_no_detail():
-    assert reduction_for_kernels(shake(37), 4) == 1 and reduction_for_kernels(GAUSSIAN, 9) == 6
+    # The Gaussian passes exp(-(2π 4 f)²) of the power: 0.2% at a fifth of Nyquist, 1.2% at a sixth.
+    assert reduction_for_kernels(shake(37), 4) == 1 and reduction_for_kernels(GAUSSIAN, 9) == 5
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ class Stage(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.network = UNet(STAGE_PLANES + SHARED_PLANES, 32, 48, outputs=2 + EDGES, deep=True)
-        self.log_strengths = nn.Parameter(torch.tensor([15.0, 150, 1500]).log().view(3, 1, 1))
+        self.log_strengths = nn.Parameter(torch.tensor([[[math.log(s)]] for s in (15, 150, 1500)]))
         self.log_beta, self.log_sigma, self.log_mu = (
             nn.Parameter(torch.tensor(math.log(value))) for value in (0.005, 0.2, 0.5)
         )
