@@ -135,6 +135,15 @@ def test_raw_is_not_brightened_by_its_brightest_spot(peak, read):
     assert (green[5, 5], green[32, 32]) == pytest.approx((0.2, peak), abs=0.002)
 
 
+@pytest.mark.parametrize("options", [{}, {"lossless": True}, {"xmp": b"<a/>"}])
+def test_the_size_of_a_webp_is_judged_from_its_header(options, tmp_path):
+    (tmp_path / "a").write_bytes(by_pillow("WEBP", **options))
+    with pytest.raises(ValueError, match="64x48 is"):
+        load_photo(tmp_path / "a", max_megapixels=0.001)
+    expected = torch.tensor(np.array(Image.open(tmp_path / "a"))).permute(2, 0, 1) / 255
+    assert_close(load_photo(tmp_path / "a").image, expected)
+
+
 def test_the_video_range_of_a_png_is_widened(read):
     ramp = np.uint8([[[16] * 3, [89] * 3, [235] * 3]])
     plain, chunk = bytes(imagecodecs.png_encode(ramp)), b"cICP\x01\x0d\0\0"
@@ -146,6 +155,7 @@ def test_alpha_is_found_wherever_it_stands_and_taken_out_of_the_colours(read):
     half = np.full((48, 64, 4), (50, 50, 50, 102), "u1")
     spare = np.dstack([half, RGB[..., 0]])
     tiff = by_tifffile(spare, photometric="rgb", extrasamples=["assocalpha", "unspecified"])
+    assert read(tiff).notes == ("its channels after the alpha were left out",)
     for photo in (read(tiff), read(heic(half, "RGBa"))):
         assert_close(photo.alpha, torch.full((1, 48, 64), 0.4), atol=0.01, rtol=0)
-        assert_close(photo.image[:3], torch.full((3, 48, 64), 125 / 255), atol=0.02, rtol=0)
+        assert_close(photo.image, torch.full((3, 48, 64), 125 / 255), atol=0.02, rtol=0)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from . import exif, iptc, xmp
-from .formats import avif, heif, jpeg, jxl, pillow, png, pnm, raw, tiff
+from .formats import avif, heif, jpeg, jxl, pillow, png, pnm, raw, tiff, webp
 from .formats.base import Refusal, Stored
 from .photo import Photo
 from .samples import PLAIN_TYPES, limits, to_tensor
@@ -23,7 +23,8 @@ SIGNATURES: dict[bytes, Decoder] = {
     rb"\x89PNG": png.decode,
     rb"II\*\0.{4}CR\x02|IIR[OS]|MMOR|IIU\0|II.{4}HEAPCCDR|FUJIFILM|\0MRM|.{4}ftypcrx ": raw.decode,
     rb"II[*+]\0|MM\0[*+]": tiff.decode,
-    rb"RIFF.{4}WEBP|GIF8[79]a|BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0": pillow.decode,
+    rb"RIFF.{4}WEBP": webp.decode,
+    rb"GIF8[79]a|BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0": pillow.decode,
     rb".{4}ftyp(.{4})*avi[fs]": avif.decode,
     rb".{4}ftyp(he[iv][cxms]|m[is]f1)": heif.decode,
     rb"\xff\x0a|\0\0\0\x0cJXL ": jxl.decode,

@@ -1,10 +1,9 @@
-"""Pixels by way of Pillow, and the formats that need nothing more: WebP, BMP and GIF.
+"""Pixels by way of Pillow, and the formats that need nothing more: BMP and GIF.
 
 Its classes are called by name. `Image.open` has a limit on size that only a global can lift.
 """
 
-import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from io import BytesIO
 from typing import Any
@@ -13,14 +12,11 @@ import numpy as np
 from PIL import Image, ImageCms
 from PIL.BmpImagePlugin import BmpImageFile
 from PIL.GifImagePlugin import GifImageFile
-from PIL.WebPImagePlugin import WebPImageFile
 
 from ..tags import Tags
-from .base import Stored, check_size, note_parts, note_trailer
+from .base import Stored, check_size
 
-WEBP_CHUNKS = {b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP "}
 READERS: dict[bytes, Callable[[BytesIO], Image.Image]] = {
-    b"RI": WebPImageFile,
     b"BM": BmpImageFile,
     b"GI": GifImageFile,
 }
@@ -32,19 +28,7 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
     if comment := picture.info.get("comment"):
         text = ("Comment", comment.decode(errors="surrogateescape"))
         stored.tags = replace(stored.tags, text=(text,))
-    if content.startswith(b"RIFF"):
-        end = 8 + int.from_bytes(content[4:8], "little")
-        note_parts(stored, "chunks", set(_riff_names(content[:end])) - WEBP_CHUNKS)
-        note_trailer(stored, content[end:])
     return stored
-
-
-def _riff_names(content: bytes) -> Iterator[bytes]:
-    at = 12
-    while at + 8 <= len(content):
-        name, size = struct.unpack_from("<4sI", content, at)
-        yield name
-        at += 8 + size + size % 2
 
 
 def decode_picture(picture: Image.Image, max_megapixels: float) -> Stored:

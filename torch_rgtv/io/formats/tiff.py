@@ -141,7 +141,8 @@ def _samples(page: "tifffile.TiffPage") -> Stored | None:
     extras = enumerate(page.extrasamples, samples.shape[2] - len(page.extrasamples))
     place, kind = next((extra for extra in extras if extra[1]), (0, None))  # 0 is unspecified
     if alpha := kind is not None:
-        samples = samples[..., sorted(range(samples.shape[2]), key=place.__eq__)]  # alpha goes last
+        notes += ["its channels after the alpha were left out"] * (place + 1 < samples.shape[2])
+        samples = samples[..., : place + 1]
     if kind == tifffile.EXTRASAMPLE.ASSOCALPHA:
         unmultiply(samples)
     tags = Tags(grey_bands=photometric.startswith("MINIS") and samples.shape[2] > 1 + alpha)
