@@ -16,6 +16,7 @@ RECIPES = {
     "guesser": "train_guesser.py",
     "guideddeblur": "train_unrolled.py",
     "judge": "train_judge.py",
+    "polisher": "train_polisher.py",
     "refiner": "train.py",
     "restorer": "train_restorer.py",
     "spotter": "train_spotter.py",

@@ -49,8 +49,11 @@ def check_layout(image: Tensor, name: str) -> None:
         )
 
 
-def checked_image(image: Tensor, name: str = "image") -> Tensor:
-    """A picture of rank 2, 3 or 4 as a promoted `(B, C, H, W)`, with its values checked."""
+def checked_image(image: Tensor, name: str = "image", mask: Tensor | None = None) -> Tensor:
+    """A picture of rank 2, 3 or 4 as a promoted `(B, C, H, W)`, with its values checked.
+
+    What a `mask` leaves out may hold anything. If that is no value of a picture, it becomes 0.
+    """
     check_floats(image, name)
     if not 2 <= image.ndim <= 4:
         raise ValueError(
@@ -59,7 +62,10 @@ def checked_image(image: Tensor, name: str = "image") -> Tensor:
         )
     batch = image[(None,) * (4 - image.ndim)]
     check_layout(batch, name)
-    low, high = _finite_range(batch, name)
+    if mask is not None:
+        batch = batch.where(checked_mask(mask, batch) | (batch.abs() <= LARGEST_VALUE), 0)
+    remedy = "leave them out with mask=image.isfinite(), of one channel, or use torch.nan_to_num"
+    low, high = _finite_range(batch, name, remedy if name == "image" else "use torch.nan_to_num")
     if max(high, -low) > LARGEST_VALUE:
         raise ValueError(
             f"{name} has values from {low:.4g} to {high:.4g}; expected the range [0, 1]: "
@@ -105,8 +111,15 @@ def shaped_kernel(kernel: Tensor, image: Tensor | None = None) -> Tensor:
 
 
 def shaped_blur(kernel: Tensor, image: Tensor | None = None) -> Tensor:
-    """`shaped_kernel`, or else a field of them, as `(B or 1, rows, columns, h, w)`."""
+    """`shaped_kernel`, or one for each channel, or a field `(B or 1, rows, columns, h, w)`."""
     check_floats(kernel, "kernel")
+    if kernel.ndim == 4 and image is not None and kernel.shape[1] > 1:
+        if kernel.shape[1] != image.shape[1]:
+            raise ValueError(
+                f"kernel has shape {tuple(kernel.shape)}, and the image {image.shape[1]} channels; "
+                "give one kernel for all of them, or one for each"
+            )
+        return kernel.to(shaped_kernel(kernel[:, :1], image))
     if kernel.ndim != 5:
         return shaped_kernel(kernel, image)
     grid = kernel.shape[1], kernel.shape[2]
@@ -181,10 +194,10 @@ def full_precision(x: Tensor) -> AbstractContextManager[object]:
     return nullcontext() if x.is_meta else torch.autocast(x.device.type, enabled=False)
 
 
-def _finite_range(x: Tensor, name: str) -> tuple[float, float]:
+def _finite_range(
+    x: Tensor, name: str, remedy: str = "use torch.nan_to_num"
+) -> tuple[float, float]:
     low, high = torch.stack(x.detach().aminmax()).tolist()
     if not math.isfinite(high - low):
-        raise ValueError(
-            f"{name} holds NaN or infinity; expected finite values: use torch.nan_to_num"
-        )
+        raise ValueError(f"{name} holds NaN or infinity; expected finite values: {remedy}")
     return low, high

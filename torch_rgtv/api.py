@@ -65,7 +65,7 @@ def deblur(
     >>> deblur(torch.full((3, 32, 32), 0.5)).verdict
     'sharp'
     """
-    batch, progress = checked_image(image), progress or silent
+    batch, progress = checked_image(image, mask=mask), progress or silent
     shared = _options(preset, undo_srgb, kernel_size, method, strength, tile)
     shared = _varying(_within(batch, shared, region), varying, focal_length)
     options = _for_each(batch, shared, mask, noise)
@@ -74,7 +74,8 @@ def deblur(
     sharp, used = _restore(batch, used, options, share_of(progress, 1, 2))
     blurs = [blur._replace(steps=done.steps) for blur, done in zip(blurs, used, strict=True)]
     levels = None if noise is None else _levels(noise, batch)
-    return Result.of(image, sharp, blurs, levels)
+    seen = image if mask is None else _like(image, batch, None)
+    return replace(Result.of(seen, sharp, blurs, levels), image=_like(image, sharp, mask))
 
 
 def estimate_kernel(
@@ -98,12 +99,13 @@ def estimate_kernel(
         preset: "default", "best", "paper", or a `Settings`.
         region: `(x, y, width, height)` of the part to estimate on.
         mask: `(H, W)` or `(B or 1, 1, H, W)`. Where it is False or 0, pixels are no evidence and
-            stay as they are. Frames, stamps and hot pixels are found without it.
+            stay as they are, even if NaN. Frames, stamps and hot pixels are found without it.
         undo_srgb: whether the values are light behind the sRGB curve, as a camera writes them,
             or were themselves blurred. `None` finds out.
         progress: called with the share of the work that is done.
     """
-    batch, shared = checked_image(image), _options(preset, undo_srgb, kernel_size, method)
+    batch = checked_image(image, mask=mask)
+    shared = _options(preset, undo_srgb, kernel_size, method)
     options = _for_each(batch, replace(_within(batch, shared, region), kernel_only=True), mask)
     blurs = _estimate(batch, options, progress or silent)
     return stack([blur.at_full_size().kernel for blur in blurs]).to(image.dtype)
@@ -126,18 +128,19 @@ def deconvolve(
 
     Args:
         image: as for `estimate_kernel`, like `preset`, `mask`, `undo_srgb` and `progress`.
-        kernel: `(h, w)` or `(B or 1, 1, h, w)`, or a field `(B or 1, rows, columns, h, w)` whose
-            cells share out the frame evenly. Each kernel is scaled to a sum of 1.
+        kernel: `(h, w)`, `(B or 1, C or 1, h, w)`, or a field `(B or 1, rows, columns, h, w)`
+            whose cells share out the frame evenly. Each kernel is scaled to a sum of 1.
         noise: the noise's standard deviation, one for all or `(B,)`. Estimated if not given.
         weight: that of the hyper-Laplacian prior. To give one asks for the classical
             deconvolution, in place of the learned RGTV solve.
         strength: under 1 is gentler, down to no change at 0. Over 1 is crisper and noisier.
         tile: the side of the pieces in which a large image is restored.
     """
-    batch, shared = checked_image(image), _options(preset, undo_srgb, strength=strength, tile=tile)
+    batch = checked_image(image, mask=mask)
+    shared = _options(preset, undo_srgb, strength=strength, tile=tile)
     options = _for_each(batch, shared, mask, noise, weight)
     sharp, _ = _deconvolve(batch, kernel, options, progress or silent)
-    return sharp.reshape(image.shape).to(image.dtype)
+    return _like(image, sharp, mask)
 
 
 def deblurred(image: Tensor, kernel_size: KernelSize | None, method: str, preset: Preset) -> Tensor:
@@ -170,9 +173,21 @@ def _deconvolve(
 ) -> tuple[Tensor, list[Estimate]]:
     kernels = checked_blur(kernel, batch)
     kernels = kernels.expand(len(batch), *kernels.shape[1:])
+    if kernels.ndim == 4 and (count := kernels.shape[1]) > 1:  # each channel is then a sample
+        bands, kernels = (x.flatten(0, 1)[:, None] for x in (batch, kernels))
+        options = [each for each in options for _ in range(count)]
+        sharp, blurs = _deconvolve(bands, kernels, options, progress)
+        return sharp.view_as(batch), blurs[::count]
     with full_precision(batch):
         blurs = list(map(given, batch.split(1), kernels.split(1), options))
     return _restore(batch, blurs, options, progress)
+
+
+def _like(image: Tensor, sharp: Tensor, mask: Tensor | None) -> Tensor:
+    """In the shape and type of the image, and with its own values where the mask is 0."""
+    if mask is not None:
+        sharp = sharp.where(checked_mask(mask, sharp), image.reshape(sharp.shape))
+    return sharp.reshape(image.shape).to(image.dtype)
 
 
 def _options(

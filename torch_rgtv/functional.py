@@ -102,7 +102,7 @@ def rgtv_filter(
 
 
 def blur(x: Tensor, kernel: Tensor) -> Tensor:
-    """Convolve a photo by a kernel or a field, as if its border pixels went on outward."""
+    """Convolve by a kernel, one for each channel, or a field, as if the border pixels went on."""
     check_batch(x)
     signal = promote(x)
     return operator.blur(signal, shaped_blur(kernel, signal)).to(x.dtype)

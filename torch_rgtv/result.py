@@ -107,9 +107,14 @@ class Result:
             parts = map(_skeleton, blurred.split(1), kernels.split(1), self.undo_srgb.tolist())
             return torch.cat(list(parts)).reshape(self.image.shape).to(self.image.dtype)
 
+    def _shown(self) -> list[Tensor]:
+        """The first sample, before and after. A mask may have left it values that cannot show."""
+        nowhere = self.image.new_zeros(size_of(self.image))
+        return [checked_image(x.detach(), mask=nowhere)[:1] for x in (self._blurred, self.image)]
+
     def _panels(self, skeleton: bool = False) -> dict[str, Tensor]:
         """Of the first sample. A large one shows a detailed part: a thumbnail would hide blur."""
-        before, after = (checked_image(x.detach())[:1] for x in (self._blurred, self.image))
+        before, after = self._shown()
         grey = Observation.of(before, self.noise[:1]).grey()
         rows, columns = best_place(grey, SHOWN_SIDE).slices()
         panels = {"before": before[..., rows, columns], "after": after[..., rows, columns]}
@@ -128,7 +133,7 @@ class Result:
         """What a notebook shows: the first sample whole, and if it is large, a part of it too."""
         from .slider import slider  # which loads Pillow
 
-        whole = [checked_image(x.detach())[:1] for x in (self._blurred, self.image)]
+        whole = self._shown()
         caption, zoom = f"before | {self._caption()}", WHOLE_SIDE / max(size_of(self.image))
         if zoom >= 1:
             return slider(caption, *whole)

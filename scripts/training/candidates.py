@@ -13,10 +13,10 @@ from torch_rgtv.blur.fft import size_of
 from torch_rgtv.blur.kernels import delta, normalise, recentre, reframe, resample, rescale, width
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.simulation import Shot, random_kernel
-from torch_rgtv.restore.estimation.discs import likely_discs
 from torch_rgtv.restore.estimation.gaussian import estimate_gaussian
 from torch_rgtv.restore.estimation.pyramid import scaled_support, upsample
 from torch_rgtv.restore.estimation.scales import Scales
+from torch_rgtv.restore.estimation.spots import SpectralFit
 from torch_rgtv.restore.estimation.starts import from_trails
 from torch_rgtv.restore.judging.network import CELL
 from torch_rgtv.restore.judging.trial import LARGEST_KERNEL, WINDOW, staged, trial
@@ -112,7 +112,7 @@ def _searched(shot: Shot, response: Response) -> list[Group]:
     refined = scales.fine(best if chance(0.7) else _some(found, 1)[0])
     given = Candidate(shot.kernel if chance(0.5) else misjudge(shot.kernel), response)
     rough = upsample(_some(found, 1)[0].kernel, 1 / zoom, scaled_support(bound, 1))
-    others = [rough, *likely_discs(seen.at(LINEAR).values, bound)[:2]]
+    others = [rough, SpectralFit.of(seen.at(response)).best_spot(min(bound))[0]]
     final = [refined, _otherwise(refined), given, _otherwise(given)]
     final += [Candidate(kernel, response if chance(0.7) else SRGB) for kernel in others]
     final = list(map(_treated, final))

@@ -8,9 +8,20 @@ from torch import Tensor
 from torch.fft import irfft2, rfft2
 
 from torch_rgtv.blur.chance import uniform
-from torch_rgtv.blur.fft import WHOLE, shift_errors, size_of
+from torch_rgtv.blur.colour import luma
+from torch_rgtv.blur.fft import (
+    WHOLE,
+    fast_size,
+    laplacian_spectrum,
+    power,
+    shift_errors,
+    size_of,
+    transfer_function,
+)
 from torch_rgtv.blur.kernels import centroid, normalise, resample
 from torch_rgtv.blur.synthetic import soften
+
+USUAL_NOISE = 0.008  # its power, as a share of that of a scene's gradients
 
 
 def misjudge(kernel: Tensor) -> Tensor:
@@ -22,6 +33,33 @@ def misjudge(kernel: Tensor) -> Tensor:
     (row, column), (true_row, true_column) = centroid(wrong), centroid(kernel)
     size = kernel.shape[-2], kernel.shape[-1]
     return resample(wrong, size, centre=(row - true_row, column - true_column))
+
+
+def kernel_errors(kernel: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
+    """Of one kernel, at its best shift: the share that it adds to the error of a Wiener filter,
+    and the share of its mass that is misplaced by over a pixel or so, which draws halos.
+    """
+    grid = (fast_size(2 * max(*size_of(kernel), *size_of(truth), 16)),) * 2
+    found, true = (transfer_function(k, grid) for k in (kernel, truth))
+    roughness = laplacian_spectrum(kernel, grid)
+    heard = power(true) + USUAL_NOISE * roughness
+    weight = (power(true) + USUAL_NOISE * roughness / 4) / heard.square() / (roughness + 0.005)
+    with torch.no_grad():  # on a grid of eighths of a pixel, near the best whole shift
+        cross = weight * found * true.conj()
+        rows, columns = (
+            torch.fft.fftfreq(grid[0]).to(kernel),
+            torch.fft.rfftfreq(grid[1]).to(kernel),
+        )
+        near = torch.arange(-8, 9).to(kernel)[:, None] / 8
+        row, column = divmod(int(irfft2(cross, grid).argmax()), grid[1])
+        row, column = ((n + grid[0] // 2) % grid[0] - grid[0] // 2 for n in (row, column))
+        down, across = (
+            torch.exp(1j * math.tau * (n + near) * f) for n, f in ((row, rows), (column, columns))
+        )
+        row, column = divmod(int((down @ cross[0, 0] @ across.T).real.argmax()), len(near))
+    error = found * down[row, :, None] * across[column] - true
+    misplaced = irfft2(error * (-0.4 * roughness).exp(), grid).abs().sum() / 2
+    return (weight * power(error)).sum() / (USUAL_NOISE / heard).sum(), misplaced
 
 
 def squared_error(restored: Tensor, sharp: Tensor) -> Tensor:
@@ -41,7 +79,8 @@ def aligned(
     padded = F.pad(sharp, (reach,) * 4, mode="replicate")
     (h, w), (top, left) = size_of(image), (span.start or 0 for span in part)
     near = padded[..., top : top + h + 2 * reach, left : left + w + 2 * reach]
-    size, spectrum, costs = size_of(near), rfft2(near), shift_errors(near, image)[0, 0]
+    size, spectrum = size_of(near), rfft2(near)
+    costs = shift_errors(luma(near), luma(image))[0, 0]
     row, column = (n + 1 for n in divmod(int(costs[1:-1, 1:-1].argmin()), 2 * reach - 1))
     down = row + _vertex(*costs[row - 1 : row + 2, column].tolist())
     across = column + _vertex(*costs[row, column - 1 : column + 2].tolist())

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch_rgtv.blur.chance import chance, some, uniform
 from torch_rgtv.blur.conditions import PHONE_FRAME, resize
 from torch_rgtv.blur.kernels import extent, likeness, normalise, recentre, reframe, rescale
-from torch_rgtv.blur.response import Response
+from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.simulation import Shot
 from torch_rgtv.restore.estimation.scales import LAST_COARSE_ZOOM, Scales
 from torch_rgtv.restore.readings import Candidate, Readings
@@ -36,6 +36,15 @@ def believed_kernel(shot: Shot, response: Response, support: int) -> Tensor:
 
 
 def searched_photo(photos: Photos, side: int, support: int) -> Example:
+    """A `working_photo` with the kernel that is believed in place of the true one."""
+    photo = working_photo(photos, side, support)
+    shot = Shot(photo["blurred"].float(), photo["sharp"].float(), photo["kernel"])
+    return photo | {
+        "kernel": _tight(believed_kernel(shot, SRGB if photo["curved"] else LINEAR, support))
+    }
+
+
+def working_photo(photos: Photos, side: int, support: int) -> Example:
     """A photo at its working scale: `blurred`, `sharp`, its `kernel`, and whether it is `curved`.
 
     Some are a phone's, taken at several times the size.
@@ -50,10 +59,13 @@ def searched_photo(photos: Photos, side: int, support: int) -> Example:
     )
     blurred, sharp = (resize(x, (side, side)) for x in shot[:2])
     kernel = shot.kernel if factor == 1 else rescale(shot.kernel, 1 / factor)
-    kernel = believed_kernel(Shot(blurred, sharp, kernel), response, support)
     return {
         "blurred": blurred.half(),
         "sharp": sharp.half(),
-        "kernel": reframe(kernel, (max(extent(kernel)),) * 2),
+        "kernel": _tight(kernel),
         "curved": not response.linear,
     }
+
+
+def _tight(kernel: Tensor) -> Tensor:
+    return reframe(kernel, (max(extent(kernel)),) * 2)

@@ -44,10 +44,12 @@ def test_a_smear_has_the_moments_of_a_line():
 
 
 def test_a_spot_is_a_disc_that_can_be_heavy_or_hollow():
-    heavy, flat, ring = (spot_kernel(12, 0, profile) for profile in (-1, 0, 1))
+    heavy, flat, ring = spot_kernel(torch.tensor([[12.0, 0, p, 0, 0] for p in (-1, 0, 1)])).split(1)
     assert width(flat) == pytest.approx(12 / 2, rel=0.01)
     assert width(heavy) < 0.9 * width(flat) < 0.85 * width(ring)
-    soft = spot_kernel(12, 0.5, 0)[0, 0]
+    oval = covariance(spot_kernel(torch.tensor([[12, 0, 0, 0.1, -0.2]])))[0]
+    assert_close(oval, 36 * torch.tensor([[1.1, -0.2], [-0.2, 0.9]]).inverse(), atol=0.4, rtol=0)
+    soft = spot_kernel(torch.tensor([[12, 0.5, 0, 0, 0]]))[0, 0]
     middle = len(soft) // 2
     assert soft[middle, middle + 12] == pytest.approx(soft[middle, middle] / 2)
 

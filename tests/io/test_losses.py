@@ -159,3 +159,15 @@ def test_alpha_is_found_wherever_it_stands_and_taken_out_of_the_colours(read):
     for photo in (read(tiff), read(heic(half, "RGBa"))):
         assert_close(photo.alpha, torch.full((1, 48, 64), 0.4), atol=0.01, rtol=0)
         assert_close(photo.image, torch.full((3, 48, 64), 125 / 255), atol=0.02, rtol=0)
+
+
+def test_a_jpeg_xls_premultiplied_alpha_is_divided_out(tmp_path):
+    # Its pixels are all (20, 40, 10, 51), in 16 bits. `jxlinfo` reads it as premultiplied.
+    content = (
+        "0000000c4a584c200d0a870a00000014667479706a786c20000000006a786c20000000096a786c6c0a000000"
+        "2d6a786c63ff0a0810fc087e20285a040810100050004b188b15c27983f73f00d95c8c82908cc4cd4c00"
+    )
+    (tmp_path / "a.jxl").write_bytes(bytes.fromhex(content))
+    loaded = load_photo(tmp_path / "a.jxl")
+    assert_close(255 * loaded.image[:, 0, 0], torch.tensor([100.0, 200, 50]))
+    assert not loaded.notes

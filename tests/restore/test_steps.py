@@ -3,25 +3,29 @@ import skimage.measure
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from support import dense_convolution, dense_laplacian, observe, photo, psnr, shake
+from support import dense_convolution, dense_laplacian, observe, photo, photograph, psnr, shake
 from torch.testing import assert_close
 
 import torch_rgtv as rgtv
-from torch_rgtv.blur.kernels import likeness
+from torch_rgtv.blur.fft import laplacian_spectrum
+from torch_rgtv.blur.kernels import covariance, likeness, reframe
 from torch_rgtv.blur.noise import estimate_noise
 from torch_rgtv.blur.operator import Blur
 from torch_rgtv.blur.response import SRGB
 from torch_rgtv.blur.sensor import Observation
-from torch_rgtv.blur.synthetic import defocus_kernel
+from torch_rgtv.blur.synthetic import soften, spot_kernel
 from torch_rgtv.graph.grid import weighted_graph
-from torch_rgtv.restore.estimation.discs import likely_discs
+from torch_rgtv.restore.estimation.polisher import Polisher
 from torch_rgtv.restore.estimation.skeleton import restore_skeleton
+from torch_rgtv.restore.estimation.spectrum import Periodogram
+from torch_rgtv.restore.estimation.spots import SpectralFit
 from torch_rgtv.restore.estimation.taps import island_mass
 from torch_rgtv.restore.estimation.trails import trail_kernel
 from torch_rgtv.restore.inversion import Inversion
 from torch_rgtv.restore.judging.cepstrum import agreement
 from torch_rgtv.restore.readings import Readings
 from torch_rgtv.restore.settings import Schedule
+from torch_rgtv.restore.weights import shipped
 from torch_rgtv.restore.windows import best_place
 
 NOISE = torch.tensor(0.005)
@@ -135,8 +139,27 @@ def test_lamps_draw_the_kernel_the_right_way_round():
     assert trail_kernel(Observation.of(torch.rand_like(light) / 50, NOISE, SRGB), (41, 41)) is None
 
 
-@pytest.mark.parametrize("radius", [3.0, 7.5])
-def test_the_rings_of_a_spectrum_give_the_radius(radius):
-    blurred = observe(photo(side=400), defocus_kernel(radius, 17), 0.002)
-    disc = likely_discs(blurred, (61, 61))[0]
-    assert float(1 / disc.max() / torch.pi) ** 0.5 == pytest.approx(radius, rel=0.06)
+@pytest.mark.parametrize(
+    "shape", [(3.5, 0, 0, 0, 0), (7.5, 0.3, -0.4, 0, 0), (6, 0.1, 0.2, 0.12, -0.1)]
+)
+def test_the_rings_of_a_spectrum_give_the_shape_of_a_spot(shape):
+    truth = spot_kernel(torch.tensor([shape]))
+    fit = SpectralFit.of(Observation.of(observe(photo(side=400), truth, 0.002), NOISE))
+    spot, cost = fit.best_spot(61)
+    assert (covariance(spot) - covariance(truth)).norm() < 0.1 * covariance(truth).norm()
+    assert cost < fit.cost(shake(15)) / 2
+
+
+def test_a_periodogram_of_white_noise_is_that_of_the_gradient():
+    seen = Observation.of(torch.rand(1, 1, 600, 600) / 2, NOISE)
+    expected = laplacian_spectrum(seen.values, (16, 16))
+    assert_close(Periodogram.of(seen, 16).power, expected / expected.mean(), atol=0.05, rtol=0.05)
+
+
+def test_the_polisher_mends_a_soft_kernel():
+    truth = shake(17)
+    seen = Readings(photograph(photo("astronaut", 192) ** 2.2, truth), [SRGB]).at(SRGB)
+    rough = soften(reframe(truth, (21, 21)), 1.2)
+    *_, kernel = shipped(Polisher, rough)(seen, rough, 3)
+    before, after = (1 - likeness(reframe(truth, (21, 21)), k) for k in (rough, kernel))
+    assert after < before / 2

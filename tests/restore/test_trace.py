@@ -34,6 +34,6 @@ def test_a_skipped_step_does_not_run():
         trace = rgtv.deblur(photo("coffee", 96)[0], preset=rgtv.Settings(skipped=skipped)).trace
         return {step.name.rpartition(" / ")[2] for step in trace}
 
-    assert names() - names("disc") == {"disc"}
+    assert names() - names("lens spot") == {"lens spot"}
     with pytest.raises(ValueError, match="skipped is 'disk'"):
         names("disk")

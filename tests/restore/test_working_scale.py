@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from support import coded, gain, photo, photograph, psnr, shake
 
 import torch_rgtv as rgtv
+from torch_rgtv.api import deconvolution
 from torch_rgtv.blur.camera import through_jpeg
 from torch_rgtv.blur.kernels import likeness, stack, width
 from torch_rgtv.blur.synthetic import gaussian_kernel
@@ -81,3 +82,8 @@ def test_detail_above_the_working_scale_is_kept(kernel):
     )
     assert gain(plain, blurred, coded(LIGHT)) > 1.5
     assert ((wired - plain) / wires).median() == pytest.approx(1, abs=0.05)
+
+
+def test_a_given_kernel_is_reported_as_it_was_given():
+    result = deconvolution(shaken(7), GAUSSIAN, "default", None, None, 0.0, False, lambda _: None)
+    torch.testing.assert_close(result.kernel, GAUSSIAN)

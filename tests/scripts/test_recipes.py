@@ -7,6 +7,7 @@ import torch
 import train
 import train_guesser
 import train_judge
+import train_polisher
 import train_restorer
 import train_spotter
 import train_unrolled
@@ -26,6 +27,7 @@ TINY = {
     "judge": (train_judge, "--examples 2 --batch 1"),
     "spotter": (train_spotter, "--batch 2 --validation-size 4"),
     "guesser": (train_guesser, "--batch 2 --validation-size 2 --bfloat16"),
+    "polisher": (train_polisher, "--examples 2 --validation-size 1 --patch 64 --kernel-size 13"),
     "restorer": (
         train_restorer,
         "--examples 2 --validation-size 1 --patch 24 --kernel-size 13 --muon",

@@ -14,6 +14,7 @@ from .colour import linear_to_srgb, luma
 from .fft import size_of
 from .layers import Layers
 from .operator import blur
+from .tone import Tone
 
 KNEE = 0.5  # the light from which a shoulder bends
 REGION = 32  # the pixels over which local contrast is taken
@@ -71,7 +72,7 @@ class Camera:
     def develop(self, light: Tensor) -> Tensor:
         """Clip, code and tone. Of unblurred light, this is the picture that one hoped for."""
         coded = linear_to_srgb(roll_off(light, 2**self.shoulder).clamp(0, 1))
-        toned = torch.lerp(coded, coded.square() * (3 - 2 * coded), self.contrast)
+        toned = Tone(self.contrast, self.contrast).apply(coded)
         if not self.local_contrast:
             return toned
         detail = luma(toned) - _low_pass(luma(toned), REGION)

@@ -14,6 +14,7 @@ from .colour import srgb_to_linear
 from .fft import Size, size_of
 from .kernels import delta
 from .layers import Layers
+from .operator import blur
 from .synthetic import (
     defocus_field,
     defocus_kernel,
@@ -46,12 +47,14 @@ def simulate(
     generator: Generator | None = None,
 ) -> Shot:
     """Retake sharp `(B, C, H, W)` sRGB pictures with a random camera, by day or at night."""
-    light = with_highlights(
-        srgb_to_linear(picture), log_uniform(1, 200 if night else 20, generator)
-    )
+    light = srgb_to_linear(picture)
+    headroom = log_uniform(1, 200 if night else 20, generator)
+    glow = highlights(light, headroom, knee=uniform(0.55, 0.85, generator))
     if night:
-        light = light * log_uniform(0.06, 0.5, generator)
-        light = light + lamps(light, generator)
+        exposure = log_uniform(0.06, 0.5, generator)
+        light, glow = exposure * light, exposure * glow + lamps(light, generator)
+    # The picture came through a lens, so what is added to it must too. That makes it bloom.
+    light = light + blur(glow, random_lens(generator).to(glow))
     noise = log_uniform(0.008, 0.025, generator) if night else log_uniform(0.003, 0.015, generator)
     camera = Camera(
         shot_noise=noise,
@@ -94,8 +97,10 @@ def random_smear(length: float, generator: Generator | None = None) -> Tensor:
 
 
 def random_spot(diameter: float, generator: Generator | None = None) -> Tensor:
-    """Of a real lens, whose rim is soft and whose middle is often heavy."""
-    return spot_kernel(diameter / 2, uniform(0.05, 0.8, generator), uniform(-0.9, 0.4, generator))
+    """Of a real lens, whose rim is soft and whose middle is often heavy. It may be oval."""
+    limits = (0.05, 0.8), (-0.9, 0.4), (-0.15, 0.15), (-0.15, 0.15)
+    shape = diameter / 2, *(uniform(*pair, generator) for pair in limits)
+    return spot_kernel(torch.tensor([shape]))
 
 
 def random_gaussian(sigma: float, generator: Generator | None = None) -> Tensor:
@@ -127,10 +132,10 @@ def _behind_lens(kernel: Tensor, generator: Generator | None) -> Tensor:
     return soften(F.pad(kernel, (1, 1, 1, 1)), uniform(0.25, 0.6, generator))
 
 
-def with_highlights(light: Tensor, headroom: float) -> Tensor:
-    """Give back what the picture's own camera clipped: white becomes `headroom` times white."""
-    excess = ((light.amax(1, keepdim=True) - 0.8) / 0.2).clamp(0, 1)
-    return light * (1 + (headroom - 1) * excess.square())
+def highlights(light: Tensor, headroom: float, knee: float) -> Tensor:
+    """What the picture's own camera lost from the `knee` up, if white was `headroom` times it."""
+    excess = ((light.amax(1, keepdim=True) - knee) / (1 - knee)).clamp(0, 1)
+    return light * (headroom - 1) * excess.square()
 
 
 def lamps(like: Tensor, generator: Generator | None = None) -> Tensor:

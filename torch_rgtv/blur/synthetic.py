@@ -26,20 +26,23 @@ def defocus_kernel(radius: float, size: int, like: Tensor | None = None) -> Tens
     return normalise((radius + 0.5 - torch.hypot(taps[:, None], taps)).clamp(0, 1)[None, None])
 
 
-def spot_kernel(radius: float, rim: float, profile: float, like: Tensor | None = None) -> Tensor:
-    """The `(1, 1, h, h)` spot of a real lens out of focus.
+def spot_kernel(shapes: Tensor, side: int | None = None) -> Tensor:
+    """The `(B, 1, side, side)` spots of a real lens out of focus, from rows of five numbers.
 
-    Args:
-        radius: in pixels, to where it has fallen by half.
-        rim: the width of that fall, as a share of the radius.
-        profile: from -1 for a heavy middle, through 0 for a flat disc, to 1 for a bright ring.
+    The radius, in pixels, is to where a spot has fallen by half. The rim is the width of that fall,
+    as a share of the radius. The profile goes from -1 for a heavy middle, through 0 for a flat
+    disc, to 1 for a bright ring. The last two make it oval, along the axes and along the diagonals.
     """
-    fall = math.hypot(rim * radius, 1.5)  # no rim is crisper than the pixels
-    taps = lags(2 * int(radius + fall / 2) + 1, torch.empty(0) if like is None else like)
-    distance = torch.hypot(taps[:, None], taps)
+    radius, rim, profile, straight, slanting = shapes[..., None, None].split(1, 1)
+    fall = ((rim * radius).square() + 1.5**2).sqrt()  # no rim is crisper than the pixels
+    if side is None:
+        side = 2 * int(((radius + fall / 2) / (1 - straight.hypot(slanting)).sqrt()).max()) + 1
+    y, x = lags(side, shapes)[:, None], lags(side, shapes)
+    distance = ((1 + straight) * y * y + (1 - straight) * x * x + 2 * slanting * y * x).sqrt()
     inside = (0.5 + (radius - distance) / fall).clamp(0, 1)
-    level = 1 + profile * (distance / radius).square().clamp_max(1) * (0.9 if profile < 0 else 2)
-    return normalise((level * inside.square() * (3 - 2 * inside))[None, None])
+    rise = torch.where(profile < 0, 0.9, 2) * profile
+    level = 1 + rise * (distance / radius).square().clamp_max(1)
+    return normalise(level * inside.square() * (3 - 2 * inside))
 
 
 def smear_kernel(length: float, angle: float, like: Tensor | None = None) -> Tensor:

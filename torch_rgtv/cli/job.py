@@ -109,7 +109,7 @@ class Worker:
         request = self.request
         shared: dict[str, Any] = {
             "preset": request.preset,
-            "mask": photo.alpha,
+            "mask": photo.mask,
             "noise": request.noise,
             "strength": request.strength,
             "undo_srgb": photo.undo_srgb if request.undo_srgb is None else request.undo_srgb,

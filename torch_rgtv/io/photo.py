@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import torch
 from torch import Tensor
 
 from .colour import declares_linear
@@ -32,6 +33,14 @@ class Photo:
     def undo_srgb(self) -> bool | None:
         """For `deblur`: `False` if the file declares linear light, and otherwise `None`."""
         return False if declares_linear(self.icc_profile, self.tags) else None
+
+    @property
+    def mask(self) -> Tensor | None:
+        """For `deblur`: 0 where a pixel is transparent, or has its file's no-data value."""
+        if self.tags.missing is None:
+            return self.alpha
+        present = torch.from_numpy(~self.tags.missing.any(2))[None]
+        return present if self.alpha is None else present * self.alpha
 
     @property
     def focal_length(self) -> float | None:

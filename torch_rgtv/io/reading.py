@@ -13,9 +13,10 @@ from . import exif, iptc, xmp
 from .formats import avif, heif, jpeg, jxl, pillow, png, pnm, raw, tiff, webp
 from .formats.base import Refusal, Stored
 from .photo import Photo
-from .samples import PLAIN_TYPES, limits, to_tensor
+from .samples import PLAIN_TYPES, limits, to_tensor, without_no_data
 
 MAX_MEGAPIXELS = 250.0
+LARGEST_SAMPLE = 1e37  # past which a float is a marker, beside which all others round to 0
 Decoder = Callable[[bytes, float], Stored]
 HEADER = 64  # bytes that tell a format
 SIGNATURES: dict[bytes, Decoder] = {
@@ -95,8 +96,14 @@ def _upright(stored: Stored) -> Stored:
 
 def _as_photo(stored: Stored) -> Photo:
     samples, tags, notes, profile = stored.samples, stored.tags, stored.notes, stored.icc_profile
-    if samples.dtype.kind == "f" and not np.isfinite(samples).all():
-        raise Refusal("it holds NaN or infinite samples")
+    if tags.no_data is not None:
+        samples, missing = without_no_data(samples, tags.no_data)
+        tags = replace(tags, missing=missing)
+    if samples.dtype.kind == "f" and not float(np.abs(samples).max()) < LARGEST_SAMPLE:
+        raise Refusal(
+            "it holds NaN or infinite samples, or ones near the end of their type; if they stand "
+            "for no data, declare that value in the TIFF tag GDAL_NODATA"
+        )
     if profile and profile[16:20] in (b"CMYK", b"Lab ", b"YCbr"):
         notes.append("its ICC profile is not one for its pixels, and was left out")
         profile = None

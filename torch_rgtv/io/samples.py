@@ -1,5 +1,7 @@
 """Between a file's samples and floats in [0, 1]."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -28,6 +30,30 @@ def to_samples(
             values.round_().clamp_(np.iinfo(dtype).min, np.iinfo(dtype).max)
         samples[..., channel] = values.numpy()
     return samples
+
+
+def without_no_data(samples: np.ndarray, marker: float) -> tuple[np.ndarray, np.ndarray]:
+    """With a value from within their range in place of the marker, and where that was."""
+    missing = np.isnan(samples) if np.isnan(marker) else samples == _in_type(marker, samples.dtype)
+    least = 0 if missing.all() else samples[~missing].min()
+    return np.where(missing, samples.dtype.type(least), samples), missing
+
+
+def with_no_data(samples: np.ndarray, marker: float, missing: np.ndarray) -> np.ndarray:
+    """The inverse. A count that was restored to the marker's value moves off it by one."""
+    if samples.dtype.kind != "f" and (taken := samples == marker).any():
+        samples[taken] = marker + (1 if marker < np.iinfo(samples.dtype).max else -1)
+    if missing.any():
+        samples[missing] = _in_type(marker, samples.dtype)
+    return samples
+
+
+def _in_type(marker: float, dtype: np.dtype) -> float:
+    """Its text may have too few digits to name the end of a floating type."""
+    if dtype.kind != "f":
+        return marker
+    top = float(np.finfo(dtype).max)
+    return dtype.type(math.copysign(top, marker) if abs(abs(marker) / top - 1) < 1e-5 else marker)
 
 
 def full_value(dtype: np.dtype) -> float:

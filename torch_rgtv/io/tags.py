@@ -1,6 +1,8 @@
 """What a file says besides its pixels, profile and EXIF, in a form that suits every format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,3 +26,7 @@ class Tags:
     """The value that 0 stands for in those."""
     grey_bands: bool = False
     """Whether the first three of several bands are something else than red, green and blue."""
+    no_data: float | None = None
+    """The value that a TIFF declares to stand for no measurement."""
+    missing: np.ndarray | None = field(default=None, compare=False)
+    """`(H, W, C)`: the samples that had it."""

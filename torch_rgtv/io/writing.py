@@ -18,7 +18,7 @@ from .atomic import write_atomically
 from .formats import heif, jpeg, pillow, png, tiff
 from .formats.base import Stored
 from .photo import Photo
-from .samples import to_samples
+from .samples import to_samples, with_no_data
 from .tags import Tags
 
 
@@ -93,6 +93,9 @@ def _fit_pixels(photo: Photo, target: Format, lost: list[str]) -> Photo:
     tags, bands = photo.tags, len(photo.image)
     if target is TIFF:
         return photo
+    if tags.missing is not None and tags.missing.any():
+        lost.append("a no-data value, as TIFF can: those pixels became the darkest")
+    tags = replace(tags, no_data=None, missing=None)
     if tags.sample_type and (tags.black, photo.white) != (0, 1):
         span = f"{tags.black:g} to {photo.white:g}"
         lost.append(f"{tags.sample_type} samples, as TIFF can: {span} became black to white")
@@ -161,6 +164,8 @@ def _stored(photo: Photo) -> Stored:
         samples = np.dstack([samples, to_samples(alpha, dtype)]) if alpha else samples
     else:
         samples = to_samples([*photo.image, *alpha], dtype)
+    if tags.no_data is not None and np.shape(tags.missing) == samples.shape:
+        samples = with_no_data(samples, tags.no_data, np.asarray(tags.missing))
     return Stored(samples, photo.icc_profile, photo.exif, tags, alpha=bool(alpha))
 
 

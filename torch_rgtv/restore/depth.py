@@ -10,13 +10,14 @@ from ..blur.borders import binomial
 from ..blur.fft import Size
 from ..blur.field import Field, grid_for
 from ..blur.kernels import delta, stack
-from .estimation.discs import soft_disc
+from ..blur.synthetic import defocus_kernel, soften
 from .judging.contests import under
 from .judging.survey import cells_of, unclipped
 from .readings import Candidate, Readings
 
 FRAME = 800  # the longer side at which the discs are tried
 RADII = (1.7, 2.6, 3.9, 5.8, 8.7)  # in pixels of that frame
+LENS = 0.4  # the spread that softens a disc's rim
 CLEAR = 0.85  # the share of its error that a disc may leave in a cell, for it to count there
 HOPELESS = 0.98  # likewise in the whole frame, for larger discs to be tried
 
@@ -44,6 +45,10 @@ def disc_field(readings: Readings) -> Candidate | None:
     kernels = stack([delta((1, 1), photo.values), *discs])[choice, 0]
     field = Field.over(kernels[None], readings.size)
     return under(response, Candidate(field.middle, response, field=field))
+
+
+def soft_disc(radius: float, like: Tensor) -> Tensor:
+    return soften(defocus_kernel(radius, 2 * round(radius) + 3, like), LENS)
 
 
 def _on_grid(cells: Tensor, grid: Size) -> Tensor:

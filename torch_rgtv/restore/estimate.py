@@ -24,8 +24,12 @@ class Estimate(NamedTuple):
     """How many of the photo's pixels span one of the working scale, in which the rest counts."""
     support: Size | None = None
     """The caller's, in the photo's pixels."""
+    given: Candidate | None = None
+    """The caller's own blur, likewise."""
 
     def at_full_size(self) -> Candidate:
+        if self.given is not None:
+            return self.given._replace(response=self.found.response)
         if self.reduction == 1:
             return self.found
         if peak(self.found.kernels).min() == 1:

@@ -142,7 +142,7 @@ def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
     """A caller's kernel or field is taken on trust. Only its treatment may be left to find."""
     photo, responses = filled(photo, options.known), options.responses(photo)
     field = Field.over(kernel, size_of(photo)) if kernel.ndim == 5 else None
-    found = Candidate(field.middle if field else kernel, responses[0], field=field)
+    found = own = Candidate(field.middle if field else kernel, responses[0], field=field)
     if peak(kernel).min() == 1:
         return Estimate(found, SHARP, 1.0)
     reduction = reduction_for_kernels(found.kernels, largest_reduction(photo, options))
@@ -160,9 +160,7 @@ def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
         readings = _readings(photo.detach(), options)
         chosen = choose_treatment(readings, tried.within(extent(found.kernels)))
         found = found._replace(response=chosen.response, smoothing=chosen.smoothing)
-    return Estimate(
-        found, RESTORED, 1.0, overlays=marks, reduction=reduction, support=size_of(kernel)
-    )
+    return Estimate(found, RESTORED, 1.0, overlays=marks, reduction=reduction, given=own)
 
 
 def _marks(photo: Tensor, options: Options) -> Tensor | None:

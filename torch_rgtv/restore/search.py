@@ -1,13 +1,14 @@
 """Find the kernel of any blur: the starts propose, the judge picks, and fine scales refine."""
 
+import math
 from dataclasses import replace
 
 from ..blur.fft import Size, size_of
 from ..blur.kernels import resample, width
 from ..blur.response import LINEAR, Response
-from .estimation.discs import likely_discs
 from .estimation.gaussian import estimate_gaussian
 from .estimation.scales import LAST_COARSE_ZOOM, Scales, is_long
+from .estimation.spots import SpectralFit
 from .estimation.starts import coarse_candidates, votes
 from .judging.contests import (
     FINE_WINDOW,
@@ -19,14 +20,15 @@ from .judging.contests import (
     smoothed,
     under,
 )
+from .judging.network import DECIBEL
 from .judging.verdict import CONTENT, LIKELY, MARGIN, SETTLED, SHARP, SURE, Rating, best, rate
 from .readings import Candidate, Readings
 from .settings import FAINT, Schedule, Settings, firmer
 from .windows import window
 
 COARSE_WINDOW = 224  # the side of the part that the judge is shown
-DISC_WINDOW = 640
-TRAIL = 0.85  # a roundness under which a kernel is no poor fit of a disc
+SPOT_WINDOW = 640
+TRAIL = 0.8  # a roundness under which a kernel is no poor fit of a spot
 SHORTLIST = 3
 MUCH_WHITE = 0.05  # a share of the pixels
 PALE = 0.6  # the least mean of a page
@@ -49,12 +51,10 @@ def search(scales: Scales) -> Rating:
         leader = _challenge(scales, "saturation off", leader, rated(readings, rival), 0)
     if scales.settings.finish and not leader.candidate.response.linear:
         leader = _fuller(scales, "last polish", leader, scales.settings.finish.for_curve(fine=True))
-    if (leader.confidence > SURE and leader.roundness < TRAIL) or not scales.settings.runs("disc"):
-        return leader
-    disc = _best_disc(scales, leader)
-    winner = best([leader, disc or leader])
-    scales.trace.record("disc", disc and disc.gain, winner is disc)
-    return winner
+    shaken = leader.confidence > SURE and leader.roundness < TRAIL
+    return (
+        leader if shaken or not scales.settings.runs("lens spot") else _against_spot(scales, leader)
+    )
 
 
 def search_published(scales: Scales) -> Candidate:
@@ -85,18 +85,15 @@ def _challenge(scales: Scales, step: str, holder: Rating, rival: Rating, margin:
     return winner
 
 
-def _best_disc(scales: Scales, leader: Rating) -> Rating | None:
+def _against_spot(scales: Scales, leader: Rating) -> Rating:
+    """Free taps fit the noise too, and the judge is taken in by that. So the spectrum votes."""
     readings = scales.readings
-    part = window(readings.at(readings.responses[-1]), DISC_WINDOW)
-    discs = likely_discs(part.values, scales.bound, leader.candidate.kernel)
-    if not discs:
-        return None
-    usual = [under(part.response, Candidate(disc, part.response)) for disc in discs]
-    disc = best(rate(readings, usual, FINE_WINDOW))
-    if disc.gain < leader.gain - MARGIN:
-        return disc
-    others = [rated(readings, under(other, disc.candidate)) for other in readings.responses[:-1]]
-    return best_treated(readings, [*others, disc])
+    fit = SpectralFit.of(window(readings.at(readings.responses[-1]), SPOT_WINDOW))
+    kernel, cost = fit.best_spot(min(scales.bound))
+    bias = DECIBEL * math.log(cost / fit.cost(leader.candidate.kernel))
+    spots = [under(response, Candidate(kernel, response)) for response in readings.responses]
+    spot = best_treated(readings, rate(readings, spots, FINE_WINDOW))
+    return _challenge(scales, "lens spot", leader, spot, bias)
 
 
 def _under_each_response(scales: Scales) -> Rating:

@@ -22,7 +22,7 @@ OPTIONAL_STEPS = (
     "faint tails",
     "other response",
     "saturation off",
-    "disc",
+    "lens spot",
     "overlay retry",
     "rotation",
     "more trajectories",
@@ -263,7 +263,7 @@ class Settings:
     """The noise level that stands for the errors of a real kernel."""
     iterations: int = 10
     """Reweightings of the deconvolution's graph."""
-    learned: bool = False
+    learned: bool = True
     """Restore by the learned RGTV solve, and not by the classical deconvolution alone."""
     overlays: bool = True
     """Look for frames, stamps and faulty pixels, and leave them as they are."""
@@ -324,7 +324,6 @@ PRESETS = MappingProxyType(
             ),
             window=640,
             iterations=24,
-            learned=True,
         ),
         "paper": Settings(
             scale_step=math.log2(3),
@@ -334,6 +333,7 @@ PRESETS = MappingProxyType(
             search_window=2048,
             window=2048,
             published=True,
+            learned=False,
         ),
     }
 )

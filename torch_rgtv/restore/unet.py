@@ -37,11 +37,35 @@ class UNet(nn.Module):
         nn.init.zeros_(self.tail.weight)
 
     def forward(self, planes: Tensor) -> Tensor:
+        return self._emit(self._mix(self._embed(planes)), planes)
+
+    def _embed(self, planes: Tensor) -> Tensor:
         height, width = size_of(planes)
         x = F.pad(planes.to(self.head.weight.dtype), (0, -width % 4, 0, -height % 4))
-        x = self.encode(self.head(x.contiguous(memory_format=torch.channels_last)))
-        x = self.decode(x + self.coarse(x))
-        return F.pixel_shuffle(self.tail(x), 2)[..., :height, :width].to(planes.dtype)
+        return self.head(x.contiguous(memory_format=torch.channels_last))
+
+    def _mix(self, features: Tensor) -> Tensor:
+        x = self.encode(features)
+        return self.decode(x + self.coarse(x))
+
+    def _emit(self, features: Tensor, like: Tensor) -> Tensor:
+        height, width = size_of(like)
+        return F.pixel_shuffle(self.tail(features), 2)[..., :height, :width].to(like.dtype)
+
+
+class RecurrentUNet(UNet):
+    """One of a chain, which hands its features on to the next. The first is handed none."""
+
+    def __init__(self, inputs: int, fine: int, coarse: int, outputs: int, first: bool) -> None:
+        super().__init__(inputs, fine, coarse, outputs, deep=True)
+        if not first:
+            self.recall = nn.Conv2d(fine, fine, 1, bias=False)
+            nn.init.zeros_(self.recall.weight)
+
+    def forward(self, planes: Tensor, memory: Tensor | None) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+        features = self._embed(planes)
+        features = self._mix(features if memory is None else features + self.recall(memory))
+        return self._emit(features, planes), features
 
 
 class _Level(nn.Module):

@@ -30,14 +30,14 @@ def started_photo(photos: Photos, side: int, support: int) -> Example:
 
 
 def with_start(example: Example) -> Example:
-    """With the `start` on its canvas, the `error` of that, and the sharp luma in line with it."""
+    """With the `start` on its canvas, the `error` of that, and the sharp photo in line with it."""
     blurred, kernel = example["blurred"].float(), example["kernel"]
     example = example | {"noise": estimate_noise(blurred)}
     seen, blur = _observe(example)
     start = first_estimate(seen, blur, Candidate(kernel, seen.response), Settings())
-    shown = luma(seen.canvas.crop(start).clamp(0, 1))
-    sharp = aligned(luma(example["sharp"].float()), shown).clamp(0, 1)
-    error = squared_error(shown, sharp)
+    shown = seen.canvas.crop(start).clamp(0, 1)
+    sharp = aligned(example["sharp"].float(), shown).clamp(0, 1)
+    error = squared_error(luma(shown), luma(sharp))
     return example | {"start": start.half(), "sharp": sharp.half(), "error": error}
 
 
@@ -70,7 +70,7 @@ class RestorerRecipe(Recipe[Restorer]):
         seen, blur = _observe(example)
         x = seen.canvas.crop(self.model(seen, blur, example["start"]))
         shown = x + (x.clamp(0, 1) - x).detach()  # so that what is wrongly past white comes back
-        return squared_error(luma(shown), example["sharp"])
+        return squared_error(luma(shown), luma(example["sharp"]))
 
 
 def _observe(example: Example) -> tuple[Observation, Blur]:

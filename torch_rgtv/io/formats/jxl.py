@@ -6,7 +6,7 @@ import imagecodecs
 
 from ..samples import stretched
 from ..tags import Tags
-from .base import Refusal, Stored, check_size
+from .base import Refusal, Stored, check_size, unmultiply
 from .boxes import boxes, note_other_boxes
 
 CODESTREAM = b"\xff\x0a"
@@ -23,6 +23,7 @@ class _Header(NamedTuple):
     bits: int
     code_points: tuple[int, int] | None
     """`None` if the colour is given in another way."""
+    premultiplied: bool = False
 
 
 def decode(content: bytes, max_megapixels: float) -> Stored:
@@ -34,6 +35,8 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
     if samples.ndim > 3 or sorted(samples.shape[:2]) != sorted(header[:2]):
         raise Refusal("it has several frames or planes; save each one as a file of its own")
     samples = samples if samples.dtype.kind == "f" else stretched(samples, 2**header.bits - 1)
+    if header.premultiplied:
+        unmultiply(samples)
     found = dict(parts)
     found |= {data[:4]: imagecodecs.brotli_decode(data[4:]) for n, data in parts if n == b"brob"}
     exif = found.get(b"Exif", b"")
@@ -81,10 +84,13 @@ def _header(bits: _Bits) -> _Header:
             raise Refusal("it has a preview or an animation; save it as one plain picture")
     depth = _depth(bits)
     bits.take()  # whether 16 bits suffice to decode it
-    if not all(_plain_channel(bits) for _ in range(bits.choose(((0, 0), (1, 0), (2, 4), (1, 12))))):
-        return _Header(*size, depth, None)
+    premultiplied = False
+    for _ in range(bits.choose(((0, 0), (1, 0), (2, 4), (1, 12)))):
+        if (associated := _alpha_channel(bits)) is None:
+            return _Header(*size, depth, None, premultiplied)
+        premultiplied |= associated
     bits.take()  # whether it is coded as XYB
-    return _Header(*size, depth, _colour(bits))
+    return _Header(*size, depth, _colour(bits), premultiplied)
 
 
 def _depth(bits: _Bits) -> int:
@@ -95,12 +101,14 @@ def _depth(bits: _Bits) -> int:
     return depth
 
 
-def _plain_channel(bits: _Bits) -> bool:
-    """Read past an extra channel, if it is alpha with no name."""
+def _alpha_channel(bits: _Bits) -> bool | None:
+    """Read past an extra channel, and tell if it is premultiplied. `None` if it is no alpha."""
     if bits.take():
-        return True
+        return False
     kind, _ = bits.choose(ENUM), _depth(bits)
-    return not (kind or bits.take(5))  # no subsampling, no name, and not premultiplied
+    bits.choose(((0, 0), (3, 0), (4, 0), (1, 3)))  # its subsampling
+    bits.take(8 * bits.choose(((0, 0), (0, 4), (16, 5), (48, 10))))  # its name
+    return None if kind else bool(bits.take())
 
 
 def _colour(bits: _Bits) -> tuple[int, int] | None:

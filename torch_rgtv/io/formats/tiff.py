@@ -5,6 +5,7 @@ import operator
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from io import BytesIO
 
@@ -26,6 +27,7 @@ XMP, IPTC, RESOURCES, PROFILE, LAYERS, DNG = 700, 33723, 34377, 34675, 37724, 50
 LAYOUT = {*range(254, 267), 273, *range(277, 282), 284, *range(288, 294), 297, 317, 320}
 LAYOUT |= {*range(322, 329), 330, *range(332, 348), *range(512, 533), 32997, 32998}
 LAYOUT |= {XMP, IPTC, RESOURCES, PROFILE, LAYERS}
+NO_DATA = 42113  # GDAL's tag, which has the value as text
 COLOURS = {"MINISBLACK": 1, "MINISWHITE": 1, "RGB": 3, "PALETTE": 1}
 FAX_AND_OLD_JPEG = (2, 3, 4, 6)
 
@@ -40,6 +42,8 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
         _check_whole([page], len(content))
         stored = _samples(page) or _by_pillow(content, page)
         _add_tags(stored, Block(content), page.offset, pages[0].offset)
+        with suppress(KeyError, ValueError):
+            stored.tags = replace(stored.tags, no_data=float(page.tags[NO_DATA].value))
         stored.notes += ["its masks or smaller copies were left out"] * (len(pages) > 1)
         return stored
 

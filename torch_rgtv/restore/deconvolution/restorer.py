@@ -19,7 +19,7 @@ from ...blur.operator import Blur
 from ...blur.sensor import Observation
 from ...graph.grid import Graph, ends, offsets, weighted_graph
 from ..inversion import Inversion
-from ..unet import UNet
+from ..unet import RecurrentUNet
 
 NEIGHBOURS = 8  # with 4, flat patches turn into blocks along the axes
 EDGES = len(offsets(NEIGHBOURS))
@@ -37,15 +37,16 @@ class Restorer(nn.Module):
 
     def __init__(self, stages: int = 3) -> None:
         super().__init__()
-        self.stages = nn.ModuleList(Stage() for _ in range(stages))
+        self.stages = nn.ModuleList(Stage(first=n == 0) for n in range(stages))
 
     def forward(self, seen: Observation, blur: Blur, start: Tensor) -> Tensor:
         response, problem = seen.response, Inversion(seen.grey(), framed=True)
         light = response.light(start)
         first = x = response.values(luma(light))
         shared = _shared_planes(problem.observation, blur, x, start)
+        memory = None
         for stage in self.stages:
-            x = stage(problem, blur, x, shared)
+            x, memory = stage(problem, blur, x, shared, memory)
         if response.linear or start.shape[1] == 1:
             return start + (x - first)
         hue = light + PHOTO_HUE * seen.light
@@ -53,19 +54,22 @@ class Restorer(nn.Module):
 
 
 class Stage(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, first: bool) -> None:
         super().__init__()
-        self.network = UNet(STAGE_PLANES + SHARED_PLANES, 32, 48, outputs=2 + EDGES, deep=True)
+        self.network = RecurrentUNet(STAGE_PLANES + SHARED_PLANES, 32, 48, 2 + EDGES, first)
         self.log_strengths = nn.Parameter(torch.tensor([[[math.log(s)]] for s in (15, 150, 1500)]))
         self.log_beta, self.log_sigma, self.log_mu = (
             nn.Parameter(torch.tensor(math.log(value))) for value in (0.005, 0.2, 0.5)
         )
 
-    def forward(self, problem: Inversion, blur: Blur, x: Tensor, shared: Tensor) -> Tensor:
+    def forward(
+        self, problem: Inversion, blur: Blur, x: Tensor, shared: Tensor, memory: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
         seen = problem.observation
         unit = 2 * seen.noise + 0.02  # the size of a usual correction
         planes = torch.cat([self._planes(seen, blur, x, unit), shared], 1)
-        change, factors = seen.canvas.pad(self.network(planes)).split([1, 1 + EDGES], 1)
+        outputs, memory = self.network(planes, memory)
+        change, factors = seen.canvas.pad(outputs).split([1, 1 + EDGES], 1)
         firmness, *stiffness = (4 * F.softsign(factors)).exp().split(1, 1)
         z = x + unit * change * x.clamp_min(1)
         scale = self.log_beta.exp() * unit
@@ -73,7 +77,7 @@ class Stage(nn.Module):
         edges = zip(graph.offsets, graph.weights, stiffness, strict=True)
         graph = Graph(graph.offsets, [w * factor[ends(step)[0]] for step, w, factor in edges])
         damping = self.log_mu.exp() * firmness
-        return problem.step(z, blur, graph, 0.2, CG_STEPS, damping=damping).x
+        return problem.step(z, blur, graph, 0.2, CG_STEPS, damping=damping).x, memory
 
     def _planes(self, seen: Observation, blur: Blur, x: Tensor, unit: Tensor) -> Tensor:
         """The residual is deconvolved at three strengths, which tells lost detail from noise and

@@ -8,15 +8,16 @@ from torch import Tensor
 from ...blur.fft import Part, size_of
 from ...blur.noise import QUANTISATION, estimate_noise
 from ...blur.sensor import Observation, full_scale, normalised, value_range
+from ...blur.tone import Tone
 from ..options import Options
 from ..readings import Candidate
 from ..settings import Settings
 from ..weights import shipped
 from .channels import are_colours, deconvolved, first_estimate
-from .halos import without_halos
 from .restorer import Restorer
 from .solver import prior_weight
 from .tiling import Progress, share_of, tiled
+from .tone_fit import fit_tone
 
 MOST_LEARNED_NOISE = 0.03
 # The judge's short trials stay near their soft start, so a full solve needs more weight.
@@ -49,13 +50,16 @@ def _sharpen_jointly(
         span = (high - low).clamp_min(1) / 0.8
         scale, offset = torch.where(boundless, span, scale), boundless * (low - 0.1 * span)
     noise = estimate_noise(photo, scale, offset) if options.noise is None else options.noise / scale
+    plain = response.linear or options.undo_srgb  # the caller says that it is sRGB
+    tone = Tone() if plain else fit_tone((photo - offset) / scale, options.known, found)
 
     def restore(part: Part) -> Tensor:
         known = None if options.known is None else options.known[part]
-        seen = replace(Observation.of((photo[part] - offset) / scale, noise, response), known=known)
+        values = tone.remove((photo[part] - offset) / scale)
+        seen = replace(Observation.of(values, noise, response), known=known)
         seen, here = seen.with_margin(size_of(found.kernel)), found.part(*part[1:])
         x = (_solve_learned if learned else _solve_classical)(seen, here, options)
-        sharp = (seen.canvas.crop(x) * scale + offset).clamp(black, white)
+        sharp = (tone.apply(seen.canvas.crop(x)) * scale + offset).clamp(black, white)
         return sharp if strength >= 1 else torch.lerp(photo[part], sharp, strength)
 
     return tiled(restore, photo, options.tile, size_of(found.kernel), progress)
@@ -77,5 +81,4 @@ def _solve_classical(seen: Observation, found: Candidate, options: Options) -> T
         hidden = options.noise is None and not seen.response.linear  # by the camera's processing
         weight = prior_weight(seen.noise, settings) * (found.smoothing * CONVERGED if hidden else 1)
     blur = found.on(seen.canvas)
-    x = deconvolved(seen, blur, found, weight / options.strength, settings.iterations)
-    return x if settings.published else without_halos(seen, blur, x)
+    return deconvolved(seen, blur, found, weight / options.strength, settings.iterations)

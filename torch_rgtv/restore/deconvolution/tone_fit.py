@@ -1,0 +1,46 @@
+"""Find what a camera's curve adds to sRGB. Under a wrong one, no sharp image explains the photo."""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from ...blur.colour import luma
+from ...blur.fft import size_of
+from ...blur.noise import luma_noise
+from ...blur.response import SRGB
+from ...blur.sensor import Observation
+from ...blur.tone import Tone
+from ..readings import Candidate
+from ..settings import Settings
+from ..windows import best_place
+from .solver import hyper_laplacian, prior_weight
+
+WINDOW, ROUNDS, SMOOTHING = 384, 3, 3.5
+NUDGE = 0.4
+DOUBT = 0.3  # the share by which the residual must fall for a toe or a shoulder of 1
+MOST, LEVELS = 0.6, 16  # in steps, the curve is a constant to the gradient
+
+
+@torch.no_grad()
+def fit_tone(picture: Tensor, known: Tensor | None, found: Candidate) -> Tone:
+    """One Gauss-Newton step from sRGB, on the residual that a short deconvolution leaves."""
+    grey = Observation.of(luma(picture), picture.new_zeros(()), SRGB)
+    rows, columns = best_place(grey, WINDOW).slices()
+    picture, found = picture[..., rows, columns], found.part(rows, columns)
+    known, noise = None if known is None else known[..., rows, columns], luma_noise(picture)
+
+    def residual(tone: Tone) -> Tensor:
+        seen = replace(Observation.of(tone.remove(picture), noise, SRGB).grey(), known=known)
+        seen = seen.with_margin(size_of(found.kernel))
+        blur = found.on(seen.canvas)
+        x = hyper_laplacian(seen, blur, SMOOTHING * prior_weight(noise, Settings()), ROUNDS)
+        return (
+            seen.seen() * seen.coded_misfit(blur(SRGB.light(x))) * tone.slope(seen.values)
+        ).flatten()
+
+    plain, *nudged = map(residual, (Tone(), Tone(toe=NUDGE), Tone(shoulder=NUDGE)))
+    slopes = (torch.stack(nudged) - plain) / NUDGE
+    normal = slopes @ slopes.T + (DOUBT * plain.square().sum() + 1e-12) * torch.eye(2).to(plain)
+    step = torch.linalg.solve(normal, -slopes @ plain).clamp(0, MOST)
+    return Tone(*((LEVELS * step).round() / LEVELS).tolist())
