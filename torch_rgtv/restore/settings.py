@@ -263,8 +263,8 @@ class Settings:
     """The noise level that stands for the errors of a real kernel."""
     iterations: int = 10
     """Reweightings of the deconvolution's graph."""
-    learned: bool = True
-    """Restore by the learned RGTV solve, and not by the classical deconvolution alone."""
+    learned: bool | None = None
+    """Restore by the learned RGTV solve, not the classical one. `None` does so behind a curve."""
     overlays: bool = True
     """Look for frames, stamps and faulty pixels, and leave them as they are."""
     skipped: tuple[str, ...] = field(default=(), repr=False)
@@ -324,6 +324,7 @@ PRESETS = MappingProxyType(
             ),
             window=640,
             iterations=24,
+            learned=True,
         ),
         "paper": Settings(
             scale_step=math.log2(3),

@@ -43,7 +43,8 @@ def _sharpen_jointly(
     black, white = value_range(photo)
     # The sensor's white may be lower than the file's.
     white = torch.where(photo.max() >= response.clips_at * scale, white * scale, white)
-    learned = options.settings.learned and options.weight is None
+    wanted = options.settings.learned
+    learned = (not response.linear if wanted is None else wanted) and options.weight is None
     offset = photo.new_zeros(())
     if learned:  # it knows only pictures. Headroom keeps the top of a normalised one from clipping
         boundless, low, high = normalised(photo), photo.min(), photo.max()

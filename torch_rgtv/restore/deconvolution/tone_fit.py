@@ -41,6 +41,6 @@ def fit_tone(picture: Tensor, known: Tensor | None, found: Candidate) -> Tone:
 
     plain, *nudged = map(residual, (Tone(), Tone(toe=NUDGE), Tone(shoulder=NUDGE)))
     slopes = (torch.stack(nudged) - plain) / NUDGE
-    normal = slopes @ slopes.T + (DOUBT * plain.square().sum() + 1e-12) * torch.eye(2).to(plain)
+    normal = slopes @ slopes.T + (DOUBT * plain.square().sum() + 1e-12) * plain.new_ones(2).diag()
     step = torch.linalg.solve(normal, -slopes @ plain).clamp(0, MOST)
     return Tone(*((LEVELS * step).round() / LEVELS).tolist())

@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.fft import irfft2, rfft2
 
 from ...blur.fft import fast_size, gradient, power, size_of
+from ...blur.kernels import lags
 from ...blur.sensor import Observation
 
 EVENNESS = 0.7  # at 1, tiles of any contrast count alike. At 0, each counts by its energy
@@ -25,7 +26,10 @@ class Periodogram(NamedTuple):
     def of(cls, photo: Observation, side: int) -> "Periodogram":
         """From tiles of up to `side` pixels, which overlap by half."""
         h, w = (min(side, n) for n in size_of(photo.values))
-        down, across = (torch.hann_window(n + 2)[1:-1].to(photo.values) for n in (h, w))
+        down, across = (
+            (torch.pi * (lags(n, photo.values) + n // 2 + 1) / (n + 2)).sin().square()
+            for n in (h, w)
+        )
         window, grid = down[:, None] * across, (fast_size(side),) * 2
 
         def tiles(*planes: Tensor) -> Tensor:

@@ -49,15 +49,13 @@ class SpectralFit:
     @classmethod
     def of(cls, photo: Observation) -> "SpectralFit":
         spectrum = Periodogram.of(photo, TILE)
-        rows, columns = torch.fft.fftfreq(TILE)[:, None], torch.fft.rfftfreq(TILE)
+        cycles = torch.fft.fftfreq(TILE, dtype=photo.values.dtype, device=photo.values.device)
+        rows, columns = cycles[:, None], cycles[: TILE // 2 + 1].abs()
         radius, angle = rows.hypot(columns).flatten(), rows.atan2(columns).flatten()
         (band,) = ((radius > LOWEST) & (radius < HIGHEST)).nonzero(as_tuple=True)
-        radius, angle = (x[band].to(photo.values) for x in (radius, angle))
-        band = band.to(radius.device)
-        seen, weight = (
-            spectrum.power.detach().flatten()[band].log(),
-            1 / radius / (1 / radius).sum(),
-        )
+        radius, angle = radius[band], angle[band]
+        seen = spectrum.power.detach().flatten()[band].log()
+        weight = 1 / radius / (1 / radius).sum()  # each ring counts alike
         radial = [torch.ones_like(radius), (radius / 0.1).log(), (radius / 0.3).square()]
         angular = [wave(n * angle) for n in (2, 4) for wave in (torch.cos, torch.sin)]
         scene, noise = torch.stack(radial + angular, 1), torch.stack(radial, 1)
@@ -86,7 +84,7 @@ class SpectralFit:
         """Gauss-Newton from each radius, with finite differences in the shape."""
         mean, spread, least, most = self.seen.new_tensor(PRIORS).T
         precision, counts = spread**-2, [len(SHAPE), len(SCENE), len(NOISE)]
-        nudges = DIFFERENCE * torch.eye(len(SHAPE) + 1).to(mean)[:, 1:]
+        nudges = DIFFERENCE * mean.new_ones(len(SHAPE) + 1).diag()[:, 1:]
         x = mean.repeat(len(radii), 1)
         x[:, 0], x[:, len(SHAPE)] = mean.new_tensor(radii).log(), self.seen.max()
         for step in range(SETTLING + STEPS + 1):
