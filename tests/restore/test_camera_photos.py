@@ -104,7 +104,8 @@ def test_the_response_is_found_and_can_be_forced(camera):
     found, right, wrong = (
         rgtv.deconvolve(blurred, shake(), undo_srgb=flag) for flag in (None, camera, not camera)
     )
-    assert torch.equal(found, right)
+    assert_close(found, right, atol=0.1 * camera, rtol=0)  # what is found has a tone curve too
+    assert (found - right).abs().mean() < 0.003
     assert gain(right, blurred, sharp) > gain(wrong, blurred, sharp) + 1
     assert rgtv.deblur(blurred).undo_srgb == camera
     assert rgtv.deblur(blurred, undo_srgb=not camera).undo_srgb != camera

@@ -164,8 +164,9 @@ def _stored(photo: Photo) -> Stored:
         samples = np.dstack([samples, to_samples(alpha, dtype)]) if alpha else samples
     else:
         samples = to_samples([*photo.image, *alpha], dtype)
-    if tags.no_data is not None and np.shape(tags.missing) == samples.shape:
-        samples = with_no_data(samples, tags.no_data, np.asarray(tags.missing))
+    marker, missing = tags.no_data, tags.missing
+    if marker is not None and missing is not None and missing.shape == samples.shape:
+        samples = with_no_data(samples, marker, missing)
     return Stored(samples, photo.icc_profile, photo.exif, tags, alpha=bool(alpha))
 
 
