@@ -74,7 +74,7 @@ def deblur(
     sharp, used = _restore(batch, used, options, share_of(progress, 1, 2))
     blurs = [blur._replace(steps=done.steps) for blur, done in zip(blurs, used, strict=True)]
     levels = None if noise is None else _levels(noise, batch)
-    seen = image if mask is None else _like(image, batch, None)
+    seen = image if mask is None else _like(image, batch)
     return replace(Result.of(seen, sharp, blurs, levels), image=_like(image, sharp, mask))
 
 
@@ -149,7 +149,7 @@ def deblurred(image: Tensor, kernel_size: KernelSize | None, method: str, preset
     shared = _within(batch, _options(preset, None, kernel_size, method), None)
     options = [_varying(shared, None, None)] * len(batch)
     sharp, _ = _restore(batch, _estimate(batch.detach(), options, silent), options, silent)
-    return sharp.reshape(image.shape).to(image.dtype)
+    return _like(image, sharp)
 
 
 def deconvolution(
@@ -183,7 +183,7 @@ def _deconvolve(
     return _restore(batch, blurs, options, progress)
 
 
-def _like(image: Tensor, sharp: Tensor, mask: Tensor | None) -> Tensor:
+def _like(image: Tensor, sharp: Tensor, mask: Tensor | None = None) -> Tensor:
     """In the shape and type of the image, and with its own values where the mask is 0."""
     if mask is not None:
         sharp = sharp.where(checked_mask(mask, sharp), image.reshape(sharp.shape))

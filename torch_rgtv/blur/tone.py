@@ -23,12 +23,16 @@ class Tone(NamedTuple):
     shoulder: float = 0.0
 
     def apply(self, values: Tensor) -> Tensor:
+        if not any(self):
+            return values
         x = values.clamp(0, 1)
         return values + x * (1 - x) * ((self.toe + self.shoulder) * x - self.toe)
 
     def remove(self, values: Tensor) -> Tensor:
+        if not any(self):
+            return values
         x = toned = values.clamp(0, 1)
-        for _ in range(NEWTON_STEPS * any(self)):
+        for _ in range(NEWTON_STEPS):
             x = (x - (self.apply(x) - toned) / self.slope(x)).clamp(0, 1)
         return values + (x - toned)
 

@@ -5,7 +5,7 @@ and the noise's spectra are smooth, with a few coefficients each.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -79,7 +79,7 @@ class SpectralFit:
 
     @torch.no_grad()
     def _descend(
-        self, draw: Callable[[Tensor], Tensor], radii: list[float] | tuple[float, ...]
+        self, draw: Callable[[Tensor], Tensor], radii: Sequence[float]
     ) -> tuple[Tensor, Tensor]:
         """Gauss-Newton from each radius, with finite differences in the shape."""
         mean, spread, least, most = self.seen.new_tensor(PRIORS).T
