@@ -31,14 +31,15 @@ UNIFORM = Conditions(
     tremor=0.06,
     drawn=0.12,
 )
+SOFT = 0.25  # the share of scenes that lack the finest detail, as under a real lens
 
 
 def random_scene(photos: Photos, side: int, grey: float = 0.2) -> Tensor:
     """The busier of two crops, so that less is sky. It may be soft by itself."""
     crops = [photos.crop(side, reduction=2.2 if side > 100 else 5) for _ in range(2)]
     scene = max(crops, key=lambda crop: float(crop.diff().std()))
-    if chance(0.1):
-        scene = resize(resize(scene, (round(side * uniform(0.6, 0.9)),) * 2), size_of(scene))
+    if chance(SOFT):
+        scene = resize(resize(scene, (round(side * uniform(0.4, 0.9)),) * 2), size_of(scene))
     return luma(scene) if chance(grey) else scene
 
 

@@ -1,5 +1,7 @@
 """The kernel initialiser."""
 
+from dataclasses import replace
+
 from torch import Tensor
 
 from torch_rgtv.blur.chance import some
@@ -12,7 +14,7 @@ from ..drafts import patch_of
 from ..examples import Example, collate
 from ..photos import Photos
 from ..recipe import Figures, Recipe
-from ..shots import random_shot
+from ..shots import UNIFORM, random_shot
 
 PATCH, LEAST_PATCH = 96, 56
 
@@ -20,7 +22,8 @@ PATCH, LEAST_PATCH = 96, 56
 def shrunk_patch(photos: Photos) -> Example:
     """A grey photo at the scale where its blur about fits the guess, and the kernel there."""
     zoom = SIDE / (bound := some((11, 15, 15, 21, 27)))
-    shot, _ = random_shot(photos, round(PATCH / zoom) + 1, some((1, 1.15)) * bound, camera=0.5)
+    side, largest = round(PATCH / zoom) + 1, some((1, 1.15)) * bound
+    shot, _ = random_shot(photos, side, largest, 0.6, replace(UNIFORM, sharp=0.05))
     patch = reframe(shrink(luma(shot.blurred), zoom), (PATCH, PATCH))
     kernel = normalise(reframe(rescale(shot.kernel, zoom), (SIDE, SIDE)))
     return {"planes": patch.half(), "kernel": kernel}
