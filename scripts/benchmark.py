@@ -18,6 +18,7 @@ from multiprocessing import get_context
 from statistics import median
 from typing import Any
 
+import numpy as np
 import skimage.data
 import skimage.restoration
 import torch
@@ -27,12 +28,14 @@ from torch.overrides import TorchFunctionMode
 import torch_rgtv as rgtv
 from torch_rgtv import functional
 from torch_rgtv.blur.colour import luma
-from torch_rgtv.blur.synthetic import shake_kernel
+from torch_rgtv.blur.kernels import reframe
+from torch_rgtv.blur.synthetic import defocus_kernel, shake_kernel
 from torch_rgtv.io.samples import to_tensor
 from torch_rgtv.metrics import aligned_psnr
 
 Row = dict[str, object]
 NOISE = 0.01
+LUCY_ITERATIONS = 1, 2, 3, 4, 6, 9, 14, 20, 30, 50, 100
 
 
 def shaken(height: int, width: int, size: int, device: str) -> tuple[Tensor, Tensor, Tensor]:
@@ -245,7 +248,35 @@ def peers(device: str) -> Iterator[Row]:
         yield {"method": name, "PSNR (dB)": f"{psnr:.1f}", "seconds": f"{-seconds:.3f}"}
 
 
-EVERY_SECTION = scaling, large, fft_share, read_backs, prior, cg_memory, layer, peers
+def photons(device: str) -> Iterator[Row]:
+    """The dB by which `deconvolve` leads Richardson-Lucy at its best number of iterations."""
+    kernel, inner = defocus_kernel(3.5, 9), (..., slice(16, -16), slice(16, -16))
+    for name in (
+        "camera",
+        "cell",
+        "shepp_logan_phantom",
+        "hubble_deep_field",
+        "immunohistochemistry",
+    ):
+        scene = luma(torch.tensor(np.atleast_3d(getattr(skimage.data, name)())).movedim(2, 0) * 1.0)
+        scene, row = (
+            reframe(scene[None].float() / scene.max(), (320, 320)),
+            dict[str, object](scene=name),
+        )
+        for peak in 30, 100, 1000:
+            rates = peak * functional.blur(scene, kernel).clamp_min(0)
+            counts = torch.poisson(rates, torch.Generator().manual_seed(0))
+            # Its borders are mirrored, or else they would ring.
+            arrays = np.pad(counts[0, 0].numpy(), 16, "reflect"), kernel[0, 0].numpy()
+            runs = (skimage.restoration.richardson_lucy(*arrays, n, False) for n in LUCY_ITERATIONS)
+            ours = rgtv.deconvolve(counts.to(device), kernel.to(device), undo_srgb=False).cpu()
+            images = ours, *(torch.from_numpy(x)[inner] for x in runs)
+            own, *others = ((x - peak * scene)[inner].square().mean() for x in images)
+            row[f"{peak} photons"] = f"{10 * (min(others) / own).log10():+.1f}"
+        yield row
+
+
+EVERY_SECTION = scaling, large, fft_share, read_backs, prior, cg_memory, layer, peers, photons
 SECTIONS = {section.__name__: section for section in EVERY_SECTION}
 
 

@@ -16,7 +16,7 @@ from training.photos import Photos
 import torch_rgtv as rgtv
 from torch_rgtv.blur.chance import chance
 from torch_rgtv.metrics import aligned_psnr
-from torch_rgtv.restore.judging.network import CLEAR_GAIN
+from torch_rgtv.restore.scoring.network import CLEAR_GAIN
 from torch_rgtv.transforms import RandomCameraPhoto
 
 BANDS = ((0, 0.5), (0.5, 0.9), (0.9, 1))

@@ -82,7 +82,6 @@ def settings_for(args: argparse.Namespace) -> rgtv.Settings:
         preset,
         prior=args.prior,
         starts=tuple(replace(start, **off) for start in preset.starts[:count]),
-        camera_starts=tuple(replace(start, **off) for start in preset.camera_starts[:count]),
         climb=replace(preset.climb, **off),
         polish=replace(polish, **off),
     )

@@ -1,6 +1,6 @@
 """Copy trained weights into the package, and enter them in its manifest.
 
-python scripts/ship.py runs/judge/judge.pt --credit "76 photos of ..."
+python scripts/ship.py runs/scorer/scorer.pt --credit "76 photos of ..."
 """
 
 import argparse
@@ -13,13 +13,13 @@ from training.files import SHIPPED, load, save, sha256
 from torch_rgtv.io.atomic import write_atomically
 
 RECIPES = {
-    "guesser": "train_guesser.py",
+    "initialiser": "train_initialiser.py",
     "guideddeblur": "train_unrolled.py",
-    "judge": "train_judge.py",
+    "scorer": "train_scorer.py",
     "polisher": "train_polisher.py",
     "refiner": "train.py",
     "restorer": "train_restorer.py",
-    "spotter": "train_spotter.py",
+    "overlaydetector": "train_overlay_detector.py",
 }
 
 

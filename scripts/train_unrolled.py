@@ -4,7 +4,7 @@
     python scripts/train_unrolled.py photos/ -o runs/more finish --start-from layer.pt
 
 The same command again resumes. The first guess of the kernel comes from the shipped network of
-train_guesser.py.
+train_initialiser.py.
 """
 
 from argparse import Namespace

@@ -14,6 +14,7 @@ from .blur.kernels import total
 KernelSize = int | Sequence[int]
 # Normalised images and overshoots reach a few units. Past this, the scale is 0..255.
 LARGEST_VALUE = 8
+LARGEST_COUNT = 1e15  # whose square a float still holds
 
 
 def check_floats(x: Tensor, name: str) -> None:
@@ -49,11 +50,43 @@ def check_layout(image: Tensor, name: str) -> None:
         )
 
 
-def checked_image(image: Tensor, name: str = "image", mask: Tensor | None = None) -> Tensor:
-    """A picture of rank 2, 3 or 4 as a promoted `(B, C, H, W)`, with its values checked.
+def checked_image(image: Tensor, name: str = "image") -> Tensor:
+    """A picture of rank 2, 3 or 4 as a promoted `(B, C, H, W)`, with its values checked."""
+    batch = as_batch(image, name)
+    low, high = _finite_range(batch, name, "use torch.nan_to_num")
+    if max(high, -low) > LARGEST_VALUE:
+        raise ValueError(_out_of_range(name, low, high))
+    return batch
 
-    What a `mask` leaves out may hold anything. If that is no value of a picture, it becomes 0.
-    """
+
+def checked_photo(image: Tensor, mask: Tensor | None, undo_srgb: bool | None) -> Tensor:
+    """Likewise, but it may be a measurement in any units, and hold anything outside the mask."""
+    batch = as_batch(image, "image")
+    if mask is not None:
+        batch = batch.where(checked_mask(mask, batch) | (batch.abs() <= LARGEST_VALUE), 0)
+    remedy = "leave them out with mask=image.isfinite(), of one channel, or use torch.nan_to_num"
+    low, high = _finite_range(batch, "image", remedy)
+    if max(high, -low) > LARGEST_COUNT:
+        raise ValueError(
+            f"image has values from {low:.4g} to {high:.4g}; if some stand for no data, leave them "
+            "out with mask=, and otherwise scale the image down"
+        )
+    if high > LARGEST_VALUE and undo_srgb is not False:
+        like_bytes = low > -1 and high < 256 and batch.mean() > LARGEST_VALUE / 2
+        if undo_srgb or like_bytes:
+            advice = ", or give undo_srgb=False if these are counts of light"
+            raise ValueError(_out_of_range("image", low, high) + advice)
+    return batch
+
+
+def _out_of_range(name: str, low: float, high: float) -> str:
+    return (
+        f"{name} has values from {low:.4g} to {high:.4g}; expected the range [0, 1]: "
+        "divide a 0..255 image by 255"
+    )
+
+
+def as_batch(image: Tensor, name: str) -> Tensor:
     check_floats(image, name)
     if not 2 <= image.ndim <= 4:
         raise ValueError(
@@ -62,15 +95,6 @@ def checked_image(image: Tensor, name: str = "image", mask: Tensor | None = None
         )
     batch = image[(None,) * (4 - image.ndim)]
     check_layout(batch, name)
-    if mask is not None:
-        batch = batch.where(checked_mask(mask, batch) | (batch.abs() <= LARGEST_VALUE), 0)
-    remedy = "leave them out with mask=image.isfinite(), of one channel, or use torch.nan_to_num"
-    low, high = _finite_range(batch, name, remedy if name == "image" else "use torch.nan_to_num")
-    if max(high, -low) > LARGEST_VALUE:
-        raise ValueError(
-            f"{name} has values from {low:.4g} to {high:.4g}; expected the range [0, 1]: "
-            "divide a 0..255 image by 255"
-        )
     return promote(batch)
 
 
@@ -174,8 +198,8 @@ def check_positive(value: float, name: str, *, or_zero: bool = False) -> None:
         raise ValueError(f"{name} is {value}; expected {expected}")
 
 
-def check_noise(level: float, name: str) -> None:
-    if not 0 <= level < 1:
+def check_noise(level: float, name: str, top: float = 1) -> None:
+    if not 0 <= level < top:
         raise ValueError(f"{name} is {level:g}; expected a share of the range, such as 0.01")
 
 

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from ._checks import KernelSize, as_support, check_floats, checked_image, checked_kernel, promote
 from .blur.fft import apply_spectrum, convolve_adjoint, power, size_of, transfer_function
+from .blur.levels import is_finer_than_bytes
 from .graph.grid import weighted_graph
 from .graph.matrices import sparse_laplacian
 from .graph.priors import edge_cost
@@ -150,8 +151,11 @@ def kernels_by_scale(
     """The `(h, w)` kernel of the first image at each scale of Algorithm 1, then the final one."""
     kernels: list[Tensor] = []
     support = None if kernel_size is None else as_support(kernel_size)
-    options = Options(settings=settings_of(preset), support=support)
-    final = estimate(checked_image(image)[:1], options, lambda _, k: kernels.append(k))
+    photo = checked_image(image)[:1]
+    options = Options(
+        settings=settings_of(preset), support=support, fine=is_finer_than_bytes(photo)
+    )
+    (final,) = estimate([(photo, options)], lambda _, k: kernels.append(k))
     return [kernel[0, 0] for kernel in (*kernels, final.at_full_size().kernel)]
 
 

@@ -1,9 +1,10 @@
 """The one-call functions."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from typing import TypeVar
 
 import torch
 from torch import Tensor
@@ -16,12 +17,13 @@ from ._checks import (
     check_positive,
     check_support,
     checked_blur,
-    checked_image,
     checked_mask,
+    checked_photo,
     full_precision,
 )
 from .blur.fft import WHOLE, size_of
 from .blur.kernels import stack
+from .blur.levels import is_finer_than_bytes
 from .graph.grid import Scalar
 from .restore.deconvolution.tiling import Progress, share_of, silent
 from .restore.estimate import Estimate
@@ -32,6 +34,7 @@ from .restore.settings import Preset, settings_of
 from .restore.trace import Trace
 from .result import Result
 
+Item = TypeVar("Item")
 Region = tuple[int, int, int, int]
 
 
@@ -51,6 +54,7 @@ def deblur(
     varying: bool | None = None,
     focal_length: float | None = None,
     exact_gradient: bool = False,
+    same_blur: bool = False,
 ) -> Result:
     """Estimate the blur of each image and undo it: `estimate_kernel`, then `deconvolve`.
 
@@ -65,11 +69,11 @@ def deblur(
     >>> deblur(torch.full((3, 32, 32), 0.5)).verdict
     'sharp'
     """
-    batch, progress = checked_image(image, mask=mask), progress or silent
+    batch, progress = checked_photo(image, mask, undo_srgb), progress or silent
     shared = _options(preset, undo_srgb, kernel_size, method, strength, tile)
     shared = _varying(_within(batch, shared, region), varying, focal_length)
     options = _for_each(batch, shared, mask, noise)
-    blurs = _estimate(batch, options, share_of(progress, 0, 2))
+    blurs = _estimate(batch, options, share_of(progress, 0, 2), same_blur)
     used = blurs if exact_gradient else [_with_kernel(blur, Tensor.detach) for blur in blurs]
     sharp, used = _restore(batch, used, options, share_of(progress, 1, 2))
     blurs = [blur._replace(steps=done.steps) for blur, done in zip(blurs, used, strict=True)]
@@ -88,6 +92,7 @@ def estimate_kernel(
     mask: Tensor | None = None,
     undo_srgb: bool | None = None,
     progress: Progress | None = None,
+    same_blur: bool = False,
 ) -> Tensor:
     """The `(B, 1, h, w)` kernel that each image was convolved with. A sharp one gives a delta.
 
@@ -103,11 +108,12 @@ def estimate_kernel(
         undo_srgb: whether the values are light behind the sRGB curve, as a camera writes them,
             or were themselves blurred. `None` finds out.
         progress: called with the share of the work that is done.
+        same_blur: whether all samples share one blur, as the frames of one instrument do.
     """
-    batch = checked_image(image, mask=mask)
+    batch = checked_photo(image, mask, undo_srgb)
     shared = _options(preset, undo_srgb, kernel_size, method)
     options = _for_each(batch, replace(_within(batch, shared, region), kernel_only=True), mask)
-    blurs = _estimate(batch, options, progress or silent)
+    blurs = _estimate(batch, options, progress or silent, same_blur)
     return stack([blur.at_full_size().kernel for blur in blurs]).to(image.dtype)
 
 
@@ -136,7 +142,7 @@ def deconvolve(
         strength: under 1 is gentler, down to no change at 0. Over 1 is crisper and noisier.
         tile: the side of the pieces in which a large image is restored.
     """
-    batch = checked_image(image, mask=mask)
+    batch = checked_photo(image, mask, undo_srgb)
     shared = _options(preset, undo_srgb, strength=strength, tile=tile)
     options = _for_each(batch, shared, mask, noise, weight)
     sharp, _ = _deconvolve(batch, kernel, options, progress or silent)
@@ -145,9 +151,9 @@ def deconvolve(
 
 def deblurred(image: Tensor, kernel_size: KernelSize | None, method: str, preset: Preset) -> Tensor:
     """`deblur(...).image` for the layer, which need not record the search."""
-    batch = checked_image(image)
+    batch = checked_photo(image, None, None)
     shared = _within(batch, _options(preset, None, kernel_size, method), None)
-    options = [_varying(shared, None, None)] * len(batch)
+    options = _for_each(batch, _varying(shared, None, None), None)
     sharp, _ = _restore(batch, _estimate(batch.detach(), options, silent), options, silent)
     return _like(image, sharp)
 
@@ -163,7 +169,10 @@ def deconvolution(
     progress: Progress,
 ) -> Result:
     """`deconvolve` for the command, which reports what it found."""
-    batch, shared = checked_image(image), _options(preset, undo_srgb, strength=strength)
+    batch, shared = (
+        checked_photo(image, mask, undo_srgb),
+        _options(preset, undo_srgb, strength=strength),
+    )
     sharp, blurs = _deconvolve(batch, kernel, _for_each(batch, shared, mask, noise), progress)
     return Result.of(image, sharp, blurs, None if noise is None else _levels(noise, sharp))
 
@@ -234,13 +243,14 @@ def _for_each(
     weight: Scalar | None = None,
 ) -> list[Options]:
     """The options of each sample, with its own known pixels, noise and weight."""
-    each = [options] * len(images)
+    each = [replace(options, fine=is_finer_than_bytes(image)) for image in images.split(1)]
     if mask is not None:
-        each = [options.without(~known) for known in checked_mask(mask, images).split(1)]
+        masks = checked_mask(mask, images).split(1)
+        each = [o.without(~known) for o, known in zip(each, masks, strict=True)]
     if noise is not None:
         each = [replace(o, noise=n) for o, n in zip(each, _levels(noise, images), strict=True)]
         for level in _levels(noise, images).tolist():
-            check_noise(level, "noise")
+            check_noise(level, "noise", max(float(images.detach().abs().max()), 1))
     if weight is not None:
         each = [replace(o, weight=w) for o, w in zip(each, _levels(weight, images), strict=True)]
         for level in _levels(weight, images).tolist():
@@ -248,14 +258,16 @@ def _for_each(
     return each
 
 
-def _estimate(images: Tensor, options: list[Options], progress: Progress) -> list[Estimate]:
+def _estimate(
+    images: Tensor, options: list[Options], progress: Progress, same_blur: bool = False
+) -> list[Estimate]:
+    frames, blurs = list(zip(images.split(1), options, strict=True)), list[Estimate]()
+    groups = [frames] if same_blur else [[frame] for frame in frames]
     # The coarse scales are many small operations, whose overhead inference mode cuts.
     tracked = images.requires_grad and torch.is_grad_enabled()
     with full_precision(images), nullcontext() if tracked else torch.inference_mode():
-        blurs = [
-            estimate(image, each, lambda zoom, _, p=part: p(0.8 * zoom))  # type: ignore[misc]
-            for (image, part), each in zip(_samples(images, progress), options, strict=True)
-        ]
+        for group, part in _in_turn(groups, progress):
+            blurs += estimate(group, lambda zoom, _, p=part: p(0.8 * zoom))  # type: ignore[misc]
     return [_with_kernel(blur, torch.clone) for blur in blurs]  # out of that mode
 
 
@@ -271,7 +283,7 @@ def _restore(
     """The images, and the estimates with this last step in their traces."""
     sharp, done = [], []
     with full_precision(images):
-        for index, (image, part) in enumerate(_samples(images, progress)):
+        for index, (image, part) in enumerate(_in_turn(images.split(1), progress)):
             blur, trace = blurs[index], Trace()
             sharp.append(restore(image, blur, options[index], part))
             trace.record("restoration")
@@ -279,12 +291,12 @@ def _restore(
     return sharp[0] if len(sharp) == 1 else torch.cat(sharp), done
 
 
-def _samples(images: Tensor, progress: Progress) -> Iterator[tuple[Tensor, Progress]]:
+def _in_turn(items: Sequence[Item], progress: Progress) -> Iterator[tuple[Item, Progress]]:
     """Each photo goes alone, since it finds its own support, window and effort."""
     _warm_allocator()
-    for index, image in enumerate(images.split(1)):
-        yield image, share_of(progress, index, len(images))
-        progress((index + 1) / len(images))
+    for index, item in enumerate(items):
+        yield item, share_of(progress, index, len(items))
+        progress((index + 1) / len(items))
 
 
 @functools.cache

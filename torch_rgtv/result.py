@@ -8,20 +8,21 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ._checks import checked_image, full_precision, promote
+from ._checks import LARGEST_COUNT, as_batch, full_precision, promote
 from ._compat import result_state
 from .blur.fft import Part, Size, size_of
 from .blur.field import Field
 from .blur.kernels import stack
-from .blur.noise import photo_noise
+from .blur.levels import Levels, is_finer_than_bytes
+from .blur.noise import estimate_noise
 from .blur.response import LINEAR, SRGB
-from .blur.sensor import Observation, shrink, value_range
+from .blur.sensor import Observation, normalised, shrink, value_range
 from .restore.deconvolution.tiling import silent, tiled
 from .restore.estimate import Estimate
 from .restore.estimation.skeleton import skeleton_of
-from .restore.judging.verdict import GENTLE
 from .restore.options import TILE
-from .restore.readings import Candidate
+from .restore.pyramid import Candidate
+from .restore.scoring.verdict import GENTLE
 from .restore.settings import SKELETON
 from .restore.trace import Step
 from .restore.windows import best_place
@@ -61,7 +62,7 @@ class Result:
             sharp.reshape(blurred.shape).to(blurred.dtype),
             (kernel if field is None else Field.over(field, frame).middle).to(blurred.dtype),
             batch.new_tensor([blur.confidence for blur in blurs]),
-            photo_noise(batch).flatten() if noise is None else noise,
+            torch.cat(list(map(_noise, batch.split(1)))) if noise is None else noise,
             blurred,
             undo_srgb=batch.new_tensor([not each.response.linear for each in found]).bool(),
             _verdicts=tuple(blur.verdict for blur in blurs),
@@ -102,15 +103,18 @@ class Result:
     @cached_property
     def skeleton(self) -> Tensor:
         """The piecewise-smooth image for this kernel, in the input's shape. Made on first use."""
-        blurred, kernels = checked_image(self._blurred), promote(self.field)
+        blurred, kernels = as_batch(self._blurred, "image"), promote(self.field)
         with full_precision(blurred):
             parts = map(_skeleton, blurred.split(1), kernels.split(1), self.undo_srgb.tolist())
             return torch.cat(list(parts)).reshape(self.image.shape).to(self.image.dtype)
 
     def _shown(self) -> list[Tensor]:
         """The first sample, before and after. A mask may have left it values that cannot show."""
-        nowhere = self.image.new_zeros(size_of(self.image))
-        return [checked_image(x.detach(), mask=nowhere)[:1] for x in (self._blurred, self.image)]
+        before, after = (as_batch(x.detach(), "image")[:1] for x in (self._blurred, self.image))
+        after = after.where(after.abs() <= LARGEST_COUNT, before)
+        if not normalised(before):
+            return [before, after]
+        return [Levels.of_measurement(before).remove(x) for x in (before, after)]
 
     def _panels(self, skeleton: bool = False) -> dict[str, Tensor]:
         """Of the first sample. A large one shows a detailed part: a thumbnail would hide blur."""
@@ -155,6 +159,13 @@ class Result:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(result_state(state))
+
+
+def _noise(photo: Tensor) -> Tensor:
+    offset, scale = (Levels.of_measurement if is_finer_than_bytes(photo) else Levels.of_picture)(
+        photo
+    )
+    return scale * estimate_noise(photo, scale, offset).flatten()
 
 
 def _on_grid(found: Candidate, grid: Size, frame: Size) -> Tensor:

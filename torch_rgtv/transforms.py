@@ -146,7 +146,7 @@ class RandomGaussianBlur(_RandomBlur):
 class RandomCameraPhoto(Migrated, _ImageTransform):
     """Retake a sharp sRGB picture with a simulated camera, shaken or out of focus.
 
-    Light is blurred before it clips, so highlights leave trails. Then come shot noise, a colour
+    Light is blurred before it clips, so highlights leave streaks. Then come shot noise, a colour
     mosaic, a tone curve, sharpening and JPEG. No gradient passes.
 
     Args:

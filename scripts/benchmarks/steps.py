@@ -5,12 +5,12 @@ from statistics import mean
 from typing import Any
 
 from torch_rgtv.restore.settings import OPTIONAL_STEPS
-from torch_rgtv.restore.trace import WITHIN, Step
+from torch_rgtv.restore.trace import Step
 
 
 def winners(trace: Sequence[Step]) -> list[str]:
-    """The optional steps that won, at any depth."""
-    won = {step.name.rpartition(WITHIN)[2] for step in trace if step.won}
+    """The optional steps that won."""
+    won = {step.name for step in trace if step.won}
     return [name for name in OPTIONAL_STEPS if name in won]
 
 
@@ -20,7 +20,7 @@ def step_table(rows: list[dict[str, Any]]) -> str:
     seconds = sum(step.seconds for trace in traces for step in trace)
     lines = ["| step | ran | won | mean dB | most dB | share of the time |", "|---" * 6 + "|"]
     for name in OPTIONAL_STEPS:
-        parts = [[step for step in trace if name in step.name.split(WITHIN)] for trace in traces]
+        parts = [[step for step in trace if step.name == name] for trace in traces]
         counts = sum(map(bool, parts)), sum(name in winners(trace) for trace in traces)
         worth = [row["worth"].get(name, 0) for row in rows]
         share = sum(step.seconds for part in parts for step in part) / seconds

@@ -1,4 +1,4 @@
-"""Examples for the judge: simulated photos, candidates for their blur, and what each one gained."""
+"""Examples for the scorer: simulated photos, candidates for their blur, and what each one gains."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,143 +8,144 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torch_rgtv.blur.chance import chance, uniform
+from torch_rgtv.blur.chance import chance, some, uniform
 from torch_rgtv.blur.fft import size_of
-from torch_rgtv.blur.kernels import delta, normalise, recentre, reframe, resample, rescale, width
+from torch_rgtv.blur.field import Field
+from torch_rgtv.blur.kernels import delta, normalise, recentre, reframe, resample, width
+from torch_rgtv.blur.noise import estimate_noise
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.simulation import Shot, random_kernel
+from torch_rgtv.restore.deconvolution.sharpen import solve_learned
 from torch_rgtv.restore.estimation.gaussian import estimate_gaussian
-from torch_rgtv.restore.estimation.pyramid import scaled_support, upsample
+from torch_rgtv.restore.estimation.parametric import fit_smear, fit_spot
 from torch_rgtv.restore.estimation.scales import Scales
-from torch_rgtv.restore.estimation.spots import SpectralFit
-from torch_rgtv.restore.estimation.starts import from_trails
-from torch_rgtv.restore.judging.network import CELL
-from torch_rgtv.restore.judging.trial import LARGEST_KERNEL, WINDOW, staged, trial
-from torch_rgtv.restore.readings import Candidate, Readings
-from torch_rgtv.restore.settings import CAMERA_STARTS, STARTS, Settings
+from torch_rgtv.restore.options import Options
+from torch_rgtv.restore.pool import trimmed
+from torch_rgtv.restore.pyramid import Candidate, Pyramid
+from torch_rgtv.restore.scoring.network import CELL
+from torch_rgtv.restore.scoring.preview import preview_zoom
+from torch_rgtv.restore.scoring.scores import evidence
+from torch_rgtv.restore.search import search
+from torch_rgtv.restore.settings import Settings
+from torch_rgtv.restore.windows import Place
 
 from .errors import aligned, misjudge
 from .examples import Example
 from .photos import Photos
 from .shots import UNIFORM, random_shot
 
-LEAST_BLUR = Settings().sharp  # the spread of a kernel from which a photo counts as blurred
 T = TypeVar("T")
-DRILLS = 3  # for each search. They cost little, and show errors that a search seldom makes
+WINDOW = 160
+EVERY_KIND = replace(UNIFORM, sharp=0.14, layers=0.07, portrait=0.05, varying=0.08, drawn=0.16)
 
 
 class Group(NamedTuple):
-    """Trials of several candidates on one part of one photo."""
+    """Previews of several candidates on one part of one photo."""
 
     planes: Tensor
     facts: Tensor
     errors: Tensor
-    """`(B, 2, H / CELL, W / CELL)`: the mean squared error of each cell, before and after."""
+    """`(B, 2, H / CELL, W / CELL)`: squared errors, before and after the learned solve."""
     blurred: bool
+    """Whether nothing in that part is sharp."""
 
 
-def rated_candidates(photos: Photos) -> Example:
-    """The `groups` of one search, and of a few drills."""
-    groups = _searched(*_shot(photos, _side(large=0.15), layers=0.1))
-    groups += [_drilled(*_shot(photos, _side(large=0), layers=0.2)) for _ in range(DRILLS)]
+class Scene(NamedTuple):
+    seen: Pyramid
+    sharp: Pyramid
+    truth: Candidate
+
+
+def labelled_candidates(photos: Photos) -> Example:
+    """The `groups` of one search, and one of errors that a search seldom makes."""
+    groups = [*_from_search(_scene(photos, large=0.04)), _from_errors(_scene(photos, large=0))]
     return {"groups": [tuple(group) for group in groups]}
 
 
-def _shot(photos: Photos, side: int, layers: float) -> tuple[Shot, Response]:
-    """Of layers, the kernel is the widest one."""
-    sharp = 0.15 if side > 200 else 0.4
-    conditions = replace(UNIFORM, sharp=sharp, layers=layers, portrait=layers / 2)
-    largest = max(side / 5 * uniform(0.4, 1), 7)
-    shot, response = random_shot(photos, side, largest, camera=0.62, conditions=conditions)
-    kernels = shot.kernel.flatten(0, -3)[:, None]
-    kernel = kernels[width(kernels).argmax(), None]
-    return shot._replace(kernel=reframe(kernel, (max(*size_of(kernel), 5),) * 2)), response
-
-
-def _side(large: float) -> int:
+def _scene(photos: Photos, large: float) -> Scene:
     """A tenth are thumbnails and tight crops."""
-    sides = (32, 160) if chance(0.1) else (560, 720) if chance(large) else (240, 416)
-    return round(uniform(*sides))
+    side = round(
+        uniform(*(32, 160) if chance(0.1) else (448, 576) if chance(large) else (192, 288))
+    )
+    largest = max(side / 6 * uniform(0.25, 1), 7)
+    conditions = EVERY_KIND if side > 160 else replace(EVERY_KIND, sharp=0.4)
+    shot, response = random_shot(photos, side, largest, camera=0.62, conditions=conditions)
+    seen, sharp = (Pyramid(x, (LINEAR, SRGB)) for x in shot[:2])
+    return Scene(seen, sharp, _truth(shot, response))
 
 
-def _readings(shot: Shot) -> tuple[Readings, Readings]:
-    return Readings(shot.blurred, (LINEAR, SRGB)), Readings(shot.sharp, (LINEAR, SRGB))
+def _truth(shot: Shot, response: Response) -> Candidate:
+    kernel = reframe(shot.kernel, (max(*size_of(shot.kernel), 5),) * 2)
+    if kernel.ndim == 4:
+        return Candidate(kernel, response)
+    field = Field.over(kernel, size_of(shot.blurred))
+    return Candidate(field.middle, response, field=field)
 
 
-def _drilled(shot: Shot, response: Response) -> Group:
-    """The true kernel beside wrong ones, of which the first has the very same notches."""
-    (seen, truth), kernel, size = _readings(shot), shot.kernel, size_of(shot.kernel)
+def _from_search(scene: Scene) -> list[Group]:
+    """What the search is offered at the scale of its starts, and then at full size."""
+    seen, _, truth = scene
+    settings = Settings(trust=some((0.8, 0.95, 1)), budget=0.8, window=208, search_window=144)
+    options = Options(settings=settings, varying=bool(truth.field) and chance(0.25))
+    offered = search(Scales(seen, (min(seen.size) // 4 | 1,) * 2, settings), options).offered
+    starts, finished = ([c for c in offered if (c.zoom == 1) == full] for full in (False, True))
+    groups = [_some(starts, 2) + [truth.at(starts[0].zoom)] * chance(0.3)] if starts else []
+    if finished:
+        groups += [[*_some(finished, 4), some([truth, *(c.at(1) for c in starts[:1])])]]
+    return [_label(scene, group) for group in groups]
+
+
+def _from_errors(scene: Scene) -> Group:
+    """The truth beside wrong kernels, of which the first has the very same notches."""
+    (seen, _, truth), kernel = scene, scene.truth.kernel
+    size, bound, response = size_of(kernel), min(seen.size) // 4 | 1, truth.response
     ramp = torch.linspace(-1, 1, size[1]) * uniform(-12, 12) + uniform(-1, 3)
+    fit = seen.spectrum(response)
     wrong = [
         kernel.flip(-2, -1),
-        kernel.mT,
         misjudge(kernel),
         recentre(normalise(kernel * ramp.sigmoid()), size),
         resample(kernel, (size[0] + 8, size[1] + 8), uniform(0.6, 1.3)),
         kernel.lerp(delta(size, kernel), uniform(0.05, 0.5)),
         kernel.lerp(random_kernel(size[0] - 2, defocus=False), uniform(0.1, 0.6)),
         random_kernel(round(uniform(3, 12)), defocus=chance(0.3)),
+        fit_spot(fit, bound) if chance(0.5) else fit_smear({1: fit}, bound),
     ]
-    kernels = [kernel, *_some(wrong, 5)]
+    kernels = _some(wrong, 2)
     if width(kernel) < 3:
-        kernels += [estimate_gaussian(seen.at(LINEAR), (min(seen.size) // 4 | 1,) * 2, Settings())]
-    candidates = [Candidate(k, response) for k in kernels]
-    candidates = [_treated(c if chance(0.85) else _otherwise(c)) for c in candidates]
-    return _group(seen, truth, candidates, bool(width(kernel) > LEAST_BLUR))
+        kernels += [estimate_gaussian(seen.at(LINEAR), (bound, bound), Settings())]
+    candidates = [truth, *(Candidate(k, response) for k in kernels)]
+    if chance(0.4):
+        candidates += [truth._replace(response=SRGB if response.linear else LINEAR)]
+    return _label(scene, [trimmed(each, None) for each in candidates])
 
 
-def _searched(shot: Shot, response: Response) -> list[Group]:
-    """The solver's candidates at a coarse scale and at the full one."""
-    seen, truth = _readings(shot)
-    bound = (min(seen.size) // 4 | 1,) * 2
-    scales = Scales(seen, bound, Settings())
-    blurred = bool(width(shot.kernel) > LEAST_BLUR)
-
-    found = scales.coarse(_some(STARTS, 3), LINEAR)
-    zoom = found[0].zoom
-    found += scales.coarse(_some(CAMERA_STARTS, 2), SRGB, zoom)
-    found += from_trails(scales, SRGB, zoom) if chance(0.5) else []
-    found += [_otherwise(candidate) for candidate in _some(found, 2)]
-    known = Candidate(rescale(shot.kernel, zoom), _some([LINEAR, SRGB], 1)[0], zoom)
-    coarse = _group(seen, truth, [*found, known], blurred)
-
-    best = found[int(coarse.errors[:-1, 1].sum((1, 2)).argmin())]
-    refined = scales.fine(best if chance(0.7) else _some(found, 1)[0])
-    given = Candidate(shot.kernel if chance(0.5) else misjudge(shot.kernel), response)
-    rough = upsample(_some(found, 1)[0].kernel, 1 / zoom, scaled_support(bound, 1))
-    others = [rough, SpectralFit.of(seen.at(response)).best_spot(min(bound))[0]]
-    final = [refined, _otherwise(refined), given, _otherwise(given)]
-    final += [Candidate(kernel, response if chance(0.7) else SRGB) for kernel in others]
-    final = list(map(_treated, final))
-    final += [c._replace(response=SRGB, smoothing=s) for c in _some(final[:3], 1) for s in (1.3, 8)]
-    small = [c for c in final if max(size_of(c.kernel)) <= LARGEST_KERNEL]
-    if max(size_of(refined.kernel)) > LARGEST_KERNEL and chance(0.5):
-        small = final  # all of which are then tried at a coarser scale
-    return [coarse, _group(seen, truth, small or final, blurred)]
+def _label(scene: Scene, candidates: list[Candidate]) -> Group:
+    (seen, sharp, truth), zoom = scene, preview_zoom(candidates)
+    place = seen.place(LINEAR, zoom, WINDOW)
+    if place.corner is not None and chance(0.3):  # a score map meets every part of the frame
+        rooms = zip(size_of(seen.at(LINEAR, zoom).values), place.size, strict=True)
+        place = place._replace(corner=torch.tensor([some(range(n - m + 1)) for n, m in rooms]))
+    rows = []
+    for candidate in (each.at(zoom) for each in candidates):
+        planes, facts = evidence(seen, candidate, place)
+        images = planes[:, :1], _restore(seen, candidate, place)
+        target = sharp.at(candidate.response, zoom).values
+        errors = torch.cat([(x - aligned(target, x, place.slices())).square() for x in images], 1)
+        rows.append((planes.half(), facts, F.avg_pool2d(errors, CELL, ceil_mode=True)))
+    planes, facts, errors = map(torch.cat, zip(*rows, strict=True))
+    here = truth.at(zoom).part(*place.slices()).field
+    kernels = here.on_grid((3, 3), place.size).flatten(0, 2)[:, None] if here else truth.kernel
+    narrowest = width(kernels).min() / (zoom if here else 1)
+    return Group(planes, facts, errors, bool(narrowest > Settings().sharp))
 
 
-def _group(seen: Readings, truth: Readings, candidates: list[Candidate], blurred: bool) -> Group:
-    candidates = staged(candidates)
-    place = seen.place(seen.responses[0], candidates[0].zoom, WINDOW)
-    planes, facts = map(torch.cat, zip(*(trial(seen, c, place) for c in candidates), strict=True))
-    errors = [
-        torch.cat([_error(image[None, None], sharp, place.slices()) for image in pair], 1)
-        for pair, c in zip(planes[:, :2], candidates, strict=True)
-        for sharp in [truth.at(c.response, c.zoom).values]
-    ]
-    return Group(planes.half(), facts, torch.cat(errors), blurred)
-
-
-def _error(image: Tensor, sharp: Tensor, part: tuple[slice, slice]) -> Tensor:
-    return F.avg_pool2d((image - aligned(sharp, image, part)).square(), CELL, ceil_mode=True)
-
-
-def _treated(candidate: Candidate) -> Candidate:
-    return candidate._replace(smoothing=1 if candidate.response.linear else 10 ** uniform(0, 1))
-
-
-def _otherwise(candidate: Candidate) -> Candidate:
-    return candidate._replace(response=SRGB if candidate.response.linear else LINEAR)
+def _restore(seen: Pyramid, candidate: Candidate, place: Place) -> Tensor:
+    photo = place.cut(seen.at(candidate.response, candidate.zoom))
+    photo = replace(photo, noise=estimate_noise(photo.values))
+    photo = photo.with_margin(size_of(candidate.kernel))
+    x = solve_learned(photo, candidate.part(*place.slices()), Options(settings=Settings()))
+    return photo.canvas.crop(x).clamp(0, 1)
 
 
 def _some(items: Sequence[T], count: int) -> list[T]:

@@ -12,7 +12,7 @@ from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.restore.deconvolution.channels import deconvolved
 from torch_rgtv.restore.deconvolution.network import Draft
 from torch_rgtv.restore.deconvolution.solver import prior_weight
-from torch_rgtv.restore.readings import Candidate
+from torch_rgtv.restore.pyramid import Candidate
 from torch_rgtv.restore.settings import PRESETS
 
 from .errors import aligned, squared_error

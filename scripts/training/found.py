@@ -10,7 +10,7 @@ from torch_rgtv.blur.kernels import extent, likeness, normalise, recentre, refra
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.simulation import Shot
 from torch_rgtv.restore.estimation.scales import LAST_COARSE_ZOOM, Scales
-from torch_rgtv.restore.readings import Candidate, Readings
+from torch_rgtv.restore.pyramid import Candidate, Pyramid
 from torch_rgtv.restore.settings import Settings
 
 from .errors import misjudge
@@ -29,7 +29,7 @@ def believed_kernel(shot: Shot, response: Response, support: int) -> Tensor:
     start = misjudge(truth) if chance(0.3) else truth
     if chance(0.3):
         return start
-    scales = Scales(Readings(shot.blurred, [response]), size, Settings())
+    scales = Scales(Pyramid(shot.blurred, [response]), size, Settings())
     coarse = Candidate(rescale(start, LAST_COARSE_ZOOM), response, LAST_COARSE_ZOOM)
     found = recentre(scales.fine(coarse).kernel, size)
     return found if likeness(truth, found) > USABLE else start

@@ -48,7 +48,7 @@ def overlaid_patch(photos: Photos) -> Example:
 
 def _taken(scene: Tensor, kernel: Tensor) -> Tensor:
     if chance(0.7):
-        if chance(0.25):  # a crowd of glints, whose trails cross like handwriting
+        if chance(0.25):  # a crowd of glints, whose streaks cross like handwriting
             scene = scene.maximum((torch.rand_like(scene[:, :1]) < uniform(0, 0.08) ** 2).float())
         return simulate(scene, kernel, night=chance(0.7), phone=chance(0.3)).blurred
     light = scene * uniform(0.3, 1.3) + lamps(scene) * chance(0.3) / 3

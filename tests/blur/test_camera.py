@@ -23,8 +23,8 @@ def test_the_curve_is_srgb_up_to_a_scale_and_its_slopes_are_its_derivatives():
 
 def test_a_clipped_pixel_is_only_a_lower_bound():
     seen = Observation.of(torch.tensor([[[[0.5, 1.0]]]]), NOISE)
-    assert seen.misfit(torch.tensor(3.0)).flatten().tolist() == [-2.5, 0]
-    assert seen.misfit(torch.tensor(0.25)).flatten().tolist() == [0.25, 0.75]
+    assert seen.residual(torch.tensor(3.0)).flatten().tolist() == [-2.5, 0]
+    assert seen.residual(torch.tensor(0.25)).flatten().tolist() == [0.25, 0.75]
 
 
 def test_larger_pixels_gather_light_and_not_values():

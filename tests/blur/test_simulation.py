@@ -40,7 +40,12 @@ def test_a_keyword_changes_the_shot_and_follows_the_seed(keyword, channels):
 def test_a_smear_has_the_moments_of_a_line():
     direction = torch.tensor([math.sin(0.5), math.cos(0.5)])
     expected = 30**2 / 12 * direction.outer(direction) + torch.eye(2) / 6  # that of the pixels
-    assert_close(covariance(smear_kernel(30, 0.5))[0], expected, atol=0.1, rtol=0)
+    assert_close(
+        covariance(smear_kernel(30 * torch.tensor([[math.sin(0.5), math.cos(0.5)]])))[0],
+        expected,
+        atol=0.1,
+        rtol=0,
+    )
 
 
 def test_a_spot_is_a_disc_that_can_be_heavy_or_hollow():

@@ -3,7 +3,9 @@ from io import BytesIO
 
 import numpy as np
 import pytest
+import skimage.data
 import torch
+import torch.nn.functional as F
 from PIL import Image, ImageDraw, ImageFont
 from support import gain, observe, photo, shake
 from torch.testing import assert_close
@@ -11,9 +13,10 @@ from torch.testing import assert_close
 import torch_rgtv as rgtv
 from torch_rgtv.blur.kernels import covariance, likeness, rescale, stack
 from torch_rgtv.blur.response import LINEAR
-from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
+from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel, smear_kernel
+from torch_rgtv.restore.estimation.parametric import fit_smear
 from torch_rgtv.restore.estimation.scales import Scales
-from torch_rgtv.restore.readings import Readings
+from torch_rgtv.restore.pyramid import Pyramid
 
 
 def blind_gain(sharp, blurred, *arguments, **options):
@@ -45,7 +48,7 @@ def test_the_size_is_found(kernel):
 @pytest.mark.parametrize(("consensus", "distinct"), [(0.93, 1), (0.9999, 3), (1, 3)])
 def test_starts_that_agree_go_on_as_one(consensus, distinct):
     settings, blurred = rgtv.Settings(consensus=consensus), observe(photo(), shake())
-    scales = Scales(Readings(blurred, [LINEAR]), (25, 25), settings)
+    scales = Scales(Pyramid(blurred, [LINEAR]), (25, 25), settings)
     found = scales.coarse(settings.starts, LINEAR)
     assert len(found) == 3 and len(set(found)) == distinct
     kernels = stack([rescale(shake(), found[0].zoom), *(each.kernel for each in found)])
@@ -128,3 +131,36 @@ def test_the_ablation_changes_the_prior(prior):
     blurred = observe(photo(side=96), shake(7))
     other = rgtv.estimate_kernel(blurred, 9, preset=replace(rgtv.PRESETS["default"], prior=prior))
     assert other.isfinite().all() and not torch.allclose(other, rgtv.estimate_kernel(blurred, 9))
+
+
+def test_a_real_straight_smear_is_found():
+    kernel = rgtv.estimate_kernel(torch.from_numpy(skimage.data.clock()) / 255)
+    down, across = covariance(kernel)[0].diagonal().sqrt()
+    assert down < 2 and 8 < across < 13
+
+
+@pytest.mark.parametrize("ends", [(0, 9), (12, -7), (30, 21)])
+def test_the_spectrum_gives_a_smears_length_and_angle(ends):
+    truth = smear_kernel(torch.tensor([ends]).float())
+    pyramid = Pyramid(observe(photo(side=320), truth), [LINEAR])
+    found = fit_smear({zoom: pyramid.spectrum(LINEAR, zoom) for zoom in (1, 0.5)}, 80)
+    assert (covariance(found) - covariance(truth)).norm() < 0.1 * covariance(truth).norm()
+
+
+def test_a_short_shake_is_not_called_sharp():
+    kernel, sharp = torch.zeros(1, 1, 7, 7), photo("astronaut", 160)
+    kernel[..., 3, :4] = kernel[..., 3:, 3] = 1 / 7
+    assert blind_gain(sharp, observe(sharp, kernel, 0.001)) > 3
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [defocus_kernel(4, 9), torch.ones(1, 1, 1, 9) / 9, shake(15, 5)],
+    ids=["defocus", "slide", "shake"],
+)
+def test_a_barcode_is_restored_or_left_alone(kernel):
+    bars = torch.randint(2, (70,), generator=torch.Generator().manual_seed(0)).repeat_interleave(3)
+    sharp = 0.1 + 0.75 * F.pad(bars.expand(1, 1, 90, -1).float(), (30,) * 4, value=1)
+    blurred = (observe(sharp, kernel, 0.01) * 255).round() / 255
+    restored = rgtv.deblur(blurred).image
+    assert torch.equal(restored, blurred) or gain(restored, blurred, sharp) > 3

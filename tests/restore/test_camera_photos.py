@@ -12,7 +12,7 @@ from torch_rgtv.blur.synthetic import defocus_kernel
 from torch_rgtv.blur.tone import Tone
 from torch_rgtv.restore.deconvolution.tone_fit import fit_tone
 from torch_rgtv.restore.provenance import Provenance
-from torch_rgtv.restore.readings import Candidate
+from torch_rgtv.restore.pyramid import Candidate
 
 
 def by_day(side=320):
@@ -75,11 +75,11 @@ def test_a_slightly_wrong_kernel_draws_no_black_halo_around_a_lamp():
     assert restored.min() > 0.75 * coded(light).min()
 
 
-def test_the_grain_tells_a_compressed_photo_from_a_bare_sensor():
+def test_the_noise_tells_a_compressed_photo_from_a_bare_sensor():
     bare = observe(photo("astronaut"), shake())
     photos = bare, through_jpeg(bare, 90), bare[:, :1]
     assert [Provenance.of(x, (LINEAR, SRGB)) for x in photos] == [
-        (LINEAR, 1.5),
+        (LINEAR, 1),
         (SRGB, 1),
         (LINEAR, 0),
     ]

@@ -75,7 +75,8 @@ def test_clipped_lights_ring_less_than_if_they_were_taken_as_exact():
     scene = 0.5 * photo(side=128)
     scene[..., 40:46, 40:46] = scene[..., 80:86, 90:96] = 6
     blurred, sharp = observe(scene, shake()), scene.clamp(0, 1)
-    aware, unaware = (rgtv.Deconvolve()(white * blurred, shake()) / white for white in (1, 0.95))
+    dithered = blurred + 1e-4 * torch.rand_like(blurred)  # which hides the saturation level
+    aware, unaware = (rgtv.Deconvolve()(x, shake()) for x in (blurred, dithered))
     assert psnr(aware, sharp) > psnr(unaware.clamp(0, 1), sharp) + 1
 
 

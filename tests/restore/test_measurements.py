@@ -1,13 +1,22 @@
-"""Data that is measured: its bands, and its gaps."""
+"""Data that is measured: its units, its noise, its bands and its gaps."""
+
+import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import skimage.restoration
 import tifffile
 import torch
-from support import observe, photo, psnr, shake
+import torch.nn.functional as F
+from support import observe, photo, photograph, psnr, shake
 from torch.testing import assert_close
 
 import torch_rgtv as rgtv
+from torch_rgtv.blur.kernels import likeness
+from torch_rgtv.blur.levels import Levels
+from torch_rgtv.blur.noise import estimate_noise, photon_noise
+from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
 from torch_rgtv.functional import blur
 from torch_rgtv.io import load_photo, save_photo
 
@@ -70,3 +79,106 @@ def test_a_marker_that_is_not_declared_is_refused(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", np.float32([[1, 2], [3, -3.4e38]]))
     with pytest.raises(ValueError, match="GDAL_NODATA"):
         load_photo(tmp_path / "a.tif")
+
+
+PSF = gaussian_kernel(1.8**2 * torch.eye(2)[None], (13, 13))
+PLACES = list(itertools.product((20, 50, 80), repeat=2))
+FLUXES = torch.logspace(0, 1.3, len(PLACES))
+
+
+def stars():
+    points = torch.zeros(1, 1, 100, 100)
+    for (row, column), flux in zip(PLACES, FLUXES, strict=True):
+        points[..., row, column] = flux
+    return observe(points / 20 + 0.002, PSF, 5e-5) * 20
+
+
+def fluxes(image):
+    apertures = [image[..., y - 9 : y + 10, x - 9 : x + 10] - 0.04 for y, x in PLACES]
+    return torch.stack([aperture.sum() for aperture in apertures])
+
+
+def test_stars_keep_their_flux_and_rise_above_white():
+    restored = rgtv.deconvolve(stars(), PSF)
+    assert_close(fluxes(restored), FLUXES, rtol=0.03, atol=0)
+    assert stars().max() < 1.1 and restored.max() > 3
+
+
+def test_only_a_saturated_star_is_clipped():
+    restored = rgtv.deconvolve(stars().clamp_max(0.7), PSF, undo_srgb=False)
+    assert_close(fluxes(restored)[:-2], FLUXES[:-2], rtol=0.03, atol=0)
+    assert restored[..., 70:, 70:].max() == 0.7 < restored.max()
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(0.01, 0), (0.5, 0.4), (30000, 1000), (5, -20)])
+def test_a_measurement_follows_its_gain_and_offset(gain, offset):
+    blurred = observe(0.1 + 0.8 * photo(side=96), shake(7))
+    moved = (rgtv.deconvolve(gain * blurred + offset, shake(7)) - offset) / gain
+    assert psnr(moved, rgtv.deconvolve(blurred, shake(7))) > 55
+
+
+def test_a_blind_search_follows_them_too():
+    blurred = observe(0.1 + 0.8 * photo(side=96), shake(7))
+    plain, counts = rgtv.deblur(blurred), rgtv.deblur(4000 * blurred + 500)
+    assert psnr((counts.image - 500) / 4000, plain.image) > 45
+    assert_close(counts.noise, 4000 * plain.noise, rtol=0.01, atol=0)
+
+
+def test_one_very_bright_spot_does_not_change_the_rest():
+    sharp, lamp = 0.1 + 0.8 * photo(side=160), torch.zeros(1, 1, 160, 160)
+    lamp[..., 20:23, 20:23] = 1
+    blurred = observe(sharp, shake(9))
+    dark, lit = (
+        rgtv.deconvolve(blurred + n * observe(lamp, shake(9), 0), shake(9)) for n in (0, 60)
+    )
+    assert psnr(dark[..., 60:, :], lit[..., 60:, :]) > 48 and lit.max() > 40
+
+
+@pytest.mark.parametrize("peak", [30, 1000])
+def test_photon_counts_are_restored_better_than_by_richardson_lucy(peak):
+    sharp, kernel = peak * photo(side=128), defocus_kernel(3, 7)
+    rates = peak * observe(sharp / peak, kernel, 0)
+    counts = torch.poisson(rates, torch.Generator().manual_seed(0))
+    peers = (
+        skimage.restoration.richardson_lucy(counts[0, 0].numpy(), kernel[0, 0].numpy(), n, False)
+        for n in (1, 2, 4, 8, 16, 32)
+    )
+    images = rgtv.deconvolve(counts, kernel, undo_srgb=False), *map(torch.from_numpy, peers)
+    ours, *theirs = (psnr(x[..., 16:-16, 16:-16], sharp[..., 16:-16, 16:-16]) for x in images)
+    assert ours > max(theirs) + 1
+
+
+def test_the_law_of_photon_noise_is_found():
+    rates = torch.linspace(20, 400, 200).expand(1, 1, 200, 200)
+    counts = torch.poisson(rates, torch.Generator().manual_seed(0)) / 500
+    levels = Levels(torch.zeros(()), torch.ones(()))
+    read, shot = photon_noise(counts, levels, estimate_noise(counts))
+    assert float(shot) == pytest.approx(1 / 500, rel=0.1) and abs(read) < 5 / 500**2
+
+
+def test_counts_that_look_like_an_8_bit_picture_need_the_flag():
+    with pytest.raises(ValueError, match="undo_srgb=False"):
+        rgtv.deconvolve(200 * photo(side=32), shake(5))
+
+
+def test_an_integer_file_says_that_it_clipped_peaks(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", (60000 * stars()[0, 0]).numpy().astype("u2"))
+    loaded = load_photo(tmp_path / "a.tif")
+    assert save_photo(loaded, tmp_path / "b.tif") == []
+    restored = replace(loaded, image=rgtv.deconvolve(loaded.image, PSF))
+    assert "clipped" in save_photo(restored, tmp_path / "c.tif")[0]
+
+
+def test_a_photo_that_was_resized_as_floats_is_still_gamma_encoded():
+    blurred = photograph(1.3 * photo("astronaut", 320) ** 2.2, shake(21))
+    assert rgtv.deblur(F.interpolate(blurred, 240, mode="area"), varying=False).undo_srgb
+
+
+def test_frames_that_share_a_blur_give_a_better_kernel_than_each_alone():
+    names, kernel = ("camera", "astronaut", "coffee", "chelsea"), shake(11)
+    frames = torch.cat([observe(photo(n, 112).mean(1, True), kernel, 0.02) for n in names])
+    shared, each = (rgtv.estimate_kernel(frames, 11, same_blur=flag) for flag in (True, False))
+    assert torch.equal(shared, shared[:1].expand_as(shared))
+    assert likeness(kernel, shared[:1]) > likeness(kernel, each).mean()
+    result = rgtv.deblur(frames.flip(0), 11, same_blur=True)
+    assert len(set(result.verdict)) == 1 and likeness(shared[:1], result.kernel).min() > 0.999

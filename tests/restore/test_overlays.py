@@ -11,7 +11,7 @@ from support import coded, gain, observe, photo, photograph, psnr, shake
 
 import torch_rgtv as rgtv
 from torch_rgtv.restore.overlays.filling import filled
-from torch_rgtv.restore.overlays.lights import without_trails
+from torch_rgtv.restore.overlays.streaks import without_streaks
 
 SIDE = 288
 SHARP = photo("astronaut", SIDE)
@@ -66,15 +66,15 @@ def test_light_trails_are_no_overlay():
     blurred = photograph(light, shake(21))
     restorations = rgtv.deblur(blurred).image, rgtv.deconvolve(blurred, shake(21))
     blind, known = (gain(image, blurred, coded(light)) for image in restorations)
-    assert known > 5 and blind > 2.5  # the clipped trails hide how the kernel's mass is shared
+    assert known > 5 and blind > 2.5  # the clipped streaks hide how the kernel's mass is shared
 
 
 def test_the_kernel_clears_its_own_trails_and_no_lettering():
     lights = torch.zeros(1, 1, SIDE, SIDE)
     lights[..., 30:120:57, 30::57] = 40
-    trails, stamp = observe(lights, shake(21), 0), OVERLAYS["date"][0]
-    marks = trails + stamp > 0.3
-    assert torch.equal(without_trails(marks, trails + stamp, shake(21)), marks & (stamp > 0))
+    streaks, stamp = observe(lights, shake(21), 0), OVERLAYS["date"][0]
+    marks = streaks + stamp > 0.3
+    assert torch.equal(without_streaks(marks, streaks + stamp, shake(21)), marks & (stamp > 0))
 
 
 def test_masked_pixels_are_no_evidence_and_are_kept():

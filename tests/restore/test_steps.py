@@ -15,16 +15,17 @@ from torch_rgtv.blur.response import SRGB
 from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.blur.synthetic import soften, spot_kernel
 from torch_rgtv.graph.grid import weighted_graph
+from torch_rgtv.restore.estimation.cepstrum import agreement
+from torch_rgtv.restore.estimation.parametric import fit_spot
 from torch_rgtv.restore.estimation.polisher import Polisher
 from torch_rgtv.restore.estimation.skeleton import restore_skeleton
-from torch_rgtv.restore.estimation.spectrum import Periodogram
-from torch_rgtv.restore.estimation.spots import SpectralFit
+from torch_rgtv.restore.estimation.streaks import streak_kernel
 from torch_rgtv.restore.estimation.taps import island_mass
-from torch_rgtv.restore.estimation.trails import trail_kernel
 from torch_rgtv.restore.inversion import Inversion
-from torch_rgtv.restore.judging.cepstrum import agreement
-from torch_rgtv.restore.readings import Readings
+from torch_rgtv.restore.periodogram import Periodogram
+from torch_rgtv.restore.pyramid import Pyramid
 from torch_rgtv.restore.settings import Schedule
+from torch_rgtv.restore.spectral_fit import SpectralFit
 from torch_rgtv.restore.weights import shipped
 from torch_rgtv.restore.windows import best_place
 
@@ -32,9 +33,9 @@ NOISE = torch.tensor(0.005)
 
 
 def test_a_photo_read_in_strips_is_the_photo_read_whole(monkeypatch):
-    monkeypatch.setattr("torch_rgtv.restore.readings.STRIP", 70)
+    monkeypatch.setattr("torch_rgtv.restore.pyramid.STRIP", 70)
     colours = torch.rand(1, 3, 11, 20)
-    read, whole = Readings(colours, [SRGB]).at(SRGB), Observation.of(colours, NOISE, SRGB).grey()
+    read, whole = Pyramid(colours, [SRGB]).at(SRGB), Observation.of(colours, NOISE, SRGB).grey()
     for name in ("values", "light", "clipped"):
         assert_close(getattr(read, name), getattr(whole, name))
 
@@ -134,9 +135,9 @@ def test_lamps_draw_the_kernel_the_right_way_round():
     light, kernel = 0.05 * photo(side=200), shake(21)
     light[..., [30, 50, 100, 140, 170, 165], [40, 150, 95, 30, 160, 90]] = 12
     seen = Observation.of(observe(light, kernel, 0.001) ** (1 / 2.2), NOISE, SRGB)
-    trail = trail_kernel(seen, (41, 41))
-    assert likeness(kernel, trail) > 0.95 > likeness(kernel.flip(-2, -1), trail)
-    assert trail_kernel(Observation.of(torch.rand_like(light) / 50, NOISE, SRGB), (41, 41)) is None
+    streak = streak_kernel(seen, (41, 41))
+    assert likeness(kernel, streak) > 0.95 > likeness(kernel.flip(-2, -1), streak)
+    assert streak_kernel(Observation.of(torch.rand_like(light) / 50, NOISE, SRGB), (41, 41)) is None
 
 
 @pytest.mark.parametrize(
@@ -145,9 +146,9 @@ def test_lamps_draw_the_kernel_the_right_way_round():
 def test_the_rings_of_a_spectrum_give_the_shape_of_a_spot(shape):
     truth = spot_kernel(torch.tensor([shape]))
     fit = SpectralFit.of(Observation.of(observe(photo(side=400), truth, 0.002), NOISE))
-    spot, cost = fit.best_spot(61)
+    spot = fit_spot(fit, 61)
     assert (covariance(spot) - covariance(truth)).norm() < 0.1 * covariance(truth).norm()
-    assert cost < fit.cost(shake(15)) / 2
+    assert fit.cost(spot) < fit.cost(shake(15)) / 2
 
 
 def test_a_periodogram_of_white_noise_is_that_of_the_gradient():
@@ -158,7 +159,7 @@ def test_a_periodogram_of_white_noise_is_that_of_the_gradient():
 
 def test_the_polisher_mends_a_soft_kernel():
     truth = shake(17)
-    seen = Readings(photograph(photo("astronaut", 192) ** 2.2, truth), [SRGB]).at(SRGB)
+    seen = Pyramid(photograph(photo("astronaut", 192) ** 2.2, truth), [SRGB]).at(SRGB)
     rough = soften(reframe(truth, (21, 21)), 1.2)
     *_, kernel = shipped(Polisher, rough)(seen, rough, 3)
     before, after = (1 - likeness(reframe(truth, (21, 21)), k) for k in (rough, kernel))

@@ -6,17 +6,18 @@ import torch
 from support import observe, photo, shake
 
 import torch_rgtv as rgtv
+from torch_rgtv.restore.proposers import PROPOSERS
+from torch_rgtv.restore.settings import OPTIONAL_STEPS
 from torch_rgtv.restore.trace import Trace
 
 
-def test_steps_share_out_the_time_and_are_named_by_their_depth(monkeypatch):
+def test_steps_share_out_the_time(monkeypatch):
     clock = itertools.accumulate(itertools.count())
     monkeypatch.setattr("torch_rgtv.restore.trace.perf_counter", clock.__next__)
     trace = Trace()
-    with trace.within("outer"):
-        trace.record("inner", 2.0, True)
-    trace.record("outer", 2.0)
-    assert trace.steps == [("outer / inner", 1, 2.0, True), ("outer", 2, 2.0, False)]
+    trace.record("first", 2.0, True)
+    trace.record("second", 2.0)
+    assert trace.steps == [("first", 1, 2.0, True), ("second", 2, 2.0, False)]
 
 
 def test_each_sample_has_the_trace_of_its_own_search():
@@ -29,11 +30,26 @@ def test_each_sample_has_the_trace_of_its_own_search():
     assert pickle.loads(pickle.dumps(result)).trace == result.trace
 
 
-def test_a_skipped_step_does_not_run():
-    def names(*skipped):
-        trace = rgtv.deblur(photo("coffee", 96)[0], preset=rgtv.Settings(skipped=skipped)).trace
-        return {step.name.rpartition(" / ")[2] for step in trace}
+def names(image, **settings):
+    return [step.name for step in rgtv.deblur(image[0], preset=rgtv.Settings(**settings)).trace]
 
-    assert names() - names("lens spot") == {"lens spot"}
+
+def test_a_skipped_step_does_not_run():
+    blurred = observe(photo(side=96), shake(7))
+    assert set(names(blurred)) - set(names(blurred, skipped=("smear",))) == {"smear"}
     with pytest.raises(ValueError, match="skipped is 'disk'"):
-        names("disk")
+        names(blurred, skipped=("disk",))
+
+
+def test_every_optional_step_is_a_proposer():
+    assert set(OPTIONAL_STEPS) < {proposer.name for proposer in PROPOSERS["motion"]}
+
+
+def test_doubt_is_followed_up_only_within_the_budget():
+    blurred = observe(photo(side=96), shake(7))
+    spent, ample = (names(blurred, trust=1, budget=budget) for budget in (0, 100))
+    assert "RGTV starts" in set(ample) - set(spent) and "fine scales" in spent
+
+
+def test_a_sharp_photo_is_recognised_by_the_first_proposer():
+    assert set(names(photo("coffee"))[1:-1]) == {"initialiser"}

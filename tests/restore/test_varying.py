@@ -18,7 +18,7 @@ from torch_rgtv.blur.synthetic import defocus_field
 from torch_rgtv.cli import app
 from torch_rgtv.io import load_kernel, load_photo, save_photo
 from torch_rgtv.restore.estimation.kernel import Equations
-from torch_rgtv.restore.estimation.path import NODES, Paths
+from torch_rgtv.restore.estimation.trajectory import NODES, Trajectories
 
 SHARP = photo("astronaut", 320).mean(1, keepdim=True)
 
@@ -54,9 +54,9 @@ def test_a_field_keeps_its_place_in_tiles_and_inside_a_mask():
 
 def test_a_path_is_fitted_to_the_kernels_that_it_draws():
     points = from_middle(middles((3, 3), (300, 400)), (300, 400))
-    truth = Paths(arc(NODES)[None], torch.full((1, 1, 1, 1), 0.6), 1.0).centred()
+    truth = Trajectories(arc(NODES)[None], torch.full((1, 1, 1, 1), 0.6), 1.0).centred()
     kernels = truth.kernels(points, (31, 31))[0]
-    start = Paths(0.8 * truth.nodes, truth.curvature / 2, 1.0)
+    start = Trajectories(0.8 * truth.nodes, truth.curvature / 2, 1.0)
     found, _ = start.fitted(Equations(lambda k: k, kernels, torch.ones(9, 1, 1, 1)), points, 150)
     assert (found.nodes - truth.nodes).abs().mean() < 0.2
     assert found.curvature.item() == pytest.approx(0.6, abs=0.15)
@@ -91,7 +91,7 @@ def test_shallow_depth_of_field_is_deepened_and_its_sharp_part_stays():
     sharp = photo("astronaut", 416).mean(1, keepdim=True)
     field = defocus_field(5, (416, 416), 0, 0.6)
     blurred = observe(functional.blur(sharp, field), torch.ones(1, 1, 1, 1), 0.002)
-    result = rgtv.deblur(blurred, undo_srgb=False)
+    result = rgtv.deblur(blurred, undo_srgb=False, varying=True)
     assert gain(result.image, blurred, sharp) > 1
     assert psnr(*(x[..., 370:400, :] for x in (result.image, blurred))) > 40
 

@@ -47,7 +47,7 @@ def test_reducing_and_enlarging_move_nothing(reduction):
 
 def test_a_wide_shake_is_solved_small_and_told_in_the_photos_pixels():
     result = rgtv.deblur(shaken(37), 45)
-    assert scale_of(result) == "working scale 1/2" and result.kernel.shape == (1, 1, 45, 45)
+    assert scale_of(result) == "observation at 1/2" and result.kernel.shape == (1, 1, 45, 45)
     assert gain(result.image, shaken(37), coded(LIGHT)) > 4
     assert likeness(*stack([shake(37), result.kernel]).split(1)) > 0.85
     assert width(result.kernel) == pytest.approx(float(width(shake(37))), rel=0.1)
@@ -57,7 +57,7 @@ def test_a_wide_shake_is_solved_small_and_told_in_the_photos_pixels():
 def test_a_region_and_a_mask_count_in_the_photos_pixels():
     mask = F.pad(torch.zeros(31, 45), (301, 163, 100, 320), value=1)
     result = rgtv.deblur(shaken(37), region=(101, 30, 331, 301), mask=mask)
-    assert scale_of(result) == "working scale 1/2"
+    assert scale_of(result) == "observation at 1/2"
     assert torch.equal(result.image[..., mask == 0], shaken(37)[..., mask == 0])
     assert gain(result.image, shaken(37), coded(LIGHT)) > 3
 

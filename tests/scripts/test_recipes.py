@@ -5,11 +5,11 @@ import pytest
 import ship
 import torch
 import train
-import train_guesser
-import train_judge
+import train_initialiser
+import train_overlay_detector
 import train_polisher
 import train_restorer
-import train_spotter
+import train_scorer
 import train_unrolled
 from support import ROOT, photo, torchrun
 from torch.testing import assert_close
@@ -24,9 +24,9 @@ from torch_rgtv.restore.weights import read_weights
 
 MANIFEST = json.loads((SHIPPED / "manifest.json").read_text("utf-8"))
 TINY = {
-    "judge": (train_judge, "--examples 2 --batch 1"),
-    "spotter": (train_spotter, "--batch 2 --validation-size 4"),
-    "guesser": (train_guesser, "--batch 2 --validation-size 2 --bfloat16"),
+    "scorer": (train_scorer, "--examples 2 --batch 1"),
+    "overlaydetector": (train_overlay_detector, "--batch 2 --validation-size 4"),
+    "initialiser": (train_initialiser, "--batch 2 --validation-size 2 --bfloat16"),
     "polisher": (train_polisher, "--examples 2 --validation-size 1 --patch 64 --kernel-size 13"),
     "restorer": (
         train_restorer,
@@ -123,16 +123,22 @@ def test_a_recipe_remakes_a_shipped_network_and_resumes_exactly(name, arguments,
 
 def test_only_a_finished_run_gives_way_to_the_next(arguments, tmp_path):
     run, package = tmp_path / "run", tmp_path / "package"
-    line = [arguments[0], "-o", str(run), *TINY["spotter"][1].split(), "--steps", "2"]
-    train_spotter.main([*line, "--stop-after", "1"])
+    line = [arguments[0], "-o", str(run), *TINY["overlaydetector"][1].split(), "--steps", "2"]
+    train_overlay_detector.main([*line, "--stop-after", "1"])
     with pytest.raises(SystemExit, match="another rate"):
-        train_spotter.main([*line, "--rate", "0.1"])
-    for start in ([], ["--start-from", str(package / "spotter.pt")]):
-        train_spotter.main([*line, *start])
-        ship.main([str(run / "spotter.pt"), "--credit", "scikit-image", "--folder", str(package)])
-    entry = json.loads((package / "manifest.json").read_text())["spotter.pt"]
+        train_overlay_detector.main([*line, "--rate", "0.1"])
+    for start in ([], ["--start-from", str(package / "overlaydetector.pt")]):
+        train_overlay_detector.main([*line, *start])
+        ship.main(
+            [str(run / "overlaydetector.pt"), "--credit", "scikit-image", "--folder", str(package)]
+        )
+    entry = json.loads((package / "manifest.json").read_text())["overlaydetector.pt"]
     (first_leg,) = entry["parents"]
-    assert entry["sha256"] == sha256((package / "spotter.pt").read_bytes()) != first_leg["sha256"]
+    assert (
+        entry["sha256"]
+        == sha256((package / "overlaydetector.pt").read_bytes())
+        != first_leg["sha256"]
+    )
     assert first_leg["parents"] == [] and first_leg["recipe"]["step"] == 2
     assert (entry["photos"]["training"], entry["photos"]["held_out"]) == (2, 1)
 

@@ -120,6 +120,12 @@ def width(kernel: Tensor) -> Tensor:
     return ((yy + xx + torch.hypot(yy - xx, 2 * xy)) / 2).sqrt()
 
 
+def thickness(kernel: Tensor) -> Tensor:
+    """Likewise across that direction."""
+    both = covariance(kernel).diagonal(0, 1, 2).sum(1)
+    return (both - width(kernel).square()).clamp_min(0).sqrt()
+
+
 def roundness(kernel: Tensor) -> Tensor:
     """The likeness of one kernel to itself turned by a right angle."""
     pair = stack([kernel, kernel.rot90(1, (-2, -1))])

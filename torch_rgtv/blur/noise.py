@@ -7,11 +7,12 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from .colour import luma
-from .sensor import full_scale
+from .levels import Levels
 
 MOST_SAMPLES = 100_000
+LEAST_SHARE = 0.1  # of the usual variance, which the darkest pixels are taken to have
 MOST_COARSE_NOISE = 0.003
-STEEPEST_GRAIN = 0.025  # a stronger bend is an edge
+STEEPEST_NOISE = 0.025  # a stronger bend is an edge
 QUANTISATION = 1 / 255 / math.sqrt(12)
 
 
@@ -38,10 +39,23 @@ def estimate_noise(image: Tensor, scale: Tensor | float = 1, offset: Tensor | fl
     return level.view(-1, 1, 1, 1)
 
 
-def photo_noise(photo: Tensor) -> Tensor:
-    """`estimate_noise` of a photo that may fill only a part of its range."""
-    scale = full_scale(photo)
-    return scale * estimate_noise(photo, scale)
+def photon_noise(image: Tensor, levels: Levels, noise: Tensor) -> tuple[Tensor, Tensor]:
+    """`a` and `b` of a variance `a + b value` in one image, whose usual `noise` is known.
+
+    All count in its levels. It is a regression of the squared second differences, less the edges.
+    """
+    bends, means = _bends(image, mean=True)
+    squares, values = (bends / levels.scale).square().flatten(), levels.remove(means).flatten()
+    basis = torch.stack([torch.ones_like(values), values])
+    law = torch.cat([noise.view(1).square(), noise.new_zeros(1)])
+    for _ in range(6):
+        variance = (law @ basis).clamp_min(LEAST_SHARE * noise.view(()).square())
+        weighted = basis * (F.hardtanh(5 - squares / variance / 2, 0, 1) * (values < 1) / variance)
+        weighted = weighted * (noise.view(()).square() / variance)
+        normal = weighted @ basis.T
+        normal = normal + (1e-6 * normal[0, 0] + 1e-12) * basis.new_ones(2).diag()
+        law = torch.linalg.solve_ex(normal, weighted @ squares).result
+    return law[0], law[1].relu()
 
 
 def luma_noise(photo: Tensor) -> Tensor:
@@ -55,19 +69,22 @@ def luma_noise(photo: Tensor) -> Tensor:
     return torch.maximum(estimate_noise(grey), coarse.clamp_max(MOST_COARSE_NOISE))
 
 
-def shared_grain(photo: Tensor) -> Tensor:
+def shared_noise(photo: Tensor) -> Tensor:
     """The correlation between the channels of one colour photo, in its finest band.
 
     A sensor's noise has none. A camera's demosaicing and JPEG make it nearly 1.
     """
-    bends = _bends(photo)[0][0].flatten(1).clamp(-STEEPEST_GRAIN, STEEPEST_GRAIN)
+    bends = _bends(photo)[0][0].flatten(1).clamp(-STEEPEST_NOISE, STEEPEST_NOISE)
     return F.cosine_similarity(bends[1:], bends[:-1]).mean()
 
 
-def _bends(image: Tensor) -> tuple[Tensor, Tensor]:
+def _bends(image: Tensor, mean: bool = False) -> tuple[Tensor, Tensor]:
     """Second differences down and across at a sample of the pixels, and the values there."""
     stride = math.ceil(math.sqrt(math.prod(image.shape[1:]) / MOST_SAMPLES))
     above, row, below = (image[..., i : i - 2 or None : stride, :] for i in range(3))
     down = torch.add(above + below, row, alpha=-2)
     left, middle, right = (down[..., i : i - 2 or None : stride] for i in range(3))
-    return torch.add(left + right, middle, alpha=-2) / 6, row[..., 1:-1:stride]
+    bends = torch.add(left + right, middle, alpha=-2) / 6
+    if mean:  # of the same nine pixels, whose noise is unrelated to that of the difference
+        return bends, F.avg_pool2d(image, 3, stride)
+    return bends, row[..., 1:-1:stride]

@@ -32,6 +32,10 @@ class Observation:
     canvas: Canvas
     known: Tensor | None = None
     """Which pixels of the frame the lens drew, if not all. The others hold a guess."""
+    measured: bool = False
+    """Whether the values have no white, and may go far past 1."""
+    precision: Tensor | None = None
+    """The weight of each pixel of the canvas, if linear values have photon noise."""
 
     @classmethod
     def of(cls, photo: Tensor, noise: Tensor, response: Response = LINEAR) -> "Observation":
@@ -47,10 +51,21 @@ class Observation:
         light = values if first.response.linear else light
         return cls(values, light, clipped, first.noise, first.response, _bare(values))
 
+    @classmethod
+    def stacked(cls, frames: list["Observation"]) -> "Observation":
+        """Bare ones of one size and response, as a batch."""
+        if len(frames) == 1:
+            return frames[0]
+        values, light = torch.cat([f.values for f in frames]), torch.cat([f.light for f in frames])
+        bounds = [torch.zeros_like(f.values) if f.clipped is None else f.clipped for f in frames]
+        clipped = None if all(f.clipped is None for f in frames) else torch.cat(bounds)
+        noise = torch.cat([f.noise for f in frames])
+        return cls(values, light, clipped, noise, frames[0].response, _bare(values))
+
     @property
     def plain(self) -> bool:
-        """Whether every pixel counts alike, so that the misfit is a matter of spectra alone."""
-        return self.response.linear and self.clipped is None
+        """Whether every pixel counts alike, so that the residual is a matter of spectra alone."""
+        return self.response.linear and self.clipped is None and self.precision is None
 
     def seen(self) -> Tensor:
         """1 at the known pixels of the frame, and 0 at the others and in the margin."""
@@ -60,20 +75,20 @@ class Observation:
     def weight(self) -> Tensor:
         """The inverse spread of each pixel's light, in units of that of its value."""
         if self.response.linear:
-            return self.values.new_ones(1, 1, 1, 1)
+            return self.values.new_ones(1, 1, 1, 1) if self.precision is None else self.precision
         return self.response.sensitivity(self.light)
 
-    def misfit(self, prediction: Tensor) -> Tensor:
+    def residual(self, prediction: Tensor) -> Tensor:
         """The light seen less the light predicted. A clipped pixel allows any excess."""
-        misfit = self.light - prediction
+        residual = self.light - prediction
         if self.clipped is None:
-            return misfit
-        return torch.addcmul(misfit, self.clipped, misfit.neg().relu_())
+            return residual
+        return torch.addcmul(residual, self.clipped, residual.neg().relu_())
 
-    def coded_misfit(self, prediction: Tensor) -> Tensor:
+    def coded_residual(self, prediction: Tensor) -> Tensor:
         """The same in stored values."""
         values = self.response.values
-        return values(prediction + self.misfit(prediction)) - values(prediction)
+        return values(prediction + self.residual(prediction)) - values(prediction)
 
     def unbounded(self) -> "Observation":
         """With clipped pixels taken for exact."""
@@ -82,8 +97,12 @@ class Observation:
     def grey(self) -> "Observation":
         """Of the luma, which is a lower bound wherever a channel is."""
         clipped = None if self.clipped is None else self.clipped.amax(1, keepdim=True)
-        light = luma(self.light)
-        return replace(self, values=self.response.values(light), light=light, clipped=clipped)
+        light, precision = (
+            luma(self.light),
+            None if self.precision is None else luma(self.precision),
+        )
+        values = self.response.values(light)
+        return replace(self, values=values, light=light, clipped=clipped, precision=precision)
 
     def zoomed(self, zoom: float) -> "Observation":
         """Through larger pixels, which gather light. One that is a third clipped is a bound."""

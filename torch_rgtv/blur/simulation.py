@@ -91,9 +91,9 @@ def random_kernel(size: int, *, defocus: bool, generator: Generator | None = Non
 
 def random_smear(length: float, generator: Generator | None = None) -> Tensor:
     """A straight one. Pans, conveyors and passing cars are mostly near level."""
-    return _behind_lens(
-        smear_kernel(length, uniform(-1, 1, generator) ** 3 * math.pi / 2), generator
-    )
+    angle = uniform(-1, 1, generator) ** 3 * math.pi / 2
+    ends = length * torch.tensor([[math.sin(angle), math.cos(angle)]])
+    return _behind_lens(smear_kernel(ends), generator)
 
 
 def random_spot(diameter: float, generator: Generator | None = None) -> Tensor:

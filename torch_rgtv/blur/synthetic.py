@@ -45,12 +45,11 @@ def spot_kernel(shapes: Tensor, side: int | None = None) -> Tensor:
     return normalise(level * inside.square() * (3 - 2 * inside))
 
 
-def smear_kernel(length: float, angle: float, like: Tensor | None = None) -> Tensor:
-    """A `(1, 1, h, w)` straight line at an even speed, turned from level toward down."""
-    like, count = torch.empty(0) if like is None else like, math.ceil(4 * length) + 1
-    along = (torch.arange(count).to(like) + 0.5) * (length / count) - length / 2
-    moves = along[:, None] * like.new_tensor([math.sin(angle), math.cos(angle)])
-    return traced(moves, reach(moves))[None]
+def smear_kernel(ends: Tensor) -> Tensor:
+    """`(B, 1, h, w)` straight lines at an even speed, from `(B, 2)` moves down and across."""
+    count = math.ceil(3 * float(ends.abs().max())) + 2
+    moves = ((torch.arange(count, device=ends.device) + 0.5) / count - 0.5)[:, None] * ends[:, None]
+    return traced(moves, reach(moves))
 
 
 def shake_kernel(size: int, generator: torch.Generator | None = None, dwell: float = 0) -> Tensor:

@@ -65,7 +65,7 @@ def save_photo(
     for fit in (_fit_pixels, _fit_colour, _fit_metadata):
         photo = fit(photo, target, lost)
     try:
-        content = target.encode(_stored(photo))
+        content = target.encode(_stored(photo, lost))
     except (OSError, ValueError, RuntimeError, struct.error) as error:
         raise ValueError(f"{path}: cannot be written as {target.name} ({error})") from error
     write_atomically(path, content, overwrite)
@@ -156,7 +156,7 @@ def _has_resolution(block: bytes | None) -> bool:
     return False
 
 
-def _stored(photo: Photo) -> Stored:
+def _stored(photo: Photo, lost: list[str]) -> Stored:
     tags, alpha = photo.tags, [] if photo.alpha is None else list(photo.alpha)
     dtype = _sample_type(photo.bits, tags)
     if dtype.startswith("float") or dtype == tags.sample_type:
@@ -164,6 +164,11 @@ def _stored(photo: Photo) -> Stored:
         samples = np.dstack([samples, to_samples(alpha, dtype)]) if alpha else samples
     else:
         samples = to_samples([*photo.image, *alpha], dtype)
+    if samples.dtype.kind != "f":
+        most = np.iinfo(dtype).max
+        black, white = (tags.black, photo.white) if dtype == tags.sample_type else (0, most)
+        if count := int((photo.image > (most + 0.5 - black) / (white - black)).sum()):
+            lost.append(f"values above the range of {dtype}, as floats can: {count} were clipped")
     marker, missing = tags.no_data, tags.missing
     if marker is not None and missing is not None and missing.shape == samples.shape:
         samples = with_no_data(samples, marker, missing)

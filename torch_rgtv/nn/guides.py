@@ -22,8 +22,8 @@ class Edges(nn.Module):
 
     def forward(self, photo: Observation, blur: Blur, skeleton: Tensor) -> tuple[Tensor, Tensor]:
         unit, values = SLOPE / gain_of(photo, 1.0), photo.values
-        misfit = values - blur(skeleton)
-        planes = _detail(skeleton), 2 * _detail(values), skeleton - values, 3 * misfit
+        residual = values - blur(skeleton)
+        planes = _detail(skeleton), 2 * _detail(values), skeleton - values, 3 * residual
         correction, trust = self.network(squash(torch.cat(planes, 1) / unit)).split(1, 1)
         return skeleton + unit * correction, 2 * trust.sigmoid()
 
@@ -50,8 +50,8 @@ class Trust(nn.Module):
         self.head = nn.Sequential(nn.Linear(12, 32), nn.ReLU(), nn.Linear(32, 1))
 
     def forward(self, draft: Draft) -> Tensor:
-        (photo, restored, misfit), kernel = draft.planes.split(1, 1), draft.kernel
-        planes = _detail(photo), _detail(restored) / 3, (restored - photo) / 4, misfit
+        (photo, restored, residual), kernel = draft.planes.split(1, 1), draft.kernel
+        planes = _detail(photo), _detail(restored) / 3, (restored - photo) / 4, residual
         spreads = (torch.cat(planes, 1).square().mean((2, 3), keepdim=True) + 1e-6).sqrt()
         seen = self.network(squash(torch.cat(planes, 1) / spreads[:, :1])).mean((2, 3))
         sizes = spreads / 0.01, draft.noise / 0.01, 30 * total(kernel**2), 10 * peak(kernel)

@@ -27,9 +27,9 @@ from ..blur.operator import Blur
 from ..blur.sensor import Observation, shrink, value_range
 from ..restore.deconvolution.network import Draft, Refiner
 from ..restore.estimation.alternation import alternate
-from ..restore.estimation.guess import SIDE, Guesser
-from ..restore.estimation.pyramid import flatten
+from ..restore.estimation.initialiser import SIDE, Initialiser
 from ..restore.estimation.skeleton import restore_skeleton
+from ..restore.estimation.supports import flatten
 from ..restore.inversion import Inversion
 from ..restore.settings import Schedule, Settings
 from ..restore.weights import shipped_state
@@ -83,7 +83,7 @@ class ImageStage(_Stage):
     ) -> Tensor:
         if x is not None:
             prediction = blur(x)
-            filled = prediction + scene.seen() * scene.misfit(prediction)
+            filled = prediction + scene.seen() * scene.residual(prediction)
             scene = replace(scene, values=filled, light=filled)
         problem, schedule = Inversion(scene.unbounded()), self.schedule().for_noise(scene.noise, 0)
         guide = None if features is None else self._in_own_precision(features)
@@ -204,8 +204,8 @@ class GuidedDeblur(UnrolledDeblur):
         )
         thorough = replace(DECONVOLUTION, cg_steps=6)  # they are few
         self.image_stages = nn.ModuleList(ImageStage(thorough) for _ in self.image_stages)
-        # The stages hand back too rough a gradient for the guesser, which it would spoil.
-        self.guesser, self.edges = _frozen(Guesser()), Edges()
+        # The stages hand back too rough a gradient for the initialiser, which it would spoil.
+        self.guesser, self.edges = _frozen(Initialiser()), Edges()
         self.trust, self.refiner = Trust(), Refiner()
         self.finisher = _frozen(Refiner())  # a blind call would leave it with no gradient
 

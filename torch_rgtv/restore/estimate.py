@@ -6,8 +6,9 @@ from torch import Tensor
 
 from ..blur.fft import Size
 from ..blur.kernels import delta, extent, peak
-from .judging.survey import Shares
-from .readings import Candidate
+from ..blur.tone import Tone
+from .pyramid import Candidate
+from .scoring.score_map import BlendMask
 from .trace import Step
 
 
@@ -15,7 +16,7 @@ class Estimate(NamedTuple):
     found: Candidate
     verdict: str
     confidence: float
-    shares: Shares | None = None
+    mask: BlendMask | None = None
     """Where to apply it, if not everywhere."""
     overlays: Tensor | None = None
     """A mask of the pixels that it never touched, if there are any."""
@@ -26,6 +27,8 @@ class Estimate(NamedTuple):
     """The caller's, in the photo's pixels."""
     given: Candidate | None = None
     """The caller's own blur, likewise."""
+    tone: Tone | None = None
+    """The camera's curve, if several frames share it."""
 
     def at_full_size(self) -> Candidate:
         if self.given is not None:
@@ -34,5 +37,5 @@ class Estimate(NamedTuple):
             return self.found
         if peak(self.found.kernels).min() == 1:
             return Candidate(delta(self.support or (1, 1), self.found.kernel), self.found.response)
-        found = self.found.zoomed(self.reduction)
+        found = self.found.at(self.reduction)
         return found.within(self.support or extent(found.kernels))

@@ -79,11 +79,12 @@ class Inversion:
             return solve(*self._by_spectra(x, blur))
         if response.linear:
             pull, gram = self._by_pixels(x, blur)
-            return solve(pull, _even_gram(blur) if near and not blur.tiles else gram)
+            even = near and not blur.tiles and self.observation.precision is None
+            return solve(pull, _even_gram(blur) if even else gram)
         light, slope = response.tangent(x)
         pull, gram = self._by_pixels(light, blur)
         step = solve(slope * pull, lambda v: slope * gram(slope * v))
-        # The misfit is quadratic in the light, so that is where the step is exact.
+        # The residual is quadratic in the light, so that is where the step is exact.
         moved = torch.addcmul(light, slope, step.x - x).maximum(LEAST_SHARE * light)
         return step._replace(x=response.values(moved))
 
@@ -92,10 +93,10 @@ class Inversion:
         observation, prediction, weight = self.observation, blur(light), self.weight
         if not observation.response.linear:  # the light lies between what is seen and predicted
             weight = weight * observation.response.sensitivity(prediction)
-        misfit = observation.misfit(prediction)
-        pull = blur.adjoint(weight * misfit)
+        residual = observation.residual(prediction)
+        pull = blur.adjoint(weight * residual)
         if observation.clipped is not None:  # a bound that is met does not resist
-            weight = weight * (1 - observation.clipped * (1 - misfit.detach().relu().sign()))
+            weight = weight * (1 - observation.clipped * (1 - residual.detach().relu().sign()))
         return pull, lambda v: blur.adjoint(weight * blur(v))
 
     def _by_spectra(self, x: Tensor, blur: Blur) -> tuple[Tensor, Operator]:

@@ -7,7 +7,7 @@ from torch import Tensor
 from ..blur.fft import WHOLE, Part, Size
 from ..blur.response import LINEAR, SRGB, Response
 from ..blur.sensor import normalised
-from .provenance import Provenance
+from ..blur.tone import Tone
 from .settings import Settings
 
 METHODS = ("motion", "gaussian")
@@ -31,8 +31,10 @@ class Options:
     region: Part = WHOLE
     known: Tensor | None = None
     """A `(1, 1, H, W)` mask of the pixels that count, if not all do."""
-    provenance: Provenance | None = None
-    """That of the photo at full size, if it was reduced."""
+    fine: bool = False
+    """Whether the values are finer than 8 bits. If linear too, they are a measurement."""
+    tone: Tone | None = None
+    """The camera's curve, if it is not to be fitted to this photo."""
     kernel_only: bool = False
     """Whether nothing will be restored, so that it does not matter where the kernel suits."""
 

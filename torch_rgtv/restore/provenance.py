@@ -1,43 +1,40 @@
 """What a photo's samples tell of its response, before any kernel is known."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
 from ..blur.fft import size_of
-from ..blur.noise import shared_grain
+from ..blur.levels import Levels
+from ..blur.noise import shared_noise
 from ..blur.response import Response
 
-BARE, DEVELOPED = 0.3, 0.8  # the shares of their grain that the channels have in common
+BARE, DEVELOPED = 0.3, 0.8  # the shares of their noise that the channels have in common
+LEAD = 1.0  # dB
+FAR_BRIGHTER = 2.0  # than the bulk of the values
 
 
 class Provenance(NamedTuple):
     likelier: Response
     lead: float = 0.0
-    """How much more a restoration must gain under the other, in the judge's margins of error."""
+    """How much more a restoration must gain under the other, in dB."""
 
     @classmethod
-    def of(cls, photo: Tensor, responses: Sequence[Response]) -> "Provenance":
-        """The linear one of the `responses` comes first."""
+    def of(cls, photo: Tensor, responses: Sequence[Response], fine: bool = False) -> "Provenance":
+        """The linear one of the `responses` comes first. `fine` values are floats or counts."""
         plain, curved = responses[0], responses[-1]
-        if photo.shape[1] == 1 or min(size_of(photo)) <= 2:
-            return cls(plain)
-        grain, in_bytes = torch.stack([shared_grain(photo), _in_bytes(photo)]).tolist()
-        if grain <= BARE:
-            # This counts for more, since under a poor kernel the judge leans to a curve.
-            return cls(plain, 1.5)
-        if not in_bytes:  # it may have no grain, and then shares only the scene's detail
-            return cls(plain)
-        return cls(curved, float(grain >= DEVELOPED))
+        coloured = photo.shape[1] > 1 and min(size_of(photo)) > 2
+        shared = float(shared_noise(photo)) if coloured else 0
+        # A curve compresses highlights, so only a saturated lamp stands far out of a photo.
+        peak = photo.max()
+        peaked = fine and Levels.of_measurement(photo).remove(peak) > FAR_BRIGHTER
+        if peaked and (shared <= BARE or peak < curved.clips_at):
+            return cls(plain, math.inf)
+        if shared <= BARE:
+            return cls(plain, LEAD * (coloured or fine))
+        return cls(plain) if fine else cls(curved, LEAD * (shared >= DEVELOPED))
 
-    @property
-    def developed(self) -> bool:
-        """Whether the grain is plainly a camera's."""
-        return self.lead > 0 and not self.likelier.linear
-
-
-def _in_bytes(photo: Tensor) -> Tensor:
-    levels = 255 * photo[..., ::3, ::3]
-    return ((levels - levels.round()).abs() < 0.01).float().mean() > 0.8
+    def bias(self, response: Response) -> float:
+        return 0 if response == self.likelier else self.lead

@@ -9,9 +9,9 @@ from ..blur.fft import size_of
 from .deconvolution.sharpen import sharpen
 from .deconvolution.tiling import Progress
 from .estimate import Estimate
-from .judging.verdict import effort
 from .options import Options
 from .overlays.filling import bounds, filled
+from .scoring.verdict import effort
 from .working_scale import (
     enlarge,
     reduce,
@@ -21,7 +21,8 @@ from .working_scale import (
 
 
 def restore(photo: Tensor, blur: Estimate, options: Options, progress: Progress) -> Tensor:
-    options = replace(options, strength=options.strength * effort(blur.verdict, blur.confidence))
+    strength = options.strength * effort(blur.verdict, blur.confidence)
+    options = replace(options, strength=strength, tone=blur.tone)
     if options.strength < 1e-3:
         return photo.clone()
     if (reduction := blur.reduction) == 1:
@@ -47,4 +48,4 @@ def _restore_at_scale(
         found, options = found.part(*inside[1:]), replace(options, known=known)
         sharp = sharpen(filled(part, known), found, options, progress)
         restored[inside] = torch.where(known, sharp, part)
-    return restored if blur.shares is None else blur.shares.blend(photo, restored)
+    return restored if blur.mask is None else blur.mask.blend(photo, restored)

@@ -12,20 +12,13 @@ PRIORS = ("rgtv", "gtv", "reweighted_laplacian", "laplacian")
 OPTIONAL_STEPS = (
     "initialiser",
     "light streaks",
-    "linear starts",
-    "camera starts",
-    "tighter bound",
-    "prior weight",
-    "stronger prior",
+    "RGTV starts",
     "runner-up",
-    "second pass",
-    "faint tails",
     "other response",
-    "saturation off",
+    "polish",
     "lens spot",
-    "overlay retry",
+    "smear",
     "rotation",
-    "more trajectories",
     "defocus field",
 )
 
@@ -111,9 +104,6 @@ class Schedule:
         rounds, steps = math.ceil(0.6 * self.rounds), math.ceil(1.5 * self.cg_steps)
         return replace(self, rounds=rounds, cg_steps=steps, relaxation=1.25 * self.relaxation)
 
-    def times(self, **factors: float) -> "Schedule":
-        return replace(self, **{name: f * getattr(self, name) for name, f in factors.items()})
-
     def for_noise(self, level: Scalar, share: Scalar) -> "Schedule":
         """The constants for a noise `level` that makes up this `share` of the gradients' energy."""
         return replace(
@@ -142,16 +132,8 @@ SPARSE = replace(
     BROAD, beta=0.014, sigma=0.18, whitening=10, sparsity=0.12, tap_threshold=0.04, tap_exponent=0.8
 )
 STARTS = BROAD, DETAILED, SPARSE
-# Behind a camera's curve, the broad starts grow without bound. The last of these suits the night.
-CAMERA_STARTS = tuple(
-    replace(start.for_curve(), relaxation=start.relaxation)
-    for start in (
-        SPARSE,
-        replace(DETAILED, detail=0.5, balance=0.2, tap_threshold=0.05),
-    )
-)
-# A guess is near already, and needs only to be thinned.
-GUESSED = replace(DETAILED, rounds=3, beta=0.007, edge_threshold=1.3, detail=0.5, tap_exponent=0.9)
+# For a start that is near already.
+THINNING = replace(DETAILED, rounds=3, beta=0.007, edge_threshold=1.3, detail=0.5, tap_exponent=0.9)
 FINE = Schedule(
     rounds=3,
     neighbours=8,
@@ -193,7 +175,7 @@ FAINT = replace(
     POLISH, rounds=12, beta_decay=1.04, kernel_smoothing=1.2, sparsity=0, tap_threshold=0.02
 )
 # The patches of a turning camera. The path stands in for the kernel's own priors.
-TURNING = replace(
+ROTATION = replace(
     FINE,
     rounds=4,
     neighbours=4,
@@ -237,16 +219,16 @@ class Settings:
     """The ratio between two scales of the pyramid."""
     starts: tuple[Schedule, ...] = field(default=STARTS, repr=False)
     """The schedules that grow candidates on the coarse scales of a linear photo."""
-    camera_starts: tuple[Schedule, ...] = field(default=CAMERA_STARTS, repr=False)
-    """Likewise behind the sRGB curve."""
     consensus: float = 0.93
-    """The correlation at which two candidates count as the same. With 1, all starts run."""
+    """The correlation at which two candidates count as the same."""
+    trust: float = 0.95
+    """The confidence from which no other start is tried."""
+    budget: float = 6
+    """Likewise the work, in megapixels times alternations."""
     climb: Schedule = field(default=FINE, repr=False)
     """The schedule of the fine scales."""
     polish: Schedule = field(default=POLISH, repr=False)
     """The last alternations, at full size with a light prior."""
-    finish: Schedule | None = field(default=None, repr=False)
-    """Likewise for the winner alone, behind the sRGB curve."""
     search_window: int = 176
     """The side of the part of the photo that the coarse scales use."""
     window: int = 320
@@ -264,7 +246,8 @@ class Settings:
     iterations: int = 10
     """Reweightings of the deconvolution's graph."""
     learned: bool | None = None
-    """Restore by the learned RGTV solve, not the classical one. `None` does so behind a curve."""
+    """Restore by the learned RGTV solve, not the classical one. `None` does so for all but
+    measurements, whose flux it would not keep."""
     overlays: bool = True
     """Look for frames, stamps and faulty pixels, and leave them as they are."""
     skipped: tuple[str, ...] = field(default=(), repr=False)
@@ -280,18 +263,6 @@ class Settings:
             raise ValueError(f"scale_step is {self.scale_step}; expected a ratio over 1")
         if len({start.rounds for start in self.starts}) != 1:
             raise ValueError("starts run as one batch; give at least one, all of the same rounds")
-
-    def runs(self, step: str) -> bool:
-        return step not in self.skipped
-
-
-def firmer(settings: Settings) -> Settings:
-    """For a second try: long straight edges can run away with a kernel that is held loosely."""
-    fine = settings.climb.times(edge_threshold=1.6, whitening=3, sparsity=5, tap_threshold=1.5)
-    polish = settings.polish.times(
-        whitening=3.3, sparsity=10, tap_pooling=0.5, island_threshold=2.5
-    )
-    return replace(settings, climb=fine, polish=polish)
 
 
 PAPER = Schedule(
@@ -316,12 +287,10 @@ PRESETS = MappingProxyType(
         "best": Settings(
             starts=(*STARTS, *(replace(s, beta=2 * s.beta, contrast=0.5) for s in STARTS)),
             consensus=1,
+            trust=1,
+            budget=40,
             climb=replace(FINE, rounds=5),
             polish=replace(POLISH, rounds=8, detail=0.65),
-            # Half steps average the fits, so that faint taps can stay without their noise.
-            finish=replace(
-                POLISH, rounds=4, beta=0.002, sparsity=0, tap_threshold=0.02, relaxation=0.5
-            ),
             window=640,
             iterations=24,
             learned=True,

@@ -1,14 +1,12 @@
-"""A record of the steps that ran on one photo."""
+"""A record of the steps that ran on one photo, and of their work."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
 
 from torch import Tensor
 
 Watcher = Callable[[float, Tensor], None]
-WITHIN = " / "  # between the name of a step and those of the steps inside it
 
 
 class Step(NamedTuple):
@@ -16,7 +14,6 @@ class Step(NamedTuple):
 
     name: str
     seconds: float
-    """Without those of the steps inside it, which come before it in a trace."""
     score: float | None = None
     """The gain in dB that is expected of its candidate, if it has one."""
     won: bool = False
@@ -35,19 +32,14 @@ class Trace:
     """
 
     def __init__(self, watch: Watcher = lambda zoom, kernel: None) -> None:
-        self.watch, self.steps = watch, list[Step]()
-        self._outer, self._since = list[str](), perf_counter()
+        self.watch, self.steps, self._since = watch, list[Step](), perf_counter()
+        self.work = 0.0
+        """The megapixels that were alternated on, once for each iteration."""
 
     def record(self, name: str, score: float | None = None, won: bool = False) -> None:
         """Note a step that has just ended."""
         began, self._since = self._since, perf_counter()
-        self.steps.append(Step(WITHIN.join([*self._outer, name]), self._since - began, score, won))
+        self.steps.append(Step(name, self._since - began, score, won))
 
-    @contextmanager
-    def within(self, name: str) -> Iterator[None]:
-        """Name the steps that are recorded meanwhile as parts of this one."""
-        self._outer.append(name)
-        try:
-            yield
-        finally:
-            self._outer.pop()
+    def charge(self, pixels: int, iterations: int) -> None:
+        self.work += pixels * iterations / 1e6

@@ -14,8 +14,8 @@ from torch import Tensor
 from ..blur.colour import luma
 from ..blur.fft import WHOLE, Size, fast_size, power, size_of, transfer_function
 from ..blur.kernels import covariance
-from ..blur.sensor import Observation, as_picture, value_range
-from .estimation.guess import WELL_SEEN, Guesser, core_of
+from ..blur.sensor import Observation, as_picture
+from .estimation.initialiser import WELL_SEEN, Initialiser, core_of
 from .options import Options
 from .weights import shipped
 from .windows import window
@@ -25,7 +25,7 @@ LEAST_FRAME, LEAST_REGION = 270_000, 128  # pixels that stay: in all, and along 
 # bands, so linear data keeps far more of them.
 CAMERA_RADIUS, LINEAR_RADIUS = 2.0, 9.0
 PROBES = 24, 16, 12, 8, 6, 4, 3, 2  # the reductions at which the initialiser is asked
-RESOLVED, UNBLURRED = 2.0, 0.75  # radii of its guess: one that can be measured, and that of no blur
+RESOLVED, POINT = 2.0, 0.75  # radii of its guess: one that can be measured, and that of no blur
 FAINT = 5e-4  # the share of its power under which a blur leaves a band in the noise
 
 
@@ -39,10 +39,12 @@ def largest_reduction(photo: Tensor, options: Options) -> int:
 @torch.no_grad()
 def reduction_for_search(photo: Tensor, options: Options, linear: bool) -> int:
     """From the size of the blur, as the kernel initialiser sees it."""
+    if (most := largest_reduction(photo, options)) == 1:
+        return 1
     radius = _guess_radius(photo[options.region], options.settings.search_window)
     radius = min(radius, max(options.support or [math.inf]) / 4)  # a line's is 0.29 of its length
     wanted = round(radius / (LINEAR_RADIUS if linear else CAMERA_RADIUS))
-    return max(min(wanted, largest_reduction(photo, options)), 1)
+    return max(min(wanted, most), 1)
 
 
 @torch.no_grad()
@@ -69,7 +71,7 @@ def reduce(photo: Tensor, reduction: int) -> Tensor:
         F.interpolate(_padded(plane, reduction), None, 1 / reduction, "bicubic", antialias=True)
         for plane in photo.split(1, 1)
     )
-    return torch.cat(list(planes), 1).clamp(*value_range(photo))
+    return torch.cat(list(planes), 1).clamp(photo.min(), photo.max())
 
 
 def enlarge(x: Tensor, reduction: int, frame: Size, mode: str = "bicubic") -> Tensor:
@@ -78,9 +80,8 @@ def enlarge(x: Tensor, reduction: int, frame: Size, mode: str = "bicubic") -> Te
 
 def with_change(photo: Tensor, before: Tensor, after: Tensor, reduction: int) -> Tensor:
     """The photo, changed as its reduced copy was."""
-    return (
-        enlarge(after - before, reduction, size_of(photo)).add_(photo).clamp_(*value_range(photo))
-    )
+    low, high = photo.min().minimum(after.min()), photo.max().maximum(after.max())
+    return enlarge(after - before, reduction, size_of(photo)).add_(photo).clamp_(low, high)
 
 
 def reduced_options(options: Options, reduction: int) -> Options:
@@ -107,13 +108,13 @@ def _guess_radius(photo: Tensor, side: int) -> float:
     grey, seen, last = as_picture(luma(photo)), [], (0.0, 1)
     for reduction in (n for n in PROBES if min(size_of(grey)) // n >= LEAST_REGION / 2):
         part = window(Observation.of(reduce(grey, reduction), grey.new_zeros(())), side).values
-        radius = float(covariance(core_of(shipped(Guesser, part)(part)))[0].trace().sqrt())
+        radius = float(covariance(core_of(shipped(Initialiser, part)(part)))[0].trace().sqrt())
         last = radius, reduction
         seen += [last] * (radius > WELL_SEEN)
         if radius > RESOLVED:
             break
     radius, reduction = max(seen, default=last)
-    return reduction * math.sqrt(max(radius**2 - UNBLURRED**2, 0))
+    return reduction * math.sqrt(max(radius**2 - POINT**2, 0))
 
 
 def _padded(x: Tensor, multiple: int) -> Tensor:

@@ -25,7 +25,7 @@ from ..shots import linear_patch
 SIZES = (9, 15, 15, 21, 27)  # of the kernels. A step takes one of them
 FINISH_SIZES = (27, 21, 15, 15, 9, 27, 21)  # long kernels leave the finisher most to do
 BLIND_SHARE = 0.25  # of the steps that train the image stages
-GUESSER = SHIPPED / "guesser.pt"
+INITIALISER = SHIPPED / "initialiser.pt"
 PARTS = {
     "kernels": ("kernel_stages", "edges"),
     "images": ("image_stages", "features", "trust", "refiner"),
@@ -38,11 +38,11 @@ class LayerRecipe(Recipe[GuidedDeblur]):
         return GuidedDeblur(15)
 
     def parents(self) -> list[Path]:
-        return [*super().parents(), GUESSER, *filter(None, [self.args.refiner])]
+        return [*super().parents(), INITIALISER, *filter(None, [self.args.refiner])]
 
     def prepare(self) -> None:
         args, layer = self.args, self.model
-        layer.guesser.load_state_dict(read_weights(GUESSER))
+        layer.guesser.load_state_dict(read_weights(INITIALISER))
         if args.refiner:
             layer.refiner.load_state_dict(read_weights(args.refiner))
         if args.part == "finish":  # it does nothing yet, but has the refiner's features

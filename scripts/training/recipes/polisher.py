@@ -7,11 +7,11 @@ from torch_rgtv.blur.chance import chance, log_uniform, some, uniform
 from torch_rgtv.blur.fft import size_of
 from torch_rgtv.blur.kernels import rescale
 from torch_rgtv.blur.response import LINEAR, SRGB
-from torch_rgtv.restore.estimation.guess import SIDE, Guesser, core_of
+from torch_rgtv.restore.estimation.initialiser import SIDE, Initialiser, core_of
 from torch_rgtv.restore.estimation.polisher import Polisher
-from torch_rgtv.restore.estimation.pyramid import upsample
+from torch_rgtv.restore.estimation.supports import upsample
 from torch_rgtv.restore.estimation.taps import clean
-from torch_rgtv.restore.readings import Readings
+from torch_rgtv.restore.pyramid import Pyramid
 from torch_rgtv.restore.weights import shipped
 
 from ..errors import kernel_errors, misjudge
@@ -54,7 +54,7 @@ class PolisherRecipe(Recipe[Polisher]):
         """A row for the start and for each iteration."""
         photo, start, truth = (problem[n].to(self.args.device) for n in ("photo", "start", "truth"))
         response = SRGB if problem["curved"] else LINEAR
-        seen = Readings(photo, [response]).window(response, problem["zoom"], photo.shape[-1])
+        seen = Pyramid(photo, [response]).window(response, problem["zoom"], photo.shape[-1])
         kernels = start, *self.model(seen, start, iterations, exact_gradient=False)
         return torch.stack([torch.stack(kernel_errors(kernel, truth)) for kernel in kernels])
 
@@ -68,8 +68,8 @@ def _posed(example: Example, zoom: float) -> Example:
     rough = clean(rough, log_uniform(0.03, 0.3), 0.05, uniform(0, 1))
     if chance(0.25) and (side := max(size_of(truth))) < 2.5 * SIDE:
         growth = max(side / SIDE, 1)
-        values = Readings(photo, [LINEAR]).at(LINEAR, zoom / growth).values
-        rough = core_of(shipped(Guesser, values)(values))
+        values = Pyramid(photo, [LINEAR]).at(LINEAR, zoom / growth).values
+        rough = core_of(shipped(Initialiser, values)(values))
     start = upsample(rough, growth, (photo.shape[-1] // 4 | 1,) * 2)
     posed = {"photo": photo, "start": start, "truth": truth, "zoom": zoom}
     return posed | {"curved": example["curved"], "iterations": some((2, 3, 3, 5))}

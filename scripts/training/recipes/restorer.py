@@ -15,7 +15,7 @@ from torch_rgtv.blur.response import LINEAR, SRGB
 from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.restore.deconvolution.channels import first_estimate
 from torch_rgtv.restore.deconvolution.restorer import Restorer
-from torch_rgtv.restore.readings import Candidate
+from torch_rgtv.restore.pyramid import Candidate
 from torch_rgtv.restore.settings import Settings
 
 from ..errors import aligned, squared_error

@@ -11,7 +11,7 @@ from ...blur.fft import size_of
 from ...blur.operator import Blur
 from ...blur.response import Response
 from ...blur.sensor import Observation, shrink
-from ..readings import Candidate
+from ..pyramid import Candidate
 from ..settings import Settings
 from .solver import hyper_laplacian, prior_weight
 
@@ -64,7 +64,7 @@ def _colours_first(
 
     There lamps, which take most of the rounds, gather their light for a quarter of the work.
     """
-    canvas, response, found = seen.canvas, seen.response, found.zoomed(0.5)
+    canvas, response, found = seen.canvas, seen.response, found.at(found.zoom / 2)
     half = seen.cropped().zoomed(0.5).with_margin(size_of(found.kernel))
     colours = hyper_laplacian(
         half, found.on(half.canvas), HALF_WEIGHT * weight, math.ceil(HALF_ROUNDS * rounds)

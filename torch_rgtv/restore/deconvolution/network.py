@@ -22,7 +22,7 @@ class Draft(NamedTuple):
     """A deconvolution as the network is shown it: in luma, which holds nearly all the detail."""
 
     planes: Tensor
-    """`(B, 3, H, W)` in stored values: the photo, its restoration, and the misfit of that."""
+    """`(B, 3, H, W)` in stored values: the photo, its restoration, and the residual of that."""
     kernel: Tensor
     noise: Tensor
     context: Tensor
@@ -30,16 +30,16 @@ class Draft(NamedTuple):
 
     @classmethod
     def of(cls, seen: Observation, blur: Blur, x: Tensor) -> "Draft":
-        misfit = seen.seen() * seen.coded_misfit(blur(seen.response.light(x)))
-        images = seen.values, x.clamp(*value_range(seen.values)), misfit
+        residual = seen.seen() * seen.coded_residual(blur(seen.response.light(x)))
+        images = seen.values, x.clamp(*value_range(seen.values)), residual
         planes = torch.cat([luma(seen.canvas.crop(image)) for image in images], 1)
         return cls(planes, blur.kernel, seen.noise, torch.ones_like(seen.noise))
 
 
 class Refiner(nn.Module):
-    """Maps a `Draft` to a correction of its luma, in stages that each see the misfit that is left.
+    """Maps a `Draft` to a correction of its luma, in stages that each see the last residual.
 
-    The misfit is deconvolved at three strengths, so the network can tell lost detail from noise
+    The residual is deconvolved at three strengths, so the network can tell lost detail from noise
     and from the ringing of a wrong kernel. The kernel reaches it in no other way.
     """
 
@@ -50,7 +50,7 @@ class Refiner(nn.Module):
         self.stages = nn.ModuleList(UNet(INPUTS, 32, 48) for _ in range(stages))
 
     def forward(self, draft: Draft) -> Tensor:
-        (photo, start, misfit), noise = draft.planes.split(1, 1), draft.noise
+        (photo, start, residual), noise = draft.planes.split(1, 1), draft.noise
         canvas = Canvas.around(photo, size_of(draft.kernel))
         blur, unit = Blur.of(draft.kernel, canvas), 2 * noise + 0.02
         rough = (blur.roughness() + 0.05) * (noise.square() + 0.003**2)
@@ -61,7 +61,7 @@ class Refiner(nn.Module):
             zip(self.stages, self.log_strengths.exp(), strict=True)
         ):
             # Corrections are small, so they blur alike under any response.
-            left = misfit - canvas.crop(blur(canvas.pad(correction))) if index else misfit
+            left = residual - canvas.crop(blur(canvas.pad(correction))) if index else residual
             inverses = blur.reverse * (1 / (blur.power + strengths * rough))
             hints = blur.filter(canvas.pad(left), inverses)
             image = start + correction

@@ -84,7 +84,7 @@ class Stage(nn.Module):
         from the ringing of a wrong kernel. The network learns of the kernel in no other way.
         """
         crop, noise = seen.canvas.crop, seen.noise
-        residual = seen.seen() * seen.coded_misfit(blur(seen.response.light(x)))
+        residual = seen.seen() * seen.coded_residual(blur(seen.response.light(x)))
         rough = (blur.roughness() + 0.05) * (noise.square() + 0.003**2)
         inverses = blur.reverse * (blur.power + self.log_strengths.exp() * rough).reciprocal()
         image = crop(x).clamp(0, 1)

@@ -7,11 +7,12 @@ from torch import Tensor
 
 from ...blur.colour import luma
 from ...blur.fft import size_of
+from ...blur.levels import Levels
 from ...blur.noise import luma_noise
 from ...blur.response import SRGB
 from ...blur.sensor import Observation
 from ...blur.tone import Tone
-from ..readings import Candidate
+from ..pyramid import Candidate
 from ..settings import Settings
 from ..windows import best_place
 from .solver import hyper_laplacian, prior_weight
@@ -23,8 +24,9 @@ MOST, LEVELS = 0.6, 16  # in steps, the curve is a constant to the gradient
 
 
 @torch.no_grad()
-def fit_tone(picture: Tensor, known: Tensor | None, found: Candidate) -> Tone:
+def fit_tone(photo: Tensor, known: Tensor | None, found: Candidate) -> Tone:
     """One Gauss-Newton step from sRGB, on the residual that a short deconvolution leaves."""
+    picture = Levels.of_picture(photo).remove(photo)
     grey = Observation.of(luma(picture), picture.new_zeros(()), SRGB)
     rows, columns = best_place(grey, WINDOW).slices()
     picture, found = picture[..., rows, columns], found.part(rows, columns)
@@ -36,7 +38,7 @@ def fit_tone(picture: Tensor, known: Tensor | None, found: Candidate) -> Tone:
         blur = found.on(seen.canvas)
         x = hyper_laplacian(seen, blur, SMOOTHING * prior_weight(noise, Settings()), ROUNDS)
         return (
-            seen.seen() * seen.coded_misfit(blur(SRGB.light(x))) * tone.slope(seen.values)
+            seen.seen() * seen.coded_residual(blur(SRGB.light(x))) * tone.slope(seen.values)
         ).flatten()
 
     plain, *nudged = map(residual, (Tone(), Tone(toe=NUDGE), Tone(shoulder=NUDGE)))

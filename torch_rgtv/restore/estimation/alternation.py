@@ -27,6 +27,7 @@ def alternate(
     *,
     review: Review | None = None,
     tie: Tie | None = None,
+    shared: bool = False,
     exact_steps: bool = False,
     exact_gradient: bool = True,
 ) -> Tensor:
@@ -35,6 +36,7 @@ def alternate(
     Args:
         review: maps each skeleton to a better one, and to the weights of its edges.
         tie: solves the equations of all the kernels together. Otherwise each is free.
+        shared: fit one kernel to all the photos.
         exact_steps: measure the last CG step of a skeleton too.
         exact_gradient: differentiate every round. Otherwise only the last.
     """
@@ -42,7 +44,7 @@ def alternate(
     black, white = value_range(photo.values)
     photo = (photo.unbounded() if settings.published else photo).with_margin(size_of(kernel))
     problem = Inversion(photo, exact=exact_steps or settings.published)
-    fit, skeleton = KernelFit(photo, size_of(kernel), settings.published), None
+    fit, skeleton = KernelFit(photo, size_of(kernel), settings.published, shared), None
     for left in reversed(range(schedule.rounds)):
         with torch.set_grad_enabled(torch.is_grad_enabled() and (exact_gradient or not left)):
             blur = Blur.of(kernel, photo.canvas)

@@ -16,7 +16,9 @@ def adapted(schedule: Schedule, photo: Observation, settings: Settings) -> Sched
     """The constants that do to this photo what `schedule` does to one of the usual contrast."""
     gain = torch.ones_like(photo.noise) if settings.published else gain_of(photo, schedule.contrast)
     schedule = schedule.for_noise(gain * photo.noise, noise_share(photo))
-    per_edge = gain if "gtv" in settings.prior else 1  # a quadratic prior scales as the misfit does
+    per_edge = (
+        gain if "gtv" in settings.prior else 1
+    )  # a quadratic prior scales as the residual does
     return replace(
         schedule,
         beta=schedule.beta / per_edge,

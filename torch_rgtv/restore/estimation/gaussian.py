@@ -13,9 +13,9 @@ from ...blur.synthetic import defocus_kernel, gaussian_kernel
 from ...graph.grid import weighted_graph
 from ...linalg.cg import dot
 from ...linalg.lanczos import lanczos_filter
-from ..judging.cepstrum import agreement
 from ..settings import GAUSSIAN, PAPER, Schedule, Settings
 from ..windows import lightened, window
+from .cepstrum import agreement
 from .contrast import gain_of, noise_share
 from .kernel import KernelFit
 

@@ -33,12 +33,30 @@ class Equations(NamedTuple):
     rhs: Tensor
     energy: Tensor
 
+    def pooled(self) -> "Equations":
+        """Those of one kernel for all samples. By roots, a few of high contrast do not rule."""
+        shares = self.energy.sqrt() / self.energy.sqrt().sum()
+        return Equations(
+            lambda k: (shares * self.normal(k)).sum(0, True),
+            (shares * self.rhs).sum(0, True),
+            self.energy.sum(0, True),
+        )
+
 
 class KernelFit:
-    """The problem for one observation on its canvas, and one support. All channels share it."""
+    """The problem for one observation on its canvas, and one support.
 
-    def __init__(self, observation: Observation, support: Size, absolute_mu: bool = False) -> None:
-        self.observation, self.absolute_mu = observation, absolute_mu
+    All channels share a kernel, and if it is `shared`, all samples too.
+    """
+
+    def __init__(
+        self,
+        observation: Observation,
+        support: Size,
+        absolute_mu: bool = False,
+        shared: bool = False,
+    ) -> None:
+        self.observation, self.absolute_mu, self.shared = observation, absolute_mu, shared
         (height, width), (h, w) = observation.canvas.frame, support
         inner = Canvas((max(height - h, 1), max(width - w, 1)), observation.canvas.size)
         # An edge is of no use if its blur leaves the frame.
@@ -51,7 +69,8 @@ class KernelFit:
         self, skeleton: Tensor, last: Blur, schedule: Schedule, weight: Tensor | None = None
     ) -> Solution:
         """A better kernel than the `last` one, on its support. Each edge may have a `weight`."""
-        kernel, (normal, rhs, _) = last.kernel, self.equations(skeleton, last, schedule, weight)
+        kernel, equations = last.kernel, self.equations(skeleton, last, schedule, weight)
+        normal, rhs, _ = equations.pooled() if self.shared else equations
         nearby = neighbourhood(kernel)
         cost = schedule.sparsity * peak(kernel) / (1 + 5 * nearby / peak(nearby))
         solution = _solve_on_positives(normal, rhs - cost, kernel, schedule.kernel_steps)
@@ -91,16 +110,16 @@ class KernelFit:
                 target = target - rfft2(gradients - edges) * (schedule.detail * last.transfer)
             return rfft2(edges), target
 
-        # A weight for each pixel would spoil the Toeplitz form. So the misfit of the last kernel
-        # takes the true weights, and each edge takes the mean weight under its blur: a
-        # quasi-Newton step on the weighted fit, for which the misfit and the edges stay unrelated.
+        # A weight for each pixel would spoil the Toeplitz form. So the last residual takes the
+        # true weights, and each edge takes the mean weight under its blur: a quasi-Newton step on
+        # the weighted fit, for which the residual and the edges stay unrelated.
         light = response.light(skeleton)
         gradients, prediction = _gradients(light), last(light)
-        edges, seen = gradients * strong, prediction + observation.misfit(prediction)
+        edges, seen = gradients * strong, prediction + observation.residual(prediction)
         trust = response.sensitivity(seen.maximum(prediction)) * self.unclipped
-        misfit = _gradients(seen) - last(edges + schedule.detail * (gradients - edges))
+        residual = _gradients(seen) - last(edges + schedule.detail * (gradients - edges))
         source = rfft2(edges * last.adjoint(trust.square()).clamp_min(1e-8).sqrt())
-        return source, source * last.transfer + rfft2(trust * misfit)
+        return source, source * last.transfer + rfft2(trust * residual)
 
 
 def _gradients(image: Tensor) -> Tensor:

@@ -13,12 +13,12 @@ from ...blur.operator import Blur
 from ...blur.sensor import Observation
 from ...linalg.cg import conjugate_gradient
 from ..inversion import Inversion
+from ..periodogram import Periodogram
 from ..settings import Schedule, Settings
 from ..unet import UNet, squash
 from .contrast import adapted
 from .kernel import KernelFit
 from .skeleton import restore_skeleton, skeleton_start
-from .spectrum import Periodogram
 
 # What the networks were trained with.
 SCHEDULE = Schedule(
@@ -73,7 +73,7 @@ class Polisher(nn.Module):
         canvas, values = photo.canvas, photo.values
         slopes = torch.cat([*gradient(skeleton.clamp_max(1.5)), *gradient(values)], 1)
         unit = (canvas.crop(slopes[:, 2:]).square().mean((1, 2, 3), keepdim=True) + 1e-6).sqrt()
-        residual = photo.coded_misfit(blur(photo.response.light(skeleton)))
+        residual = photo.coded_residual(blur(photo.response.light(skeleton)))
         planes = (
             squash(torch.cat([slopes / 2, 3 * residual, skeleton - values], 1) / unit),
             squash(2 * skeleton - 1),

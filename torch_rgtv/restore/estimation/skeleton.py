@@ -39,7 +39,7 @@ def restore_skeleton(
     """Solve `(KᵀK + 2β L_Γ(x)) x = Kᵀb` (Eq. 20) on the canvas, updating `L_Γ` as `x` sharpens."""
     observation, weight = problem.observation, 2 * schedule.beta
     x = skeleton_start(problem, blur, schedule) if start is None else start
-    # For linear values that start has settled the misfit, and the steps are spent on the prior.
+    # For linear values that start has settled the residual, and the steps are spent on the prior.
     diagonal = total(blur.kernel**2) if observation.response.linear else 1.0
     diagonal = torch.as_tensor(diagonal).mean() if blur.tiles else diagonal
     fixed_guide = observation.values if prior in ("gtv", "laplacian") else None

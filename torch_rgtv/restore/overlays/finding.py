@@ -10,7 +10,7 @@ from ...blur.fft import size_of
 from ...blur.noise import estimate_noise
 from ...blur.sensor import as_picture
 from ..weights import shipped
-from .network import REACH, Spotter
+from .network import REACH, OverlayDetector
 
 TILE = 512
 SURE, LIKELY = 3.0, 0.0  # log odds. A likely pixel counts only within reach of sure ones
@@ -43,7 +43,7 @@ def overlaid(photo: Tensor) -> Tensor | None:
 def _spotted(part: Tensor, least: Tensor) -> Tensor | None:
     if torch.maximum(*(part.diff(2, dim).abs().max() for dim in (-2, -1))) < least:
         return None
-    odds = shipped(Spotter, part)(part)
+    odds = shipped(OverlayDetector, part)(part)
     if odds.max() < SURE:
         return None
     nearby = F.max_pool2d(F.max_pool2d(odds, 4, ceil_mode=True), 5, 1, 2)

@@ -10,10 +10,10 @@ from ..unet import UNet, squash
 REACH = 24  # about how far it looks, in pixels
 
 
-class Spotter(nn.Module):
+class OverlayDetector(nn.Module):
     """Maps `(B, C, H, W)` to the log of the odds that each pixel is overlaid.
 
-    Such pixels are crisper than their surroundings, but so are light trails and edges that lie
+    Such pixels are crisper than their surroundings, but so are light streaks and edges that lie
     along the shake, which are the best evidence of all. No threshold tells the two kinds apart.
     """
 

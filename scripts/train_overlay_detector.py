@@ -1,12 +1,12 @@
 """Train the network that finds frames, stamps and faulty pixels.
 
-    python scripts/train_spotter.py photos/ -o runs/spotter
+    python scripts/train_overlay_detector.py photos/ -o runs/overlays
 
 The same command again resumes.
 """
 
 from training.command import parse, parser_for, train
-from training.recipes.spotter import SpotterRecipe
+from training.recipes.overlay_detector import OverlayDetectorRecipe
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -14,7 +14,7 @@ def main(argv: list[str] | None = None) -> None:
     add = parser.add_argument
     add("--examples", type=int, default=80_000, help="simulated patches, which are kept")
     add("--validation-size", type=int, default=600, help="likewise, of the held-out photos")
-    train(SpotterRecipe, [parse(parser, argv)])
+    train(OverlayDetectorRecipe, [parse(parser, argv)])
 
 
 if __name__ == "__main__":

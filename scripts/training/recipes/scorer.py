@@ -7,9 +7,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torch_rgtv.blur.chance import some
-from torch_rgtv.restore.judging.network import CELL, CLEAR_GAIN, Judge, Opinion, gain_of
+from torch_rgtv.restore.scoring.network import CELL, CLEAR_GAIN, Prediction, Scorer, gain_of
 
-from ..candidates import Group, rated_candidates
+from ..candidates import Group, labelled_candidates
 from ..examples import Example
 from ..photos import HELD_OUT, turn
 from ..recipe import Figures, Recipe
@@ -19,16 +19,16 @@ HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
 QUIET = 3e-6  # the squared error that 8 bits leave
 
 
-class JudgeRecipe(Recipe[Judge]):
-    def build(self) -> Judge:
-        return Judge()
+class ScorerRecipe(Recipe[Scorer]):
+    def build(self) -> Scorer:
+        return Scorer()
 
     def prepare(self) -> None:
         if self.args.examples < 2:
             raise ValueError("--examples is 1; expected one to validate on and at least one more")
         count = math.ceil(self.args.examples / HELD_OUT)
-        self.training = self.examples(rated_candidates, self.args.examples - count)
-        self.held_out = self.examples(rated_candidates, count, held_out=True)
+        self.training = self.examples(labelled_candidates, self.args.examples - count)
+        self.held_out = self.examples(labelled_candidates, count, held_out=True)
 
     def loss(self, seeds: range) -> Tensor:
         groups = (Group(**example) for example in self.training.draw(seeds, _crop_a_group))
@@ -37,33 +37,35 @@ class JudgeRecipe(Recipe[Judge]):
     def validate(self) -> Figures:
         regrets, misses, sure, told = [], [], [], []
         for group in (Group(*each) for example in self.held_out for each in example["groups"]):
-            opinion, errors = self._assess(group)
-            gain, best = gain_of(errors), opinion.gain.argmax()
-            regrets.append((gain.max().clamp_min(0) - gain[best] * (opinion.gain[best] > 0))[None])
-            misses.append((gain - opinion.gain)[gain > 0].abs())
-            sure.append(gain[opinion.chance() > 0.9] > CLEAR_GAIN)
-            told.append((opinion.blurred[best, None] > 0) == group.blurred)
+            prediction, errors = self._assess(group)
+            gain, best = gain_of(errors), prediction.gain.argmax()
+            regrets.append(
+                (gain.max().clamp_min(0) - gain[best] * (prediction.gain[best] > 0))[None]
+            )
+            misses.append((gain - prediction.gain)[gain > 0].abs())
+            sure.append(gain[prediction.chance() > 0.9] > CLEAR_GAIN)
+            told.append((prediction.blurred[best, None] > 0) == group.blurred)
         names = "dB under the best choice", "dB off the gain", "right when sure", "blur told"
         columns = zip(names, (regrets, misses, sure, told), strict=True)
         return {name: float(torch.cat(column).float().mean()) for name, column in columns}
 
-    def _assess(self, group: Group) -> tuple[Opinion, Tensor]:
-        """The opinion, and the logs of the true errors."""
+    def _assess(self, group: Group) -> tuple[Prediction, Tensor]:
+        """The prediction, and the logs of the true errors."""
         planes, facts, errors = (x.to(self.args.device).float() for x in group[:3])
         return self.model(planes, facts), (errors + QUIET).log()
 
     def _loss(self, group: Group) -> Tensor:
         """Of the cells' errors, the gain's distribution, the candidates' order and the blur."""
-        opinion, errors = self._assess(group)
+        prediction, errors = self._assess(group)
         gain = gain_of(errors)
-        cells = F.smooth_l1_loss(opinion.errors, errors, beta=0.3)
-        z = (gain - opinion.gain) / opinion.spread
-        surprise = opinion.spread.log() + z + 2 * F.softplus(-z)
-        censored = F.softplus((opinion.gain - HOPELESS) / opinion.spread)
+        cells = F.smooth_l1_loss(prediction.errors, errors, beta=0.3)
+        z = (gain - prediction.gain) / prediction.spread
+        surprise = prediction.spread.log() + z + 2 * F.softplus(-z)
+        censored = F.softplus((prediction.gain - HOPELESS) / prediction.spread)
         likelihood = torch.where(gain > HOPELESS, surprise, censored).mean()
-        order = F.cross_entropy(2 * opinion.gain, (2 * gain).softmax(0)) * (gain.max() > 0)
+        order = F.cross_entropy(2 * prediction.gain, (2 * gain).softmax(0)) * (gain.max() > 0)
         label = torch.full_like(gain, group.blurred)
-        blurred = F.binary_cross_entropy_with_logits(opinion.blurred, label)
+        blurred = F.binary_cross_entropy_with_logits(prediction.blurred, label)
         return 2 * cells + 0.5 * likelihood + 0.6 * order + 0.5 * blurred
 
 

@@ -9,15 +9,15 @@ from torch import Tensor, nn
 
 from ...blur.borders import binomial
 from ..unet import squash
-from .trial import FACTS
+from .preview import FACTS
 
 CELL = 16  # the side of the squares for which errors are predicted
 CLEAR_GAIN = 1.0  # in dB
 DECIBEL = 10 / math.log(10)
 
 
-class Opinion(NamedTuple):
-    """Of a batch of trials. The gain is taken to follow a logistic distribution."""
+class Prediction(NamedTuple):
+    """Of a batch of previews. The gain is taken to follow a logistic distribution."""
 
     errors: Tensor
     """`(B, 2, H / CELL, W / CELL)`: the log of each cell's squared error, before and after."""
@@ -33,8 +33,8 @@ class Opinion(NamedTuple):
         return torch.sigmoid((self.gain - gain) / self.spread)
 
 
-class Judge(nn.Module):
-    """Maps the planes and facts of trials to an `Opinion`. Each cell sees about 100 pixels."""
+class Scorer(nn.Module):
+    """Maps the planes and facts of previews to a `Prediction`. Each cell sees about 100 pixels."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -49,12 +49,12 @@ class Judge(nn.Module):
         self.context = nn.Sequential(nn.Linear(64 + FACTS + 1, 64), nn.ReLU(), nn.Linear(64, 64))
         self.head = nn.Sequential(_Residual(64), nn.ReLU(), nn.Conv2d(64, 4, 1))
 
-    def forward(self, planes: Tensor, facts: Tensor) -> Opinion:
-        photo, restored, misfit = planes.split(1, 1)
+    def forward(self, planes: Tensor, facts: Tensor) -> Prediction:
+        photo, restored, residual = planes.split(1, 1)
         smooth = binomial(binomial(photo))
         detail, change = photo - smooth, restored - photo
         unit = (detail.square().mean((2, 3), keepdim=True) + 0.002**2).sqrt()
-        inputs = detail, (restored - binomial(binomial(restored))) / 3, change / 4, 3 * misfit
+        inputs = detail, (restored - binomial(binomial(restored))) / 3, change / 4, 3 * residual
         x = torch.cat([squash(torch.cat(inputs, 1) / unit), 3 * smooth - 1.5], 1)
         x = self.features(x.contiguous(memory_format=torch.channels_last))
         whole = torch.cat([x.mean((2, 3)), facts, (unit / 0.01).log().flatten(1)], 1)
@@ -65,7 +65,7 @@ class Judge(nn.Module):
         errors = errors + (stake.mean(1, keepdim=True) + 1e-5).log()
         weight = errors.detach().logsumexp(1, keepdim=True).flatten(1).softmax(1)
         spread = (weight * doubt.flatten(1)).sum(1).exp() + 0.05
-        return Opinion(errors, gain_of(errors), spread, blurred.mean((1, 2, 3)))
+        return Prediction(errors, gain_of(errors), spread, blurred.mean((1, 2, 3)))
 
 
 def gain_of(errors: Tensor) -> Tensor:

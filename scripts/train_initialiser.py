@@ -1,12 +1,12 @@
 """Train the network that guesses a first kernel.
 
-    python scripts/train_guesser.py photos/ -o runs/guesser
+    python scripts/train_initialiser.py photos/ -o runs/initialiser
 
 The same command again resumes.
 """
 
 from training.command import parse, parser_for, train
-from training.recipes.guesser import GuesserRecipe
+from training.recipes.initialiser import InitialiserRecipe
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -14,7 +14,7 @@ def main(argv: list[str] | None = None) -> None:
     add = parser.add_argument
     add("--examples", type=int, default=80_000, help="simulated patches, which are kept")
     add("--validation-size", type=int, default=400, help="likewise, of the held-out photos")
-    train(GuesserRecipe, [parse(parser, argv)])
+    train(InitialiserRecipe, [parse(parser, argv)])
 
 
 if __name__ == "__main__":

@@ -9,10 +9,11 @@ import torch_rgtv as rgtv
 from torch_rgtv.blur.camera import through_jpeg
 from torch_rgtv.blur.response import LINEAR
 from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
-from torch_rgtv.restore.judging.network import Opinion
-from torch_rgtv.restore.judging.survey import survey
-from torch_rgtv.restore.judging.verdict import effort, rate
-from torch_rgtv.restore.readings import Candidate, Readings
+from torch_rgtv.restore.pyramid import Candidate, Pyramid
+from torch_rgtv.restore.scoring.network import Prediction
+from torch_rgtv.restore.scoring.score_map import score_map
+from torch_rgtv.restore.scoring.scores import score_window
+from torch_rgtv.restore.scoring.verdict import effort
 
 
 @pytest.mark.parametrize("method", ["motion", "gaussian"])
@@ -36,11 +37,11 @@ def test_a_batch_has_a_verdict_for_each_sample():
     assert result.verdict == ("sharp", "restored") and result.confidence[1] > 0.9
 
 
-def test_the_judge_prefers_the_true_kernel_and_knows_its_gain():
+def test_the_scorer_prefers_the_true_kernel_and_knows_its_gain():
     sharp, kernel = photo("camera"), shake(17)
     blurred = observe(sharp, kernel)
     rivals = [kernel, kernel.flip(-2, -1), kernel.mT, defocus_kernel(5, 17)]
-    true, *wrong = rate(Readings(blurred, [LINEAR]), [Candidate(k, LINEAR) for k in rivals])
+    true, *wrong = (score_window(Pyramid(blurred, [LINEAR]), Candidate(k, LINEAR)) for k in rivals)
     assert all(rating.gain < true.gain - 3 for rating in wrong)
     assert true.confidence > 0.9 and all(rating.confidence < 0.1 for rating in wrong[1:])
     assert 0.6 < true.gain / gain(rgtv.deconvolve(blurred, kernel), blurred, sharp) < 1.2
@@ -52,10 +53,10 @@ def test_the_judge_prefers_the_true_kernel_and_knows_its_gain():
     ids=["small", "large"],
 )
 def test_a_kernel_is_applied_only_where_it_holds(large, size, cell, clear, monkeypatch):
-    monkeypatch.setattr("torch_rgtv.restore.judging.survey.LARGE", large)
+    monkeypatch.setattr("torch_rgtv.restore.scoring.score_map.LARGE", large)
     sharp = photo("astronaut", 416)
     half = torch.cat([observe(sharp, shake(size))[..., :208], sharp[..., 208:]], -1)
-    shares = survey(Readings(half, [LINEAR]), Candidate(shake(size), LINEAR)).shares
+    shares = score_map(Pyramid(half, [LINEAR]), Candidate(shake(size), LINEAR)).mask
     assert shares.side == cell
     shares = shares.blend(torch.zeros(1, 1, 416, 416), torch.ones(1, 1, 416, 416))
     assert shares[..., :clear].mean() > 0.8 and shares[..., 256:].mean() < 0.1
@@ -94,12 +95,12 @@ def test_the_gaussian_method_does_not_harm_a_soft_scene():
 
 
 def test_confidence_is_the_tail_of_a_logistic_distribution():
-    opinion = Opinion(None, torch.tensor([1.0, 3.0]), torch.tensor([0.5, 2.0]), None)
-    assert opinion.chance().tolist() == pytest.approx([0.5, 1 / (1 + 1 / torch.e)])
+    prediction = Prediction(None, torch.tensor([1.0, 3.0]), torch.tensor([0.5, 2.0]), None)
+    assert prediction.chance().tolist() == pytest.approx([0.5, 1 / (1 + 1 / torch.e)])
 
 
 def test_a_gentle_restoration_grows_from_half_to_full_strength():
-    assert [effort("gentle", trust) for trust in (0.1, 0.65, 0.75)] == pytest.approx([0.5, 0.75, 1])
+    assert [effort("gentle", trust) for trust in (0.1, 0.3, 0.5)] == pytest.approx([0.5, 0.75, 1])
     assert [effort(verdict, 0.6) for verdict in ("restored", "sharp", "unsolved")] == [1, 0, 0]
 
 

@@ -11,26 +11,26 @@ from ...blur.kernels import normalise, peak, stack, total
 from ...blur.sensor import Observation
 from .taps import islands
 
-THICKEST = 7  # pixels across a trail
-LEAST_CONTRAST = 0.06  # of a trail against its surroundings, in stored values
-MOST_TRAILS = 24
-WITNESSES = 3  # other trails that vouch for one
+THICKEST = 7  # pixels across a streak
+LEAST_CONTRAST = 0.06  # of a streak against its surroundings, in stored values
+MOST_STREAKS = 24
+WITNESSES = 3  # other streaks that vouch for one
 LEAST_LIKENESS = 0.6
 
 
-def trail_kernel(photo: Observation, bound: Size) -> Tensor | None:
-    """The mean of the trails that are most alike, or `None` if no few are."""
-    trails = _trails(photo, bound)
-    if len(trails) <= WITNESSES:
+def streak_kernel(photo: Observation, bound: Size) -> Tensor | None:
+    """The mean of the streaks that are most alike, or `None` if no few are."""
+    streaks = _streaks(photo, bound)
+    if len(streaks) <= WITNESSES:
         return None
-    shapes = stack(trails)
+    shapes = stack(streaks)
     shapes = shapes * total(shapes.square()).rsqrt()
     size = fast_size(2 * shapes.shape[-2]), fast_size(2 * shapes.shape[-1])
     spectra = rfft2(shapes, size)
     likeness, shifts = irfft2(spectra * spectra.transpose(0, 1).conj(), size).flatten(2).max(2)
     likeness, nearest = likeness.topk(WITNESSES + 1)
     support = likeness[:, 1:].mean(1)
-    # Any two specks are alike, so a long trail that agrees proves more.
+    # Any two specks are alike, so a long streak that agrees proves more.
     length = total(shapes).flatten().log()
     best = int(((support - LEAST_LIKENESS) * length).argmax())
     if support[best] < LEAST_LIKENESS:
@@ -43,7 +43,7 @@ def trail_kernel(photo: Observation, bound: Size) -> Tensor | None:
     return normalise(torch.stack(matches).mean(0)[None, :, : shapes.shape[-2], : shapes.shape[-1]])
 
 
-def _trails(photo: Observation, bound: Size) -> list[Tensor]:
+def _streaks(photo: Observation, bound: Size) -> list[Tensor]:
     """The light of the strongest thin bright shapes, each cut out by itself."""
     values = photo.values
     ground = dilate(erode(values, THICKEST), THICKEST)
@@ -52,12 +52,12 @@ def _trails(photo: Observation, bound: Size) -> list[Tensor]:
     light = (photo.light - photo.response.light(ground)) * thin
     labels = islands(contrast * thin)[0]
     masses = torch.zeros_like(values.flatten()).scatter_add(0, labels, (contrast * thin).flatten())
-    strongest = masses.topk(min(MOST_TRAILS, len(masses)))
-    trails = []
+    strongest = masses.topk(min(MOST_STREAKS, len(masses)))
+    streaks = []
     for label in strongest.indices[strongest.values > 0]:
         member = (labels == label).view(size_of(values))
         rows, columns = member.any(1), member.any(0)
-        trail = (light * member)[..., rows, :][..., columns]
-        if trail.shape[-2] <= bound[0] and trail.shape[-1] <= bound[1]:
-            trails.append(trail / peak(trail))
-    return trails
+        streak = (light * member)[..., rows, :][..., columns]
+        if streak.shape[-2] <= bound[0] and streak.shape[-1] <= bound[1]:
+            streaks.append(streak / peak(streak))
+    return streaks

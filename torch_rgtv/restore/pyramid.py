@@ -12,14 +12,18 @@ from ..blur.borders import Canvas
 from ..blur.fft import Size, size_of
 from ..blur.field import Field
 from ..blur.kernels import normalise, reframe, rescale
+from ..blur.levels import exposed
 from ..blur.noise import luma_noise
 from ..blur.operator import Blur
 from ..blur.response import Response
 from ..blur.sensor import Observation
 from .provenance import Provenance
+from .spectral_fit import SpectralFit
 from .windows import FEW_CLIPPED, Place, best_place, lightened
 
 STRIP = 2**19  # pixels
+SPECTRUM_WINDOW = 512
+MUCH_WHITE, PALE = 0.05, 0.6  # of a page: the least share of white pixels, and the least mean
 
 
 class Candidate(NamedTuple):
@@ -28,8 +32,6 @@ class Candidate(NamedTuple):
     kernel: Tensor
     response: Response
     zoom: float = 1.0
-    smoothing: float = 1.0
-    """A factor on the weight of the prior that it is undone with."""
     field: Field | None = None
     """If the blur changes across the frame. The kernel is then that of its middle."""
 
@@ -40,14 +42,16 @@ class Candidate(NamedTuple):
         field = replace(self.field, kernels=normalise(reframe(self.field.kernels, support)))
         return self._replace(kernel=field.middle, field=field)
 
-    def zoomed(self, zoom: float) -> "Candidate":
-        """Through larger pixels."""
-        field = self.field
+    def at(self, zoom: float) -> "Candidate":
+        """Through larger or smaller pixels."""
+        if zoom == self.zoom:
+            return self
+        field, ratio = self.field, zoom / self.zoom
         if field is not None:
             (height, width), (top, left) = field.cell, field.corner
-            kernels = rescale(field.kernels, zoom)
-            field = Field(kernels, (zoom * height, zoom * width), (zoom * top, zoom * left))
-        return self._replace(kernel=rescale(self.kernel, zoom), zoom=self.zoom * zoom, field=field)
+            kernels = rescale(field.kernels, ratio)
+            field = Field(kernels, (ratio * height, ratio * width), (ratio * top, ratio * left))
+        return self._replace(kernel=rescale(self.kernel, ratio), zoom=zoom, field=field)
 
     def part(self, rows: slice, columns: slice) -> "Candidate":
         """For that part of the frame."""
@@ -68,7 +72,7 @@ class Candidate(NamedTuple):
 
 
 class Tones(NamedTuple):
-    """A few figures of a whole reading."""
+    """A few figures of a whole level."""
 
     clipped: float
     """The share of the pixels that are only bounds."""
@@ -77,21 +81,22 @@ class Tones(NamedTuple):
     """From the darkest value to the brightest."""
 
 
-class Readings:
-    """Each reading is made on first use, and once. Unless `bounded`, white is taken for exact."""
+class Pyramid:
+    """Each level is made on first use, and once."""
 
     def __init__(
         self,
         photo: Tensor,
         responses: Sequence[Response],
-        bounded: bool = True,
         provenance: Provenance | None = None,
+        measured: bool = False,
     ) -> None:
         self.photo, self.responses, self.size = photo, responses, size_of(photo)
-        self.noise, self._tracked = luma_noise(photo), torch.is_grad_enabled()
-        self._bounded, self._provenance = bounded, provenance
+        self._measured, self._tracked = measured, torch.is_grad_enabled()
+        self._provenance = provenance
         self._made: dict[tuple[Response, float], Observation] = {}
         self._places: dict[tuple[Response, float, int], Place] = {}
+        self._spectra: dict[tuple[Response, float], SpectralFit] = {}
         self._tones: dict[Response, Tones] = {}
 
     @cached_property
@@ -100,17 +105,13 @@ class Readings:
 
     def at(self, response: Response, zoom: float = 1.0) -> Observation:
         if (response, zoom) not in self._made:
-            with torch.set_grad_enabled(self._tracked):  # the judge, who needs none, may ask first
+            with torch.set_grad_enabled(self._tracked):  # the scorer, who needs none, may ask first
                 made = self._read(response) if zoom == 1 else self.at(response).zoomed(zoom)
             self._made[response, zoom] = made
         return self._made[response, zoom]
 
-    def forget(self) -> None:
-        """Free the memory of the readings. They are made again if asked for."""
-        self._made.clear()
-
     def place(self, response: Response, zoom: float, side: int) -> Place:
-        """The part of a reading that tells most of the blur."""
+        """The part of a level that tells most of the blur."""
         if (response, zoom, side) not in self._places:
             self._places[response, zoom, side] = best_place(self.at(response, zoom), side)
         return self._places[response, zoom, side]
@@ -120,6 +121,12 @@ class Readings:
         part = self.place(response, zoom, side).cut(self.at(response, zoom))
         few = response.linear and self.tones(response).clipped < FEW_CLIPPED
         return part.unbounded() if few else lightened(part)
+
+    def spectrum(self, response: Response, zoom: float = 1.0) -> SpectralFit:
+        if (response, zoom) not in self._spectra:
+            part = self.place(self.responses[0], zoom, SPECTRUM_WINDOW).cut(self.at(response, zoom))
+            self._spectra[response, zoom] = SpectralFit.of(part)
+        return self._spectra[response, zoom]
 
     def tones(self, response: Response) -> Tones:
         if response not in self._tones:
@@ -131,9 +138,12 @@ class Readings:
 
     def _read(self, response: Response) -> Observation:
         """In strips, since the light of all three channels would take much memory."""
-        rows = max(STRIP // self.size[1], 1)
-        strips = [
-            Observation.of(s, self.noise, response).grey() for s in self.photo.split(rows, -2)
-        ]
+        picture = exposed(self.photo) if self._measured and response.linear else self.photo
+        rows, noise = max(STRIP // self.size[1], 1), luma_noise(picture)
+        strips = [Observation.of(s, noise, response).grey() for s in picture.split(rows, -2)]
         photo = Observation.joined(strips)
-        return photo if self._bounded else photo.unbounded()
+        if not response.linear or photo.clipped is None:
+            return photo
+        # White paper is no brighter than white, and to allow that it is loses half of each edge.
+        page = (photo.clipped.mean() > MUCH_WHITE) & (photo.values.mean() > PALE)
+        return photo.unbounded() if page else photo

@@ -5,7 +5,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torch_rgtv.restore.overlays.finding import SURE
-from torch_rgtv.restore.overlays.network import Spotter
+from torch_rgtv.restore.overlays.network import OverlayDetector
 
 from ..examples import Example, collate
 from ..overlays import overlaid_patch
@@ -13,9 +13,9 @@ from ..photos import turn
 from ..recipe import Figures, Recipe
 
 
-class SpotterRecipe(Recipe[Spotter]):
-    def build(self) -> Spotter:
-        return Spotter()
+class OverlayDetectorRecipe(Recipe[OverlayDetector]):
+    def build(self) -> OverlayDetector:
+        return OverlayDetector()
 
     def prepare(self) -> None:
         self.training = self.examples(overlaid_patch, self.args.examples)

@@ -1,8 +1,8 @@
-"""Judge a kernel with no sharp image to compare against.
+"""Scorer a kernel with no sharp image to compare against.
 
 A blur stamps the notches of its spectrum on the photo's. Logarithms turn that product into a sum,
 and a scene's own spectrum is smooth, so away from the origin the cepstrum of a blurred photo is
-that of its kernel. The kernel fit never looks at this, so it is a second opinion.
+that of its kernel. The kernel fit never looks at this, so it is a second prediction.
 """
 
 import torch

@@ -1,19 +1,19 @@
 """Train the network that rates restorations.
 
-    python scripts/train_judge.py photos/ -o runs/judge
+    python scripts/train_scorer.py photos/ -o runs/scorer
 
 The same command again resumes.
 """
 
 from training.command import parse, parser_for, train
-from training.recipes.judge import JudgeRecipe
+from training.recipes.scorer import ScorerRecipe
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = parser_for(__doc__, steps=32_000, batch=4, rate=1.5e-3)
     add = parser.add_argument
     add("--examples", type=int, default=2000, help="searches; a tenth are for validation")
-    train(JudgeRecipe, [parse(parser, argv)])
+    train(ScorerRecipe, [parse(parser, argv)])
 
 
 if __name__ == "__main__":

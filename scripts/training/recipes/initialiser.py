@@ -8,7 +8,7 @@ from torch_rgtv.blur.chance import some
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.kernels import likeness, normalise, reframe, rescale, total
 from torch_rgtv.blur.sensor import shrink
-from torch_rgtv.restore.estimation.guess import SIDE, Guesser
+from torch_rgtv.restore.estimation.initialiser import SIDE, Initialiser
 
 from ..drafts import patch_of
 from ..examples import Example, collate
@@ -29,9 +29,9 @@ def shrunk_patch(photos: Photos) -> Example:
     return {"planes": patch.half(), "kernel": kernel}
 
 
-class GuesserRecipe(Recipe[Guesser]):
-    def build(self) -> Guesser:
-        return Guesser()
+class InitialiserRecipe(Recipe[Initialiser]):
+    def build(self) -> Initialiser:
+        return Initialiser()
 
     def prepare(self) -> None:
         self.training = self.examples(shrunk_patch, self.args.examples)

@@ -23,7 +23,7 @@ RATES, CURVATURE_RATE = (0.25, 0.25, 0.4), 0.03
 
 
 @dataclass(frozen=True)
-class Paths:
+class Trajectories:
     """A batch of them, for a photo at some zoom."""
 
     nodes: Tensor
@@ -34,13 +34,13 @@ class Paths:
     focused: bool = False
     """Whether the focal length is known."""
 
-    def at(self, zoom: float) -> "Paths":
+    def at(self, zoom: float) -> "Trajectories":
         return replace(self, nodes=self.nodes * (zoom / self.zoom), zoom=zoom)
 
-    def __getitem__(self, index: int) -> "Paths":
+    def __getitem__(self, index: int) -> "Trajectories":
         return replace(self, nodes=self.nodes[index, None], curvature=self.curvature[index, None])
 
-    def centred(self) -> "Paths":
+    def centred(self) -> "Trajectories":
         """About the mean pose, so that a restoration lies on its photo."""
         return replace(self, nodes=self.nodes - (self._blend() @ self.nodes).mean(1, keepdim=True))
 
@@ -62,7 +62,7 @@ class Paths:
 
     def fitted(
         self, equations: Equations, points: Tensor, steps: int, pace: float = 1.0
-    ) -> tuple["Paths", Tensor]:
+    ) -> tuple["Trajectories", Tensor]:
         """Descend the sum of the kernel fits at the points. Also gives what each path explains.
 
         Patches count by the root of their energy: a few of high contrast would otherwise rule.

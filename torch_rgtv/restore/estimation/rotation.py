@@ -8,16 +8,17 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import Size, size_of
-from ...blur.kernels import covariance, reframe, rescale, width
+from ...blur.kernels import reframe, rescale, thickness, width
 from ...blur.response import Response
-from ..readings import Candidate, Readings
-from ..settings import TURNING, Schedule, Settings
+from ..pyramid import Candidate, Pyramid
+from ..settings import ROTATION, Schedule, Settings
+from ..trace import Trace
 from ..weights import shipped
 from .alternation import alternate
-from .guess import WELL_SEEN, Guesser, core_of
+from .initialiser import WELL_SEEN, Initialiser, core_of
 from .kernel import Equations
 from .patches import patches
-from .path import NODES, USUAL_CURVATURE, Paths
+from .trajectory import NODES, USUAL_CURVATURE, Trajectories
 
 LEAST_PATCH, PATCH = 64, 3.5  # in pixels, and in kernel supports
 COARSEST_FRAME = 160  # its longer side
@@ -43,33 +44,33 @@ class Guess(NamedTuple):
     def streak(self) -> float:
         """How much longer than wide the kernels are, as a difference of their spreads."""
         cores = core_of(self.kernels)
-        long, both = width(cores), covariance(cores).diagonal(0, 1, 2).sum(1)
-        return self._mean(long - (both - long**2).clamp_min(0).sqrt())
+        return self._mean(width(cores) - thickness(cores))
 
     def _mean(self, figures: Tensor) -> float:
         return float(figures @ self.energy.flatten() / self.energy.sum())
 
 
 @dataclass(frozen=True)
-class Turning:
+class Rotation:
     """The search of one photo for a path."""
 
-    readings: Readings
+    pyramid: Pyramid
     settings: Settings
     focal_length: float | None
     """In mm, as on 35 mm film."""
+    trace: Trace
 
     def guesses(self) -> list[Guess]:
-        """At the one or two scales where the guesser sees the blur best, the finer first."""
+        """At the one or two scales where the initialiser sees the blur best, the finer first."""
         step = self.settings.scale_step
-        zoom = step ** -max(int(math.log(max(self.readings.size) / COARSEST_FRAME, step)), 0)
+        zoom = step ** -max(int(math.log(max(self.pyramid.size) / COARSEST_FRAME, step)), 0)
         guesses = [self.guess(zoom)]
         while zoom < 1 and guesses[-1].spread < WELL_SEEN:
             zoom = self.finer(zoom)
             guesses.append(self.guess(zoom))
         return guesses[:-3:-1]
 
-    def tracing(self, kernel: Tensor, zoom: float) -> Paths:
+    def tracing(self, kernel: Tensor, zoom: float) -> Trajectories:
         """The path with no roll that draws one kernel of full size."""
         kernel = rescale(kernel, zoom)
         paths = self.following(
@@ -77,16 +78,16 @@ class Turning:
         )
         return replace(paths, nodes=paths.nodes * kernel.new_tensor([1, 1, 0]))
 
-    def refined(self, path: Paths, response: Response, until: float = 1.0) -> Paths:
+    def refined(self, path: Trajectories, response: Response, until: float = 1.0) -> Trajectories:
         """Alternate at each scale from the path's own."""
         path = self.improved(path, response)
         while path.zoom < 0.999 * until and max(self._support(path)) < LARGEST_SUPPORT:
             path = self.improved(path.at(self.finer(path.zoom)), response)
         return path
 
-    def improved(self, path: Paths, response: Response) -> Paths:
+    def improved(self, path: Trajectories, response: Response) -> Trajectories:
         side = max(LEAST_PATCH, round(PATCH * max(self._support(path))))
-        batch, points = patches(self.readings.at(response, path.zoom), side)
+        batch, points = patches(self.pyramid.at(response, path.zoom), side)
         h, w = (min(n + 4, side - 1 | 1) for n in path.support(points))  # with room to grow
         support = h, w
 
@@ -95,27 +96,26 @@ class Turning:
             path, _explained = path.fitted(equations, points, STEPS)
             return path.kernels(points, support)[0]
 
-        schedule = TURNING if response.linear else TURNING.for_curve()
+        schedule = ROTATION if response.linear else ROTATION.for_curve()
         alternate(batch, path.kernels(points, support)[0], schedule, self.settings, tie=tie)
+        self.trace.charge(batch.values.numel(), schedule.rounds)
         return path
 
-    def candidate(self, path: Paths, response: Response, zoom: float = 1.0) -> Candidate:
-        field = path.at(zoom).field(size_of(self.readings.at(response, zoom).values))
-        # What a camera did to its noise matters less through larger pixels.
-        smoothing = 1.0 if response.linear else 1 + 2.5 * zoom
-        return Candidate(field.middle, response, zoom, smoothing, field)
+    def candidate(self, path: Trajectories, response: Response, zoom: float = 1.0) -> Candidate:
+        field = path.at(zoom).field(size_of(self.pyramid.at(response, zoom).values))
+        return Candidate(field.middle, response, zoom, field)
 
     def finer(self, zoom: float) -> float:
-        """The next scale of the pyramid, as the very number that the readings know it by."""
+        """The next scale of the pyramid, as the very number that the pyramid know it by."""
         step = self.settings.scale_step
         return step ** min(round(math.log(zoom, step)) + 1, 0)
 
     def guess(self, zoom: float) -> Guess:
-        batch, points = patches(self.readings.at(self.readings.responses[0], zoom), LEAST_PATCH)
+        batch, points = patches(self.pyramid.at(self.pyramid.responses[0], zoom), LEAST_PATCH)
         energy = batch.values.diff().square().mean((1, 2, 3), keepdim=True) + 1e-10
-        return Guess(zoom, shipped(Guesser, points)(batch.values), energy, points)
+        return Guess(zoom, shipped(Initialiser, points)(batch.values), energy, points)
 
-    def following(self, guess: Guess) -> Paths:
+    def following(self, guess: Guess) -> Trajectories:
         """Of some random arcs, the one that comes nearest to drawing these kernels."""
         zoom, kernels, energy, points = guess
         kernels = reframe(kernels, (kernels.shape[-2] + 4, kernels.shape[-1] + 4))
@@ -123,11 +123,13 @@ class Turning:
         arcs = torch.cat([times, times**2 - 1 / 3], 1) @ torch.randn(TRIES, 2, 3, generator=dice)
         known = self.focal_length and (FILM_DIAGONAL / 2 / self.focal_length) ** 2
         curvature = kernels.new_full((TRIES, 1, 1, 1), known or USUAL_CURVATURE)
-        paths = Paths(arcs.to(kernels) * width(kernels).median(), curvature, zoom, focused=True)
+        paths = Trajectories(
+            arcs.to(kernels) * width(kernels).median(), curvature, zoom, focused=True
+        )
         paths, explained = paths.fitted(
             Equations(lambda k: k, kernels, energy), points, FIRST_STEPS, 2
         )
         return replace(paths[int(explained.argmax())], focused=bool(known))
 
-    def _support(self, path: Paths) -> Size:
+    def _support(self, path: Trajectories) -> Size:
         return path.support(ENDS.to(path.nodes))

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.fft import irfft2, rfft2
 
-from ...blur.fft import fast_size, gradient, power, size_of
-from ...blur.kernels import lags
-from ...blur.sensor import Observation
+from ..blur.fft import fast_size, gradient, power, size_of
+from ..blur.kernels import lags
+from ..blur.sensor import Observation
 
 EVENNESS = 0.7  # at 1, tiles of any contrast count alike. At 0, each counts by its energy
 CLIPPING = 1e-3  # the share of clipped pixels that halves the weight of a tile

@@ -1,0 +1,69 @@
+"""Between a caller's values and the range that the solver's constants and networks expect."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from .sensor import full_scale, normalised
+
+MOST_SAMPLES = 100_000
+TAIL = 0.01  # the share of the values that may lie under the foot, and likewise over the head
+FOOT, HEAD = 0.05, 0.85
+PLATEAU = 4  # equal extremes, from which a sensor's limit has been met
+
+
+class Levels(NamedTuple):
+    """Of one photo. A *picture* has a black and a white, and a *measurement* has only its units.
+
+    A measurement is linear and finer than 8 bits. Its levels come from the bulk of its values, so
+    they follow its gain and offset, and ignore a few very bright ones.
+    """
+
+    offset: Tensor
+    scale: Tensor
+
+    @classmethod
+    def of_picture(cls, photo: Tensor) -> "Levels":
+        scale = full_scale(photo).view(())
+        return cls(torch.zeros_like(scale), scale)
+
+    @classmethod
+    def of_measurement(cls, photo: Tensor) -> "Levels":
+        values = sample(photo).flatten().sort().values
+        skipped = int(TAIL * len(values))
+        low, high = values[skipped], values[-1 - skipped]
+        span = torch.where(high > low, high - low, photo.max() - photo.min())
+        scale = torch.where(span > 0, span / (HEAD - FOOT), 1)
+        return cls(low - FOOT * scale, scale)
+
+    def remove(self, values: Tensor) -> Tensor:
+        return (values - self.offset).div_(self.scale)
+
+    def apply(self, values: Tensor) -> Tensor:
+        return values * self.scale + self.offset
+
+
+def exposed(measurement: Tensor) -> Tensor:
+    """As a picture, in which what is far brighter than the rest is a saturated highlight."""
+    return Levels.of_measurement(measurement).remove(measurement).clamp(0, 1)
+
+
+def sensor_limits(photo: Tensor) -> tuple[Tensor, Tensor]:
+    """The floor and the saturation level of a measurement. Each is infinite unless it was met."""
+    low, high = photo.min().detach(), photo.max().detach()
+    floored, saturated = ((photo == end).sum() >= PLATEAU for end in (low, high))
+    return low.where(floored, -torch.inf), high.where(saturated & (high > low), torch.inf)
+
+
+def is_finer_than_bytes(photo: Tensor) -> bool:
+    """Whether its values are not those of an 8-bit file. An even ground tells nothing."""
+    levels = 255 * sample(photo.detach())
+    telling = (levels > levels.min()) & (levels < levels.max())
+    fine = telling & ((levels - levels.round()).abs() > 0.01)
+    return bool((fine.sum() > 0.2 * telling.sum()) | normalised(photo))
+
+
+def sample(photo: Tensor) -> Tensor:
+    stride = int((photo.numel() / MOST_SAMPLES) ** 0.5) + 1
+    return photo[..., ::stride, ::stride]

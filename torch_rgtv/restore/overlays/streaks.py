@@ -1,0 +1,58 @@
+"""From nearby, a light's streak looks just like a pen stroke. Only the kernel tells them apart."""
+
+import torch.nn.functional as F
+from torch import Tensor
+
+from ...blur.borders import dilate, erode
+from ...blur.colour import luma
+from ...blur.fft import size_of
+from ...blur.kernels import peak
+from ...blur.operator import blur
+from ...blur.sensor import Observation, as_picture
+from ..estimation.cepstrum import agreement
+from ..estimation.streaks import streak_kernel
+from .filling import filled
+
+THICKEST = 15  # pixels across the streak of a large lamp
+LEAST_CONTRAST = 0.1
+HALO = 7  # the side of what one bright pixel lights up
+COVERED = 0.8  # the share of the kernel that a streak must show, and of a mark that streaks must
+BORNE_OUT = 0.3  # the correlation of two cepstra
+CELL = 16  # marks within a few cells stand or fall together, like the letters of a word
+SPECK = 8  # pixels, up to which a mark may lie on a streak by chance
+
+
+def without_repeated_streaks(marks: Tensor, photo: Tensor) -> Tensor:
+    """Before any kernel is known, a shape that several lights drew stands for it.
+
+    The rest of the photo must bear it out, or else it may be the zeros of a date.
+    """
+    grey = luma(as_picture(photo.detach()))
+    streak = streak_kernel(Observation.of(grey, grey.new_zeros(())), (min(size_of(grey)) // 4,) * 2)
+    if streak is None or agreement(filled(grey, ~marks), streak) < BORNE_OUT:
+        return marks
+    return without_streaks(marks, photo, streak)
+
+
+def without_streaks(marks: Tensor, photo: Tensor, kernel: Tensor) -> Tensor:
+    """The marks, less those that are bright pictures of the kernel, or of the field."""
+    if peak(kernel).min() > COVERED / 2:  # any speck would be one
+        return marks
+    kernel, strokes = kernel.detach(), _strokes(photo)
+    lights = (blur(strokes, kernel.flip(-2, -1)) > COVERED).to(strokes)
+    streaks = dilate(blur(lights, (kernel > peak(kernel) / 20).to(strokes)), HALO) > 0.5
+    count, bright, explained = map(_nearby, (marks, marks * strokes, marks & streaks))
+    cleared = (explained > COVERED * count + SPECK) & (2 * bright > count)
+    return marks & (F.interpolate(cleared.to(strokes), size_of(marks)) == 0)
+
+
+def _strokes(photo: Tensor) -> Tensor:
+    """A frame is none, since it goes on past the border."""
+    values = F.pad(as_picture(photo.detach()).amax(1, True), (THICKEST,) * 4, mode="replicate")
+    contrast = values - dilate(erode(values, THICKEST), THICKEST)
+    return (contrast[..., THICKEST:-THICKEST, THICKEST:-THICKEST] > LEAST_CONTRAST).to(photo.dtype)
+
+
+def _nearby(pixels: Tensor) -> Tensor:
+    cells = F.avg_pool2d(pixels.float(), CELL, ceil_mode=True, divisor_override=1)
+    return F.avg_pool2d(cells, 7, 1, 3, divisor_override=1)

@@ -1,0 +1,71 @@
+"""The candidates of one search, and the one rule by which the best is kept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..blur.fft import Size, size_of
+from ..blur.kernels import extent, recentre, reframe
+from .estimation.scales import Scales
+from .options import Options
+from .pyramid import Candidate
+from .scoring.preview import preview_zoom
+from .scoring.score_map import ScoreMap, score_map
+from .scoring.scores import Score, score_window
+
+
+@dataclass
+class Pool:
+    """A candidate becomes the best if it scores higher on the same pixels, at the same scale.
+
+    Kernels meet on one window, and a field meets its rival on the whole frame.
+    """
+
+    scales: Scales
+    options: Options
+    best: Candidate
+    """At first, no blur."""
+    score: Score | None = None
+    """That of the best, from its last contest."""
+    offered: list[Candidate] = field(default_factory=list)
+    starts: dict[Candidate, float] = field(default_factory=dict)
+    """The rough kernels that are still to refine, with their merits."""
+    _windows: dict[tuple[Candidate, float], Score] = field(default_factory=dict)
+    _maps: dict[tuple[Candidate, float], ScoreMap] = field(default_factory=dict)
+
+    def offer(self, name: str, candidates: Sequence[Candidate], rough: bool = False) -> None:
+        new = [trimmed(candidate, self.options.support) for candidate in dict.fromkeys(candidates)]
+        rivals = [self.best, *new] if self.score else new
+        zoom, whole = preview_zoom(rivals), any(each.field for each in rivals)
+        scores = {c: self.map(c, zoom).score if whole else self._window(c, zoom) for c in rivals}
+        merits = {each: self.merit(each, score) for each, score in scores.items()}
+        insisted = bool(self.options.varying)
+        self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
+        self.score, self.offered = scores[self.best], self.offered + new
+        self.starts |= {each: merits[each] for each in new if rough}
+        won = any(self.best is each for each in new)
+        self.scales.trace.record(name, max(scores[each].gain for each in new), won)
+
+    def merit(self, candidate: Candidate, score: Score) -> float:
+        """Its expected gain, less what the photo's noise holds against its response."""
+        return score.gain - self.scales.pyramid.provenance.bias(candidate.response)
+
+    def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
+        key = candidate, zoom or preview_zoom([candidate])
+        if key not in self._maps:
+            self._maps[key] = score_map(self.scales.pyramid, candidate.at(key[1]))
+        return self._maps[key]
+
+    def _window(self, candidate: Candidate, zoom: float) -> Score:
+        if (key := (candidate, zoom)) not in self._windows:
+            self._windows[key] = score_window(self.scales.pyramid, candidate.at(zoom))
+        return self._windows[key]
+
+
+def trimmed(candidate: Candidate, support: Size | None) -> Candidate:
+    """As it would be applied: centred, and within the caller's support."""
+    support = support if candidate.zoom == 1 else None
+    if candidate.field:
+        return candidate.within(support) if support else candidate
+    h, w = size_of(candidate.kernel)
+    kernel = recentre(candidate.kernel, support or (2 * h + 1, 2 * w + 1))
+    return candidate._replace(kernel=reframe(kernel, extent(kernel)))

@@ -1,0 +1,47 @@
+"""Propose the field of a camera that turned."""
+
+from collections.abc import Iterator
+
+import torch
+
+from ..blur.kernels import likeness
+from ..blur.response import Response
+from .estimation.rotation import Rotation
+from .estimation.trajectory import Trajectories
+from .pool import Pool
+from .pyramid import Candidate
+
+STREAK = 0.8  # under which the guessed kernels are too round to be those of a shake
+ALIKE = 0.975  # the mean likeness of a field's kernels from which one will do
+
+
+@torch.no_grad()
+def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
+    """Trajectories compete on a coarse scale, and only the best is refined."""
+    scales, insisted = pool.scales, pool.options.varying
+    rotation = Rotation(scales.pyramid, scales.settings, pool.options.focal_length, scales.trace)
+    guesses = rotation.guesses()
+    zoom = rotation.finer(guesses[0].zoom)
+    if not insisted and rotation.guess(zoom).streak < STREAK:
+        return
+
+    def starts() -> Iterator[Trajectories]:
+        yield from map(rotation.following, reversed(guesses))
+        yield rotation.tracing(pool.best.at(1).kernel, guesses[0].zoom)
+
+    # A trajectory suits the response that it was fitted under, so each plausible one has its own.
+    provenance, responses = scales.pyramid.provenance, scales.pyramid.responses
+    responses = [r for r in responses if r == pool.best.response or not provenance.bias(r)]
+    tried: list[tuple[float, float, Trajectories, Response]] = []
+    for start in starts():
+        for response in responses:
+            path = rotation.refined(start, response, zoom)
+            score = pool.map(field := rotation.candidate(path, response, zoom), zoom).score
+            tried.append((pool.merit(field, score), score.confidence, path, response))
+        _, confidence, path, response = max(tried, key=lambda each: each[0])
+        responses = [response]
+        if not scales.affords_doubt(confidence):
+            break
+    field = rotation.candidate(path, response, zoom)
+    if insisted or likeness(field.kernel, field.kernels).mean() < ALIKE:
+        yield [rotation.candidate(rotation.refined(path, response), response)]

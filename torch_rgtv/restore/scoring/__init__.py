@@ -1,0 +1,1 @@
+"""Predict what a restoration would gain, with no sharp image to compare against."""

@@ -1,0 +1,43 @@
+"""The score of a candidate on the part of the photo that tells most of its blur."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..pyramid import Candidate, Pyramid
+from ..weights import shipped
+from ..windows import Place
+from .network import Prediction, Scorer
+from .preview import local_facts, preview, spectral_facts
+
+WINDOW = 224  # the side of that part
+
+
+class Score(NamedTuple):
+    gain: float
+    """What a restoration is expected to gain, in dB."""
+    confidence: float
+    """The chance that it is clearly better than the photo."""
+    blurred: float
+    """The chance that the photo is blurred at all."""
+
+    @classmethod
+    def of(cls, prediction: Prediction) -> "Score":
+        figures = prediction.gain, prediction.chance(), prediction.blurred.sigmoid()
+        return cls(*torch.cat(figures).tolist())
+
+
+def evidence(pyramid: Pyramid, candidate: Candidate, place: Place) -> tuple[Tensor, Tensor]:
+    """The planes and the facts of one part of the photo."""
+    photo = place.cut(pyramid.at(candidate.response, candidate.zoom))
+    here = candidate.part(*place.slices()) if candidate.field else candidate
+    facts = local_facts(photo, here), spectral_facts(pyramid, candidate)
+    return preview(photo, here), torch.cat(facts, 1)
+
+
+@torch.no_grad()
+def score_window(pyramid: Pyramid, candidate: Candidate) -> Score:
+    place = pyramid.place(pyramid.responses[0], candidate.zoom, WINDOW)  # one for every response
+    planes, facts = evidence(pyramid, candidate, place)
+    return Score.of(shipped(Scorer, planes)(planes, facts))

@@ -1,0 +1,26 @@
+"""What to do with the best candidate."""
+
+from .scores import Score
+
+RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
+LIKELY = 0.5  # the confidence from which a restoration has its full strength
+LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
+# A search gains little on every sharp photo, and on about one blurred photo in twenty. So after
+# such a search, the odds of a blur must be that many to one.
+SURELY_BLURRED = 0.95
+
+
+def verdict_of(score: Score) -> str:
+    likely = score.confidence > LIKELY
+    if score.blurred < (LIKELY if likely else SURELY_BLURRED):
+        return SHARP
+    if likely:
+        return RESTORED
+    return GENTLE if score.gain > LEAST_GAIN else UNSOLVED
+
+
+def effort(verdict: str, confidence: float) -> float:
+    """The strength of a restoration. A gentle one has half, and more as it nears being trusted."""
+    if verdict == GENTLE:  # in steps, so that it is a constant to the gradient
+        return 0.5 + int(4 * confidence / LIKELY) / 8
+    return float(verdict == RESTORED)

@@ -1,0 +1,115 @@
+"""How well a kernel explains the ripples of a photo's spectrum.
+
+The photo's log periodogram is fitted by `log(|K|² scene + noise)`, where the logs of the scene's
+and the noise's spectra are smooth, with a few coefficients each.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from ..blur.fft import impulse_response, size_of, transfer_function
+from ..blur.sensor import Observation
+from .periodogram import Periodogram
+
+TILE = 96
+LOWEST, HIGHEST = 0.02, 0.35  # cycles a pixel. The window spoils what is under, and JPEG the rest
+EVIDENCE = 2200  # some 200 independent frequencies, over the variance 0.3² of the model's error
+SETTLING, STEPS, DIFFERENCE = 3, 6, 0.01  # steps before the shape moves, and with it
+Prior = tuple[float, float, float, float]
+"""The mean, spread, least and most of one unknown."""
+# The scene's level, slope and bend, and its four harmonics of direction. Then the noise's three.
+SCENE, NOISE = ((0, 10), (-0.2, 1), (0, 0.33), *[(0, 1)] * 4), ((-1.5, 10), (1, 1), (0, 1))
+SMOOTH: tuple[Prior, ...] = tuple((*prior, -50, 50) for prior in SCENE + NOISE)
+
+
+@dataclass(frozen=True)
+class SpectralFit:
+    """The problem for one grey photo. A cost is twice the negative log of a posterior."""
+
+    spectrum: Periodogram
+    band: Tensor
+    """The flat indices of the frequencies that count."""
+    seen: Tensor
+    weight: Tensor
+    scene: Tensor
+    noise: Tensor
+    """This and the last are bases, with a row for each frequency."""
+
+    @classmethod
+    @torch.no_grad()
+    def of(cls, photo: Observation) -> "SpectralFit":
+        spectrum = Periodogram.of(photo, TILE)
+        cycles = torch.fft.fftfreq(TILE, dtype=photo.values.dtype, device=photo.values.device)
+        rows, columns = cycles[:, None], cycles[: TILE // 2 + 1].abs()
+        radius, angle = rows.hypot(columns).flatten(), rows.atan2(columns).flatten()
+        (band,) = ((radius > LOWEST) & (radius < HIGHEST)).nonzero(as_tuple=True)
+        radius, angle = radius[band], angle[band]
+        seen = spectrum.power.flatten()[band].log()
+        weight = 1 / radius / (1 / radius).sum()  # each ring counts alike
+        radial = [torch.ones_like(radius), (radius / 0.1).log(), (radius / 0.3).square()]
+        angular = [wave(n * angle) for n in (2, 4) for wave in (torch.cos, torch.sin)]
+        scene, noise = torch.stack(radial + angular, 1), torch.stack(radial, 1)
+        floor = seen @ (radius / 0.02).softmax(0)  # the level of the highest frequencies
+        return cls(spectrum, band, seen - floor, (EVIDENCE * weight).sqrt(), scene, noise)
+
+    @torch.no_grad()
+    def cost(self, kernel: Tensor) -> Tensor:
+        """That of one kernel, as `(1,)`."""
+        return self._settle(self._passed(kernel))[2]
+
+    @cached_property
+    def unblurred(self) -> tuple[Tensor, Tensor]:
+        """With no kernel: the ripples that are left as a cepstrum, and the cost."""
+        _, residual, cost = self._settle(torch.zeros_like(self.seen)[None])
+        ripples = torch.zeros_like(self.spectrum.power)
+        ripples.view(-1)[self.band] = residual[0]
+        return impulse_response(ripples, (TILE, TILE), (TILE - 1, TILE - 1)), cost
+
+    @torch.no_grad()
+    def best_shape(
+        self, draw: Callable[[Tensor], Tensor], shapes: Tensor, priors: Sequence[Prior]
+    ) -> Tensor:
+        """Descend from each row of `shapes`, which `draw` maps to kernels. Poor ones drop out."""
+        count = len(priors)
+        nudges = DIFFERENCE * shapes.new_ones(count + 1).diag()[:, 1:]
+        x = torch.cat([shapes, self._settle(self._passed(draw(shapes)))[0]], 1)
+        for _ in range(STEPS):
+            passed = self._passed(draw((x[:, None, :count] + nudges).flatten(0, 1)))
+            passed = passed.unflatten(0, (len(x), -1)).mT
+            slopes = (passed[..., 1:] - passed[..., :1]) / DIFFERENCE
+            x, _, cost = self._step(x, passed[..., 0], slopes, (*priors, *SMOOTH))
+            x = x[cost.argsort()[: (2 * len(x) + 1) // 3]]
+        return x[:1, :count]
+
+    def _passed(self, kernels: Tensor) -> Tensor:
+        """The log of their power in the band."""
+        transfer = transfer_function(kernels, size_of(self.spectrum.taper))
+        return self.spectrum.expected(transfer).flatten(1)[:, self.band].log()
+
+    def _settle(self, passed: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Fit the smooth spectra alone."""
+        x = passed.new_tensor(SMOOTH)[:, 0].repeat(len(passed), 1)
+        x[:, 0] = self.seen.max()
+        for _ in range(SETTLING + 1):
+            x, residual, cost = self._step(x, passed, passed[..., None][..., :0], SMOOTH)
+        return x, residual, cost
+
+    def _step(
+        self, x: Tensor, passed: Tensor, slopes: Tensor, priors: Sequence[Prior]
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """One of Gauss-Newton, and the residual and the cost before it."""
+        mean, spread, least, most = x.new_tensor(priors).T
+        _, scene, noise = x.split([slopes.shape[2], len(SCENE), len(NOISE)], 1)
+        signal, floor, precision = passed + scene @ self.scene.T, noise @ self.noise.T, spread**-2
+        residual = self.weight * (self.seen - signal.logaddexp(floor))
+        cost = residual.square().sum(1) + (x - mean).square() @ precision
+        share = (signal - floor).sigmoid()[..., None]
+        columns = share * slopes, share * self.scene, (1 - share) * self.noise
+        jacobian = self.weight[:, None] * torch.cat(columns, 2)
+        pull = (residual[:, None] @ jacobian)[:, 0] - precision * (x - mean)
+        normal = jacobian.mT @ jacobian + (precision + 1).diag()
+        return (x + torch.linalg.solve_ex(normal, pull).result).clamp(least, most), residual, cost
