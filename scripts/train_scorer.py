@@ -1,4 +1,4 @@
-"""Train the network that rates restorations.
+"""Train the network that predicts what a restoration gains.
 
     python scripts/train_scorer.py photos/ -o runs/scorer
 

@@ -36,7 +36,9 @@ from .shots import UNIFORM, random_shot
 
 T = TypeVar("T")
 WINDOW = 160
-EVERY_KIND = replace(UNIFORM, sharp=0.14, layers=0.07, portrait=0.05, varying=0.08, drawn=0.16)
+EVERY_KIND = replace(
+    UNIFORM, sharp=0.22, defocus=0.25, layers=0.07, portrait=0.05, varying=0.08, drawn=0.16
+)
 
 
 class Group(NamedTuple):
@@ -85,8 +87,12 @@ def _truth(shot: Shot, response: Response) -> Candidate:
 def _from_search(scene: Scene) -> list[Group]:
     """What the search is offered at the scale of its starts, and then at full size."""
     seen, _, truth = scene
-    settings = Settings(trust=some((0.8, 0.95, 1)), budget=0.8, window=208, search_window=144)
-    options = Options(settings=settings, varying=bool(truth.field) and chance(0.25))
+    # To insist on a field also keeps the search going on a sharp photo, where it may be misled.
+    skipped = () if truth.field and chance(0.25) else ("rotation", "defocus field")
+    settings = Settings(
+        trust=some((0.8, 0.95, 1)), budget=0.8, window=208, search_window=144, skipped=skipped
+    )
+    options = Options(settings=settings, varying=True)
     offered = search(Scales(seen, (min(seen.size) // 4 | 1,) * 2, settings), options).offered
     starts, finished = ([c for c in offered if (c.zoom == 1) == full] for full in (False, True))
     groups = [_some(starts, 2) + [truth.at(starts[0].zoom)] * chance(0.3)] if starts else []

@@ -128,8 +128,8 @@ def test_the_quick_mode_scores_simulated_photos(photos, tmp_path, capsys, monkey
     assert any(line.startswith("| initialiser | 2 |") for line in table)
 
 
-def test_a_step_is_charged_with_the_steps_inside_it():
-    trace = [("runner-up / fine scales", 2, 1, True), ("runner-up", 1, 1, True), ("lens spot", 1)]
+def test_a_step_is_charged_with_each_of_its_runs():
+    trace = [("runner-up", 2, 1, False), ("runner-up", 1, 1, True), ("lens spot", 1)]
     rows = [{"trace": trace, "worth": {"runner-up": 3}}, {"trace": [("lens spot", 6)], "worth": {}}]
     assert "| runner-up | 1 | 1 | 1.50 | 3.0 | 30.0% |" in step_table(rows)
     assert "| lens spot | 2 | 0 | 0.00 | 0.0 | 70.0% |" in step_table(rows)

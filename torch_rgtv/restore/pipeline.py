@@ -8,11 +8,12 @@ from torch import Tensor
 
 from ..blur.fft import WHOLE, size_of
 from ..blur.field import Field
-from ..blur.kernels import delta, extent, peak, width
+from ..blur.kernels import delta, extent, normalise, peak, width
 from .deconvolution.sensors import tone_of
 from .estimate import Estimate
 from .estimation.published import estimate_as_published
 from .estimation.scales import Scales
+from .estimation.taps import gate
 from .observe import Observed, observe, provenance_of
 from .options import Options
 from .overlays.filling import filled
@@ -24,6 +25,7 @@ from .trace import Trace, Watcher
 from .working_scale import largest_reduction, reduction_for_kernels, reduction_for_search
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side
+NOISE_FLOOR = 0.03  # of a kernel's peak
 MOST_FRAMES = 8  # that a kernel is fitted on
 FLAT = 1e-4  # a contrast that is only rounding
 
@@ -55,10 +57,15 @@ def _by_contrast(photos: list[Tensor]) -> list[int]:
 def _settle(blur: Estimate, options: Options, like: Tensor) -> Estimate:
     """On the caller's support, and with no kernel if none is to be applied."""
     applied = effort(blur.verdict, blur.confidence) > 0
-    if not applied or width(blur.found.kernels.detach()).max() < options.settings.sharp:
+    spread = width(_drop_noise_floor(blur.found.kernels.detach())).max()
+    if not applied or spread < options.settings.sharp:  # every lens is that soft
         unblurred = Candidate(delta((1, 1), like), blur.found.response)
         blur = Estimate(unblurred, SHARP if applied else blur.verdict, 0.0)
     return blur._replace(found=blur.found.within(options.support)) if options.support else blur
+
+
+def _drop_noise_floor(kernels: Tensor) -> Tensor:
+    return normalise(kernels * gate(kernels, NOISE_FLOOR * peak(kernels)))
 
 
 def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estimate:

@@ -33,6 +33,9 @@ class Pool:
     _maps: dict[tuple[Candidate, float], ScoreMap] = field(default_factory=dict)
 
     def offer(self, name: str, candidates: Sequence[Candidate], rough: bool = False) -> None:
+        if not candidates:
+            self.scales.trace.record(name)
+            return
         new = [trimmed(candidate, self.options.support) for candidate in dict.fromkeys(candidates)]
         rivals = [self.best, *new] if self.score else new
         zoom, whole = preview_zoom(rivals), any(each.field for each in rivals)

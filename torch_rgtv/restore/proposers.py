@@ -1,7 +1,8 @@
 """Where candidates come from, and when each source is worth its time.
 
 A proposer yields batches of candidates, the likeliest first, and is asked for the next only while
-it is still wanted. A new kind of blur is one more entry in `PROPOSERS`.
+it is still wanted. An empty batch says that it found nothing. A new kind of blur is one more entry
+in `PROPOSERS`.
 """
 
 from collections.abc import Callable, Iterator
@@ -20,6 +21,7 @@ from .pool import Pool
 from .pyramid import Candidate
 from .rotation_field import propose_rotation
 from .scoring.preview import preview_zoom
+from .windows import FEW_CLIPPED
 
 Batches = Iterator[list[Candidate]]
 AT_ONCE = 3  # schedules that run as one batch
@@ -46,6 +48,12 @@ def in_doubt(pool: Pool) -> bool:
     return pool.score is None or pool.scales.affords_doubt(pool.score.confidence)
 
 
+def may_have_streaks(pool: Pool) -> bool:
+    response = pool.best.response
+    lit = pool.scales.pyramid.tones(response).clipped > FEW_CLIPPED
+    return not response.linear and (lit or in_doubt(pool))
+
+
 def may_be_spot(pool: Pool) -> bool:
     return in_doubt(pool) or bool(roundness(pool.best.kernel.detach()) > ROUND)
 
@@ -63,7 +71,7 @@ def may_vary(pool: Pool) -> bool:
     """Whether one kernel leaves a part of the frame unrestored."""
     if pool.options.varying is not None or min(pool.scales.pyramid.size) < LEAST_FRAME:
         return bool(pool.options.varying)
-    return not pool.map(pool.best).is_even(pool.scales.settings.trust)
+    return not pool.map(pool.best).even
 
 
 def must_vary(pool: Pool) -> bool:
@@ -75,8 +83,7 @@ def initialise(pool: Pool) -> Batches:
 
 
 def trace_streaks(pool: Pool) -> Batches:
-    if not pool.best.response.linear:
-        yield from_streaks(pool.scales, pool.best.response, _start_zoom(pool))
+    yield from_streaks(pool.scales, pool.best.response, _start_zoom(pool))
 
 
 def grow_from_delta(pool: Pool) -> Batches:
@@ -120,7 +127,7 @@ def fit_straight_smear(pool: Pool) -> Batches:
 
 
 def polish(pool: Pool) -> Batches:
-    yield pool.scales.polished(pool.best)
+    yield [pool.scales.polished(pool.best)]
 
 
 def fit_gaussian(pool: Pool) -> Batches:
@@ -142,7 +149,7 @@ FIELDS = (
 PROPOSERS = {
     "motion": (
         Proposer("initialiser", initialise, in_doubt, rough=True),
-        Proposer("light streaks", trace_streaks, in_doubt, rough=True),
+        Proposer("light streaks", trace_streaks, may_have_streaks, rough=True),
         Proposer("RGTV starts", grow_from_delta, in_doubt, rough=True),
         Proposer("fine scales", refine_best_start, always),
         Proposer("runner-up", refine_starts, in_doubt),

@@ -1,10 +1,10 @@
 """Propose the field of a camera that turned."""
 
+import math
 from collections.abc import Iterator
 
 import torch
 
-from ..blur.kernels import likeness
 from ..blur.response import Response
 from .estimation.rotation import Rotation
 from .estimation.trajectory import Trajectories
@@ -12,7 +12,9 @@ from .pool import Pool
 from .pyramid import Candidate
 
 STREAK = 0.8  # under which the guessed kernels are too round to be those of a shake
-ALIKE = 0.975  # the mean likeness of a field's kernels from which one will do
+# dB behind the single kernel on the coarse scale, from which a trajectory is not refined, and from
+# which no other is tried.
+ROUGHNESS, HOPELESS = 0.7, 2.5
 
 
 @torch.no_grad()
@@ -23,6 +25,7 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     guesses = rotation.guesses()
     zoom = rotation.finer(guesses[0].zoom)
     if not insisted and rotation.guess(zoom).streak < STREAK:
+        yield []
         return
 
     def starts() -> Iterator[Trajectories]:
@@ -33,15 +36,18 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     provenance, responses = scales.pyramid.provenance, scales.pyramid.responses
     responses = [r for r in responses if r == pool.best.response or not provenance.bias(r)]
     tried: list[tuple[float, float, Trajectories, Response]] = []
+    least = -math.inf if insisted else pool.merit(pool.best, pool.map(pool.best, zoom).score)
     for start in starts():
         for response in responses:
             path = rotation.refined(start, response, zoom)
             score = pool.map(field := rotation.candidate(path, response, zoom), zoom).score
             tried.append((pool.merit(field, score), score.confidence, path, response))
-        _, confidence, path, response = max(tried, key=lambda each: each[0])
+        merit, confidence, path, response = max(tried, key=lambda each: each[0])
         responses = [response]
-        if not scales.affords_doubt(confidence):
+        if merit < least - HOPELESS or not scales.affords_doubt(confidence):
             break
-    field = rotation.candidate(path, response, zoom)
-    if insisted or likeness(field.kernel, field.kernels).mean() < ALIKE:
-        yield [rotation.candidate(rotation.refined(path, response), response)]
+    if merit < least - ROUGHNESS:
+        yield []
+    else:
+        path = rotation.improved(rotation.refined(path, response), response)
+        yield [rotation.candidate(path, response)]

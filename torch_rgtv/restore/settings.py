@@ -221,7 +221,7 @@ class Settings:
     """The schedules that grow candidates on the coarse scales of a linear photo."""
     consensus: float = 0.93
     """The correlation at which two candidates count as the same."""
-    trust: float = 0.95
+    trust: float = 0.98
     """The confidence from which no other start is tried."""
     budget: float = 6
     """Likewise the work, in megapixels times alternations."""

@@ -109,16 +109,16 @@ class Scales:
         rounds = schedule.rounds if self.settings.published else min(schedule.rounds, enough)
         return replace(schedule.for_curve(fine=True), rounds=rounds)
 
-    def polished(self, found: Candidate) -> list[Candidate]:
-        """With the faint tails that thresholds cut off, if there is a way to find them."""
+    def polished(self, found: Candidate) -> Candidate:
+        """With the faint tails that thresholds cut off."""
         if found.response.linear and is_long(found):
-            return [self.improve(found, 1.0, FAINT, self.settings.window)]
+            return self.improve(found, 1.0, FAINT, self.settings.window)
         kernel = upsample(found.kernel, 1 / found.zoom, scaled_support(self.bound, 1))
         side = max(POLISHER_WINDOW, self.settings.window, 2 * sum(size_of(kernel)))
         part = self.pyramid.window(found.response, 1.0, side)
         *_, kernel = shipped(Polisher, kernel)(part, kernel, POLISHER_ROUNDS)
         self.trace.charge(part.values.numel(), POLISHER_ROUNDS)
-        return [Candidate(clean(kernel, faint=0.005, stray=0.01, pooling=0), found.response)]
+        return Candidate(clean(kernel, faint=0.005, stray=0.01, pooling=0), found.response)
 
     def improve(
         self,

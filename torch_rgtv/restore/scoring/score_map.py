@@ -25,7 +25,7 @@ from .scores import Score
 
 # A cell takes all of a restoration that gains, since a blend leaves a ghost of the blur.
 HARMFUL = 2.5  # dB. It takes none of one that loses this much
-EVERYWHERE = 0.97  # the mean share of a candidate that suits the whole frame
+EVEN = 0.9  # a confidence and a mean share that one kernel seldom reaches over a frame that turned
 WINDOW, BLOCK = 208, 416  # the sides in which a frame is scored, and previewed
 LARGE = 4e6  # pixels
 LEVELS = 16  # of a share. In steps, it is a constant to the gradient, like every other choice
@@ -54,9 +54,10 @@ class ScoreMap(NamedTuple):
     """Of the whole frame, once the mask is applied."""
     mask: BlendMask
 
-    def is_even(self, trust: float) -> bool:
-        """Whether the candidate is trusted, and suits nearly all of the frame."""
-        return self.score.confidence > trust and bool(self.mask.cells.mean() > EVERYWHERE)
+    @property
+    def even(self) -> bool:
+        """Whether the candidate suits nearly all of the frame."""
+        return self.score.confidence > EVEN and bool(self.mask.cells.mean() > EVEN)
 
 
 @torch.no_grad()

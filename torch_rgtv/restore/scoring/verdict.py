@@ -6,15 +6,17 @@ RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 LIKELY = 0.5  # the confidence from which a restoration has its full strength
 LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
 # A search gains little on every sharp photo, and on about one blurred photo in twenty. So after
-# such a search, the odds of a blur must be that many to one.
-SURELY_BLURRED = 0.95
+# such a search, the odds of a blur must be that many to one. The odds of a gain count toward them.
+SURELY_BLURRED = 19
 
 
 def verdict_of(score: Score) -> str:
-    likely = score.confidence > LIKELY
-    if score.blurred < (LIKELY if likely else SURELY_BLURRED):
+    trust = max(score.confidence, LIKELY)
+    if score.blurred < LIKELY or score.blurred * trust < SURELY_BLURRED * (1 - score.blurred) * (
+        1 - trust
+    ):
         return SHARP
-    if likely:
+    if score.confidence > LIKELY:
         return RESTORED
     return GENTLE if score.gain > LEAST_GAIN else UNSOLVED
 
