@@ -10,7 +10,7 @@ from ..blur.sensor import as_picture
 from .options import Options
 from .overlays.filling import bounds, filled
 from .overlays.finding import overlaid
-from .overlays.streaks import without_repeated_streaks, without_streaks
+from .overlays.streaks import likely_streaks, without_streaks
 from .provenance import Provenance
 from .pyramid import Candidate, Pyramid
 from .working_scale import reduce, reduced_options
@@ -56,5 +56,5 @@ def observe(photo: Tensor, options: Options, provenance: Provenance, reduction: 
     photo, options = reduce(photo, reduction), reduced_options(options, reduction)
     sought = options.settings.overlays and not options.settings.published
     marks = overlaid(exposed(photo) if options.fine else photo) if sought else None
-    marks = None if marks is None else without_repeated_streaks(marks, photo)
-    return Observed(photo, options.without(marks), marks, provenance)
+    unseen = None if marks is None else marks & ~likely_streaks(marks, photo)
+    return Observed(photo, options.without(unseen), marks, provenance)

@@ -27,8 +27,8 @@ class Pool:
     score: Score | None = None
     """That of the best, from its last contest."""
     offered: list[Candidate] = field(default_factory=list)
-    starts: dict[Candidate, float] = field(default_factory=dict)
-    """The rough kernels that are still to refine, with their merits."""
+    starts: dict[Candidate, Score] = field(default_factory=dict)
+    """The rough kernels that are still to refine."""
     _windows: dict[tuple[Candidate, float], Score] = field(default_factory=dict)
     _maps: dict[tuple[Candidate, float], ScoreMap] = field(default_factory=dict)
 
@@ -44,13 +44,15 @@ class Pool:
         insisted = bool(self.options.varying)
         self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
         self.score, self.offered = scores[self.best], self.offered + new
-        self.starts |= {each: merits[each] for each in new if rough}
+        self.starts |= {each: scores[each] for each in new if rough}
         won = any(self.best is each for each in new)
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
 
     def merit(self, candidate: Candidate, score: Score) -> float:
-        """Its expected gain, less what the photo's noise holds against its response."""
-        return score.gain - self.scales.pyramid.provenance.bias(candidate.response)
+        """Its expected gain, less what the spectrum holds against its kernel, and the noise against
+        its response.
+        """
+        return score.gain - score.residual - self.scales.pyramid.provenance.bias(candidate.response)
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
         key = candidate, zoom or preview_zoom([candidate])

@@ -43,6 +43,10 @@ def always(pool: Pool) -> bool:
     return True
 
 
+def untrusted(pool: Pool) -> bool:
+    return pool.score is None or pool.score.confidence < pool.scales.settings.trust
+
+
 def in_doubt(pool: Pool) -> bool:
     """This alone answers to the budget. What runs for other reasons runs once."""
     return pool.score is None or pool.scales.affords_doubt(pool.score.confidence)
@@ -55,16 +59,16 @@ def may_have_streaks(pool: Pool) -> bool:
 
 
 def may_be_spot(pool: Pool) -> bool:
-    return in_doubt(pool) or bool(roundness(pool.best.kernel.detach()) > ROUND)
+    return untrusted(pool) or bool(roundness(pool.best.kernel.detach()) > ROUND)
 
 
 def may_be_smear(pool: Pool) -> bool:
-    return in_doubt(pool) or bool(thickness(pool.best.kernel.detach()) < STRAIGHT)
+    return untrusted(pool) or bool(thickness(pool.best.kernel.detach()) < STRAIGHT)
 
 
 def may_have_tails(pool: Pool) -> bool:
     """Linear data shows a short kernel well enough that thresholds cut off only noise."""
-    return not pool.best.response.linear or is_long(pool.best) or in_doubt(pool)
+    return not pool.best.response.linear or is_long(pool.best) or untrusted(pool)
 
 
 def may_vary(pool: Pool) -> bool:
@@ -96,13 +100,10 @@ def grow_from_delta(pool: Pool) -> Batches:
 
 def refine_starts(pool: Pool) -> Batches:
     """The best start, and then those that promise a gain and are unlike the ones refined."""
-    while pool.starts:
-        start, consensus = (
-            max(pool.starts, key=pool.starts.__getitem__),
-            pool.scales.settings.consensus,
-        )
-        others = pool.starts.items()
-        pool.starts = {c: merit for c, merit in others if merit > 0 and is_new(c, start, consensus)}
+    while starts := pool.starts:
+        start = max(starts, key=lambda each: pool.merit(each, starts[each]))
+        new = (c for c in starts if is_new(c, start, pool.scales.settings.consensus))
+        pool.starts = {each: starts[each] for each in new if starts[each].gain > 0}
         yield [pool.scales.fine(start)]
 
 

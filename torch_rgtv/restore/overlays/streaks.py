@@ -3,35 +3,26 @@
 import torch.nn.functional as F
 from torch import Tensor
 
-from ...blur.borders import dilate, erode
-from ...blur.colour import luma
+from ...blur.borders import binomial, dilate, erode
 from ...blur.fft import size_of
-from ...blur.kernels import peak
+from ...blur.kernels import normalise, peak, thickness
 from ...blur.operator import blur
-from ...blur.sensor import Observation, as_picture
-from ..estimation.cepstrum import agreement
-from ..estimation.streaks import streak_kernel
-from .filling import filled
+from ...blur.sensor import as_picture
 
 THICKEST = 15  # pixels across the streak of a large lamp
 LEAST_CONTRAST = 0.1
 HALO = 7  # the side of what one bright pixel lights up
 COVERED = 0.8  # the share of the kernel that a streak must show, and of a mark that streaks must
-BORNE_OUT = 0.3  # the correlation of two cepstra
+SCATTERED = 0.05  # their spread across that line, as a share of the frame
 CELL = 16  # marks within a few cells stand or fall together, like the letters of a word
 SPECK = 8  # pixels, up to which a mark may lie on a streak by chance
 
 
-def without_repeated_streaks(marks: Tensor, photo: Tensor) -> Tensor:
-    """Before any kernel is known, a shape that several lights drew stands for it.
-
-    The rest of the photo must bear it out, or else it may be the zeros of a date.
-    """
-    grey = luma(as_picture(photo.detach()))
-    streak = streak_kernel(Observation.of(grey, grey.new_zeros(())), (min(size_of(grey)) // 4,) * 2)
-    if streak is None or agreement(filled(grey, ~marks), streak) < BORNE_OUT:
-        return marks
-    return without_streaks(marks, photo, streak)
+def likely_streaks(marks: Tensor, photo: Tensor) -> Tensor:
+    """The thin bright marks, if they are scattered like lights, and not in a line like a stamp."""
+    strokes = _strokes(photo)
+    thin = marks & (dilate(strokes * (binomial(strokes) > 1 / 4), HALO) > 0)  # no lone pixel
+    return thin & (thickness(normalise(thin.to(strokes))) > SCATTERED * min(size_of(thin)))
 
 
 def without_streaks(marks: Tensor, photo: Tensor, kernel: Tensor) -> Tensor:

@@ -13,7 +13,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ...blur.borders import binomial
+from ...blur.borders import binomial, dilate
 from ...blur.fft import Size, size_of
 from ...blur.kernels import width
 from ..estimation.initialiser import WELL_SEEN
@@ -23,8 +23,9 @@ from .network import CELL, DECIBEL, Prediction, Scorer, gain_of
 from .preview import local_facts, preview, spectral_facts
 from .scores import Score
 
-# A cell takes all of a restoration that gains, since a blend leaves a ghost of the blur.
-HARMFUL = 2.5  # dB. It takes none of one that loses this much
+# The expected losses in dB up to which a cell takes all of a restoration, since a blend leaves a
+# ghost of the blur, and from which it takes none.
+DOUBTFUL, HARMFUL = 1.5, 3.5
 EVEN = 0.9  # a confidence and a mean share that one kernel seldom reaches over a frame that turned
 WINDOW, BLOCK = 208, 416  # the sides in which a frame is scored, and previewed
 LARGE = 4e6  # pixels
@@ -66,8 +67,11 @@ def score_map(pyramid: Pyramid, candidate: Candidate) -> ScoreMap:
     if large and width(candidate.kernels).min() > 2 * WELL_SEEN:  # it still shows at half size
         candidate = candidate.at(candidate.zoom / 2)
     before, after, change, spread, blurred = cells_of(pyramid, candidate).split(1, 1)
-    gain = DECIBEL * (_pooled(before) / _pooled(after)).log()
-    shares = (LEVELS * (1 + gain / HARMFUL).clamp(0, 1)).round() / LEVELS
+    # Half of a light streak is worse than all or none. So its cells follow those around them.
+    clipped = pyramid.at(candidate.response, candidate.zoom).clipped
+    votes = 1 if clipped is None else 1 - dilate(F.max_pool2d(clipped, CELL, ceil_mode=True), 3)
+    gain = DECIBEL * (_pooled(votes * before + 1e-9) / _pooled(votes * after + 1e-9)).log()
+    shares = (LEVELS * ((gain + HARMFUL) / (HARMFUL - DOUBTFUL)).clamp(0, 1)).round() / LEVELS
     # The error of a blend is the parabola `before - 2 share × overlap + share² × change`.
     overlap = (before - after + change) / 2
     left = (before - 2 * shares * overlap + shares**2 * change).maximum(before.minimum(after) / 2)

@@ -12,6 +12,7 @@ from .network import Prediction, Scorer
 from .preview import local_facts, preview, spectral_facts
 
 WINDOW = 224  # the side of that part
+UNFIT = 400  # a spectral cost that says only that the scene's own spectrum is not smooth
 
 
 class Score(NamedTuple):
@@ -21,11 +22,13 @@ class Score(NamedTuple):
     """The chance that it is clearly better than the photo."""
     blurred: float
     """The chance that the photo is blurred at all."""
+    residual: float = 0.0
+    """What its kernel leaves unexplained of the photo's spectrum, in dB of amplitude."""
 
     @classmethod
-    def of(cls, prediction: Prediction) -> "Score":
+    def of(cls, prediction: Prediction, *residual: Tensor) -> "Score":
         figures = prediction.gain, prediction.chance(), prediction.blurred.sigmoid()
-        return cls(*torch.cat(figures).tolist())
+        return cls(*torch.cat([*figures, *residual]).tolist())
 
 
 def evidence(pyramid: Pyramid, candidate: Candidate, place: Place) -> tuple[Tensor, Tensor]:
@@ -40,4 +43,5 @@ def evidence(pyramid: Pyramid, candidate: Candidate, place: Place) -> tuple[Tens
 def score_window(pyramid: Pyramid, candidate: Candidate) -> Score:
     place = pyramid.place(pyramid.responses[0], candidate.zoom, WINDOW)  # one for every response
     planes, facts = evidence(pyramid, candidate, place)
-    return Score.of(shipped(Scorer, planes)(planes, facts))
+    cost = pyramid.spectrum(candidate.response, candidate.zoom).cost(candidate.kernel)
+    return Score.of(shipped(Scorer, planes)(planes, facts), 5 * cost.clamp_max(UNFIT).log10())
