@@ -5,6 +5,7 @@ it is still wanted. An empty batch says that it found nothing. A new kind of blu
 in `PROPOSERS`.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -27,6 +28,7 @@ Batches = Iterator[list[Candidate]]
 AT_ONCE = 3  # schedules that run as one batch
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
 STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pixels
+EXPLAINED = 0.9
 NARROWER = 0.7
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
 
@@ -116,15 +118,26 @@ def swap_response(pool: Pool) -> Batches:
     yield [best._replace(response=r) for r in pool.scales.pyramid.responses if r != best.response]
 
 
+def search_curved(pool: Pool) -> Batches:
+    """Under Eq. 1, the highlights of a gamma-encoded photo spoil every start."""
+    scales, curved = pool.scales, pool.scales.pyramid.responses[-1]
+    provenance = scales.pyramid.provenance
+    if provenance.likelier != curved and provenance.lead < math.inf:
+        starts = list(from_initialiser(scales, curved))
+        starts += from_streaks(scales, curved, starts[0].zoom)
+        yield [scales.fine(max(starts, key=lambda start: pool.window(start, start.zoom).gain))]
+
+
 def fit_lens_spot(pool: Pool) -> Batches:
     scales, response = pool.scales, pool.best.response
-    yield [Candidate(fit_spot(scales.pyramid.spectrum(response), min(scales.bound)), response)]
+    spot = fit_spot(scales.pyramid.spectrum(response), min(scales.bound))
+    yield _if_in_spectrum(pool, Candidate(spot, response), 1)
 
 
 def fit_straight_smear(pool: Pool) -> Batches:
     scales, response, zoom = pool.scales, pool.best.response, preview_zoom([pool.best.at(1)])
     fits = {z: scales.pyramid.spectrum(response, z) for z in (zoom, zoom / 2)}
-    yield [Candidate(fit_smear(fits, max(scales.bound)), response)]
+    yield _if_in_spectrum(pool, Candidate(fit_smear(fits, max(scales.bound)), response), zoom)
 
 
 def polish(pool: Pool) -> Batches:
@@ -138,6 +151,12 @@ def fit_gaussian(pool: Pool) -> Batches:
     yield [Candidate(k, response) for k in (kernel, resample(kernel, size_of(kernel), NARROWER))]
 
 
+def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate]:
+    """A fit that explains the spectrum no better than no blur does has found nothing."""
+    fit = pool.scales.pyramid.spectrum(found.response, zoom)
+    return [found] if fit.cost(found.at(zoom).kernel) < EXPLAINED * fit.unblurred[1] else []
+
+
 def _start_zoom(pool: Pool) -> float:
     """Starts compete at the scale of the first."""
     return pool.offered[0].zoom if pool.offered else pool.scales.last_coarse_zoom
@@ -149,12 +168,13 @@ FIELDS = (
 )
 PROPOSERS = {
     "motion": (
-        Proposer("initialiser", initialise, in_doubt, rough=True),
+        Proposer("initialiser", initialise, always, rough=True),
         Proposer("light streaks", trace_streaks, may_have_streaks, rough=True),
-        Proposer("RGTV starts", grow_from_delta, in_doubt, rough=True),
+        Proposer("RGTV starts", grow_from_delta, always, rough=True),
         Proposer("fine scales", refine_best_start, always),
         Proposer("runner-up", refine_starts, in_doubt),
         Proposer("other response", swap_response, always),
+        Proposer("sRGB starts", search_curved, in_doubt),
         Proposer("polish", polish, may_have_tails),
         Proposer("lens spot", fit_lens_spot, may_be_spot),
         Proposer("smear", fit_straight_smear, may_be_smear),

@@ -15,6 +15,7 @@ OPTIONAL_STEPS = (
     "RGTV starts",
     "runner-up",
     "other response",
+    "sRGB starts",
     "polish",
     "lens spot",
     "smear",
@@ -223,7 +224,7 @@ class Settings:
     """The correlation at which two candidates count as the same."""
     trust: float = 0.98
     """The confidence from which no other start is tried."""
-    budget: float = 6
+    budget: float = 8
     """Likewise the work, in megapixels times alternations."""
     climb: Schedule = field(default=FINE, repr=False)
     """The schedule of the fine scales."""

@@ -116,7 +116,8 @@ class Scales:
         kernel = upsample(found.kernel, 1 / found.zoom, scaled_support(self.bound, 1))
         side = max(POLISHER_WINDOW, self.settings.window, 2 * sum(size_of(kernel)))
         part = self.pyramid.window(found.response, 1.0, side)
-        *_, kernel = shipped(Polisher, kernel)(part, kernel, POLISHER_ROUNDS)
+        *_, learned = shipped(Polisher, kernel)(part, kernel, POLISHER_ROUNDS)
+        kernel = kernel.lerp(learned, 0.5)  # their errors differ
         self.trace.charge(part.values.numel(), POLISHER_ROUNDS)
         return Candidate(clean(kernel, faint=0.005, stray=0.01, pooling=0), found.response)
 

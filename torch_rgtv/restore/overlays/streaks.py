@@ -21,7 +21,10 @@ SPECK = 8  # pixels, up to which a mark may lie on a streak by chance
 def likely_streaks(marks: Tensor, photo: Tensor) -> Tensor:
     """The thin bright marks, if they are scattered like lights, and not in a line like a stamp."""
     strokes = _strokes(photo)
-    thin = marks & (dilate(strokes * (binomial(strokes) > 1 / 4), HALO) > 0)  # no lone pixel
+    frame = marks.all(-1, True) | marks.all(-2, True)
+    thin = (
+        marks & ~frame & (dilate(strokes * (binomial(strokes) > 1 / 4), HALO) > 0)
+    )  # no lone pixel
     return thin & (thickness(normalise(thin.to(strokes))) > SCATTERED * min(size_of(thin)))
 
 

@@ -16,17 +16,16 @@ from ..settings import Settings
 from ..spectral_fit import EVIDENCE
 
 ITERATIONS = 3
-LARGEST_KERNEL, REDUCED_KERNEL = 72, 48  # one over the first is shown at a scale under the second
+# Larger kernels are shown at a coarser scale. A contest must see fine taps, and a map need not.
+LARGEST_KERNEL, LARGEST_MAPPED = 72, 44
 FACTS = 8
 
 
-def preview_zoom(candidates: Sequence[Candidate]) -> float:
+def preview_zoom(candidates: Sequence[Candidate], largest: int = LARGEST_KERNEL) -> float:
     """That of the last candidate, or less if any of them would be too large there."""
     zoom = candidates[-1].zoom
     side = max(max(size_of(each.kernel)) * zoom / each.zoom for each in candidates)
-    return (
-        zoom if side <= LARGEST_KERNEL else zoom / 2 ** math.ceil(math.log2(side / REDUCED_KERNEL))
-    )
+    return zoom / 2 ** max(math.ceil(math.log2(side / largest)), 0)
 
 
 def preview(photo: Observation, candidate: Candidate) -> Tensor:

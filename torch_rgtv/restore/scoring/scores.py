@@ -11,7 +11,7 @@ from ..windows import Place
 from .network import Prediction, Scorer
 from .preview import local_facts, preview, spectral_facts
 
-WINDOW = 224  # the side of that part
+WINDOW = 288  # the side of that part
 UNFIT = 400  # a spectral cost that says only that the scene's own spectrum is not smooth
 
 
