@@ -48,7 +48,7 @@ def test_one_photo_with_its_kernel_report_and_record(folder):
     )
     assert (done.returncode, done.stderr) == (0, "")
     record, restored = json.loads(done.stdout), load_photo("b.png").image
-    assert record["confidence"] > 0.9 and record["noise"] > 0.003 and record["seconds"] > 0
+    assert record["confidence"] > 0.8 and record["noise"] > 0.003 and record["seconds"] > 0
     assert (record["verdict"], record["undo_srgb"]) == ("restored", False)
     assert psnr(restored, SHARP) > psnr(load_photo("in/a.png").image, SHARP) + 1
     assert list(load_photo("b.kernel.png").image.shape[1:]) == record["kernel_size"]

@@ -28,8 +28,8 @@ def test_beats_a_tuned_wiener_filter_and_keeps_the_borders_clean(shape):
 
 def test_the_shipped_network_gains_on_a_photo_it_never_saw():
     sharp = photo("coffee")
-    blurred = observe(sharp, shake(), 0.01)
-    presets = rgtv.Settings(learned=True), "default"
+    blurred = (255 * observe(sharp, shake(), 0.01)).round() / 255
+    presets = "default", rgtv.Settings(learned=False)
     learned, classical = (psnr(rgtv.deconvolve(blurred, shake(), p), sharp) for p in presets)
     assert learned > classical + 0.3
 

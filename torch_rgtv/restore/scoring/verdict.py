@@ -11,14 +11,16 @@ SURELY_BLURRED = 19
 
 
 def verdict_of(score: Score) -> str:
-    trust = max(score.confidence, LIKELY)
-    if score.blurred < LIKELY or score.blurred * trust < SURELY_BLURRED * (1 - score.blurred) * (
-        1 - trust
-    ):
+    if score.gain <= LEAST_GAIN:  # nothing is changed, so a wrong word costs less
+        return UNSOLVED if _odds(score.blurred) > SURELY_BLURRED / 2 else SHARP
+    odds = _odds(score.blurred) * max(_odds(score.confidence), 1)
+    if score.blurred < LIKELY or odds < SURELY_BLURRED:
         return SHARP
-    if score.confidence > LIKELY:
-        return RESTORED
-    return GENTLE if score.gain > LEAST_GAIN else UNSOLVED
+    return RESTORED if score.confidence > LIKELY else GENTLE
+
+
+def _odds(chance: float) -> float:
+    return chance / max(1 - chance, 1e-9)
 
 
 def effort(verdict: str, confidence: float) -> float:
