@@ -77,12 +77,12 @@ class SpectralFit:
         count = len(priors)
         nudges = DIFFERENCE * shapes.new_ones(count + 1).diag()[:, 1:]
         x = torch.cat([shapes, self._settle(self._passed(draw(shapes)))[0]], 1)
-        for _ in range(STEPS):
+        for step in range(STEPS):
             passed = self._passed(draw((x[:, None, :count] + nudges).flatten(0, 1)))
             passed = passed.unflatten(0, (len(x), -1)).mT
             slopes = (passed[..., 1:] - passed[..., :1]) / DIFFERENCE
             x, _, cost = self._step(x, passed[..., 0], slopes, (*priors, *SMOOTH))
-            x = x[cost.argsort()[: (2 * len(x) + 1) // 3]]
+            x = x[cost.argsort()[: len(x) if step < 3 else (len(x) + 1) // 2]]
         return x[:1, :count]
 
     def _passed(self, kernels: Tensor) -> Tensor:

@@ -25,7 +25,7 @@ def preview_zoom(candidates: Sequence[Candidate], largest: int = LARGEST_KERNEL)
     """That of the last candidate, or less if any of them would be too large there."""
     zoom = candidates[-1].zoom
     side = max(max(size_of(each.kernel)) * zoom / each.zoom for each in candidates)
-    return zoom / 2 ** max(math.ceil(math.log2(side / largest)), 0)
+    return zoom / 2 ** (math.ceil(math.log2(side / LARGEST_MAPPED)) if side > largest else 0)
 
 
 def preview(photo: Observation, candidate: Candidate) -> Tensor:
