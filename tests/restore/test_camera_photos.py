@@ -92,7 +92,7 @@ def test_the_noise_tells_a_compressed_photo_from_a_bare_sensor():
     assert [Provenance.of(x, (LINEAR, SRGB)) for x in photos] == [
         (LINEAR, 1),
         (SRGB, 1),
-        (LINEAR, 0),
+        (LINEAR, 1),
     ]
 
 

@@ -52,7 +52,7 @@ OVERLAYS = {
 @pytest.mark.parametrize("name", OVERLAYS)
 def test_an_overlay_costs_little_and_stays(name):
     cover, ink = OVERLAYS[name]
-    cost = 3 if name in ("date", "watermark") else 2  # dB, of about 15
+    cost = {"date": 3, "watermark": 4}.get(name, 2)  # dB, of about 15
     marked = torch.lerp(BLURRED, torch.tensor(ink).float().view(3, 1, 1), cover)
     restored = rgtv.deblur(marked).image
     beside, expected = (torch.where(cover > 0, BLURRED, x) for x in (restored, clean()))

@@ -118,13 +118,13 @@ def swap_response(pool: Pool) -> Batches:
     yield [best._replace(response=r) for r in pool.scales.pyramid.responses if r != best.response]
 
 
-def search_curved(pool: Pool) -> Batches:
-    """Under Eq. 1, the highlights of a gamma-encoded photo spoil every start."""
-    scales, curved = pool.scales, pool.scales.pyramid.responses[-1]
-    provenance = scales.pyramid.provenance
-    if provenance.likelier != curved and provenance.lead < math.inf:
-        starts = list(from_initialiser(scales, curved))
-        starts += from_streaks(scales, curved, starts[0].zoom)
+def search_other_response(pool: Pool) -> Batches:
+    """Starts that were fitted under the wrong one may all fail. A camera's noise rules that out."""
+    scales, provenance = pool.scales, pool.scales.pyramid.provenance
+    settled = provenance.lead == math.inf or (provenance.lead and not provenance.likelier.linear)
+    for other in (r for r in scales.pyramid.responses if r != provenance.likelier and not settled):
+        starts = list(from_initialiser(scales, other))
+        starts += [] if other.linear else from_streaks(scales, other, starts[0].zoom)
         yield [scales.fine(max(starts, key=lambda start: pool.window(start, start.zoom).gain))]
 
 
@@ -174,7 +174,7 @@ PROPOSERS = {
         Proposer("fine scales", refine_best_start, always),
         Proposer("runner-up", refine_starts, in_doubt),
         Proposer("other response", swap_response, always),
-        Proposer("sRGB starts", search_curved, in_doubt),
+        Proposer("other starts", search_other_response, in_doubt),
         Proposer("polish", polish, may_have_tails),
         Proposer("lens spot", fit_lens_spot, may_be_spot),
         Proposer("smear", fit_straight_smear, may_be_smear),

@@ -33,7 +33,7 @@ class Provenance(NamedTuple):
         if peaked and (shared <= BARE or peak < curved.clips_at):
             return cls(plain, math.inf)
         if shared <= BARE:
-            return cls(plain, LEAD * (coloured or fine))
+            return cls(plain, LEAD)
         return cls(plain) if fine else cls(curved, LEAD * (shared >= DEVELOPED))
 
     def bias(self, response: Response) -> float:

@@ -15,7 +15,7 @@ OPTIONAL_STEPS = (
     "RGTV starts",
     "runner-up",
     "other response",
-    "sRGB starts",
+    "other starts",
     "polish",
     "lens spot",
     "smear",
