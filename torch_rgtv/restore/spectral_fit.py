@@ -19,6 +19,7 @@ TILE = 96
 LOWEST, HIGHEST = 0.02, 0.35  # cycles a pixel. The window spoils what is under, and JPEG the rest
 EVIDENCE = 2200  # some 200 independent frequencies, over the variance 0.3² of the model's error
 SETTLING, STEPS, DIFFERENCE = 3, 6, 0.01  # steps before the shape moves, and with it
+LEVELS = 512  # in each unit of a shape. In steps, it is a constant to the gradient
 Prior = tuple[float, float, float, float]
 """The mean, spread, least and most of one unknown."""
 # The scene's level, slope and bend, and its four harmonics of direction. Then the noise's three.
@@ -83,7 +84,7 @@ class SpectralFit:
             slopes = (passed[..., 1:] - passed[..., :1]) / DIFFERENCE
             x, _, cost = self._step(x, passed[..., 0], slopes, (*priors, *SMOOTH))
             x = x[cost.argsort()[: len(x) if step < 3 else (len(x) + 1) // 2]]
-        return x[:1, :count]
+        return (LEVELS * x[:1, :count]).round() / LEVELS
 
     def _passed(self, kernels: Tensor) -> Tensor:
         """The log of their power in the band."""
