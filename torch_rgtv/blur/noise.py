@@ -7,9 +7,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from .colour import luma
-from .levels import Levels
+from .levels import MOST_SAMPLES, Levels
 
-MOST_SAMPLES = 100_000
 LEAST_SHARE = 0.1  # of the usual variance, which the darkest pixels are taken to have
 MOST_COARSE_NOISE = 0.003
 STEEPEST_NOISE = 0.025  # a stronger bend is an edge

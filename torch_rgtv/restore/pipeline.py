@@ -1,7 +1,6 @@
 """From one `(1, C, H, W)` photo to its blur: observe, search, and conclude."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -88,9 +87,10 @@ def _conclude(pool: Pool, observed: Observed) -> Estimate:
         return Estimate(found, SHARP, 0.0)
     if options.kernel_only and score.confidence > options.settings.trust:
         return Estimate(found, verdict_of(score), score.confidence)
-    score, mask = pool.map(pool.best if pool.best.zoom == 1 else found)
+    score, mask = pool.map(found)
     pool.scales.trace.record("score map", score.gain)
-    corner = observed.inside[1].start or 0, observed.inside[2].start or 0
+    _, rows, columns = observed.inside
+    corner = rows.start or 0, columns.start or 0
     found = found._replace(field=found.field and found.field.moved(*corner))
     where = mask._replace(corner=corner) if options.region == WHOLE else None
     return Estimate(found, verdict_of(score), score.confidence, where)
@@ -110,7 +110,7 @@ def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
     if len(responses := options.responses(photo)) > 1:
         tried = found.part(*observed.inside[1:]).within(extent(found.kernels))
         scales = Scales(observed.pyramid(), size_of(tried.kernel), options.settings)
-        pool = Pool(scales, replace(options, varying=False), tried)
+        pool = Pool(scales, options, tried)
         pool.offer("response", [tried._replace(response=response) for response in responses])
         found = found._replace(response=pool.best.response)
     overlays = observed.overlays(found)
