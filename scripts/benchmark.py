@@ -183,22 +183,31 @@ def cg_memory(device: str) -> Iterator[Row]:
             yield isolated(cg_row, device, iterations, implicit)
 
 
-def layer_row(device: str, name: str) -> Row:
-    blurred = shaken(256, 512, 15, device)[1].unfold(2, 128, 128).unfold(3, 128, 128)
-    patches = blurred.permute(0, 2, 3, 1, 4, 5).reshape(8, 3, 128, 128).requires_grad_()
-    make = rgtv.UnrolledDeblur.pretrained if name == "pretrained" else rgtv.UnrolledDeblur
-    layer, before = make(15).to(device), peak_megabytes(device)
-    runs = [timed(lambda: layer(patches).square().sum().backward(), device)[1] for _ in range(7)]
+def layer_row(device: str, weights: str, batch: int) -> Row:
+    blurred = shaken(512, 512, 15, device)[1].unfold(2, 128, 128).unfold(3, 128, 128)
+    patches = blurred.permute(0, 2, 3, 1, 4, 5).reshape(16, 3, 128, 128)[:batch].requires_grad_()
+    layer, before = (
+        rgtv.UnrolledDeblur.pretrained(15, weights=weights).to(device),
+        peak_megabytes(device),
+    )
+
+    def rate(call: Callable[[], Any]) -> str:
+        return f"{batch / median(timed(call, device)[1] for _ in range(3)):.1f}"
+
     return {
-        "`UnrolledDeblur(15)`": name,
-        "forward and backward (s)": f"{median(runs):.2f}",
+        "weights": weights,
+        "batch": batch,
+        "forward": rate(torch.no_grad()(lambda: layer(patches))),
+        "forward and backward": rate(lambda: layer(patches).square().sum().backward()),
         "added peak (MB)": peak_megabytes(device) - before,
     }
 
 
 def layer(device: str) -> Iterator[Row]:
-    for name in ("untrained", "pretrained"):
-        yield isolated(layer_row, device, name)
+    """Patches a second."""
+    for weights in ("camera", "linear"):
+        for batch in (1, 4, 16):
+            yield isolated(layer_row, device, weights, batch)
 
 
 def peer_methods(blurred: Tensor, kernel: Tensor) -> dict[str, list[Callable[[], Any]]]:

@@ -16,7 +16,7 @@ RECIPES = {
     "initialiser": "train_initialiser.py",
     "guideddeblur": "train_unrolled.py",
     "scorer": "train_scorer.py",
-    "polisher": "train_polisher.py",
+    "estimator": "train_estimator.py",
     "refiner": "train.py",
     "restorer": "train_restorer.py",
     "overlaydetector": "train_overlay_detector.py",

@@ -1,3 +1,5 @@
+import dataclasses
+import inspect
 import re
 
 import nbclient
@@ -5,6 +7,8 @@ import nbformat
 import pytest
 from support import ROOT, observe, photo, shake
 
+import torch_rgtv as rgtv
+from torch_rgtv import analysis, functional, io, metrics, plot, transforms
 from torch_rgtv.io import save_photo
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -37,3 +41,20 @@ def test_a_notebook_runs_and_draws(path, tmp_path):
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/jpeg" in output.get("data", {}) for output in outputs)
+
+
+def public():
+    for module in rgtv, functional, analysis, metrics, io, plot, transforms:
+        yield from (item for name in module.__all__ if callable(item := getattr(module, name)))
+    yield rgtv.UnrolledDeblur.pretrained
+
+
+def test_each_public_docstring_names_every_argument():
+    missing = [
+        f"{item.__name__}: {name}"
+        for item in public()
+        if not (dataclasses.is_dataclass(item) or hasattr(item, "_fields"))
+        for name in inspect.signature(item).parameters
+        if not re.search(rf"\b{name}\b", inspect.getdoc(item).split(">>>")[0])
+    ]
+    assert not missing, "\n".join(missing)

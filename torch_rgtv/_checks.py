@@ -44,10 +44,21 @@ def check_layout(image: Tensor, name: str) -> None:
     """Check for a float `(B, C, H, W)` that is not `(B, H, W, C)`, reading no value."""
     check_batch(image, name)
     if image.shape[-1] <= 4 < image.shape[-3]:
-        raise ValueError(
-            f"{name} ends in the dimensions {tuple(image.shape[-3:])}, which look channels-last; "
-            f"expected (C, H, W): use {name}.movedim(-1, -3)"
-        )
+        raise ValueError(_channels_last(image, name))
+
+
+def check_planes(x: Tensor, name: str = "x") -> None:
+    """Likewise, but it may be a map of features, which can have many channels and few pixels."""
+    check_batch(x, name)
+    if x.shape[-1] == 3 and x.shape[-2] > 4 and x.shape[-3] > 4:
+        raise ValueError(_channels_last(x, name))
+
+
+def _channels_last(x: Tensor, name: str) -> str:
+    return (
+        f"{name} ends in the dimensions {tuple(x.shape[-3:])}, which look channels-last; "
+        f"expected (C, H, W): use {name}.movedim(-1, -3)"
+    )
 
 
 def checked_image(image: Tensor, name: str = "image") -> Tensor:

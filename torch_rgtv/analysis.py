@@ -45,21 +45,27 @@ class Spectrum(NamedTuple):
 
 
 def edge_histogram(patch: Tensor, bins: int = 32) -> Tensor:
-    """The share of all pairs of pixels in each of `bins` steps of `|x_i - x_j|` to 1 (Fig. 2).
+    """The share of a patch's pairs of pixels in `bins` steps of `|x_i - x_j|` to 1 (Fig. 2).
 
     >>> edge_histogram(torch.tensor([[0.0, 0.0], [1.0, 1.0]]), bins=2)
     tensor([0.3333, 0.6667])
     """
-    values = _plane(patch).reshape(-1, 1)
+    values = _plane(patch).flatten()
     _check_dense(len(values), "take a smaller patch")
-    counts = torch.pdist(values).clamp_max(1).histc(bins, 0, 1)
+    first, second = torch.triu_indices(len(values), len(values), 1, device=values.device)
+    counts = (values[first] - values[second]).abs().clamp_max(1).histc(bins, 0, 1)
     return counts / counts.sum()
 
 
 def prior_curves(
     d: Tensor, sigma: float = 0.1, fixed_weight: float = 0.1
 ) -> dict[str, tuple[Tensor, Tensor]]:
-    """Each prior's cost for one edge of height `d`, and its derivative (Fig. 3)."""
+    """Each prior's cost for one edge of height `d`, and its derivative (Fig. 3).
+
+    Args:
+        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        fixed_weight: that of the edge, for the priors that do not reweight it.
+    """
     check_floats(d, "d")
     with torch.enable_grad():
         d = d.detach().clone().requires_grad_()
@@ -84,6 +90,10 @@ def laplacian_matrix(
 
     On a signal, half of the neighbours lie on each side. A dense matrix has at most 4096 nodes.
 
+    Args:
+        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        sparse: give a sparse tensor, of any size.
+
     >>> laplacian_matrix(torch.zeros(3), eps=None, neighbours=2)
     tensor([[ 1., -1.,  0.],
             [-1.,  2., -1.],
@@ -103,7 +113,10 @@ def laplacian_matrix(
 def spectrum(
     signal: Tensor, sigma: float = 0.1, eps: float | None = 0.01, *, neighbours: int = 4
 ) -> Spectrum:
-    """The eigendecomposition of `laplacian_matrix`. Give float64 if `λ_2` matters: it is tiny."""
+    """The eigendecomposition of `laplacian_matrix`. Give float64 if `λ_2` matters: it is tiny.
+
+    `signal`, `sigma`, `eps` and `neighbours` are as there.
+    """
     return Spectrum(*torch.linalg.eigh(laplacian_matrix(signal, sigma, eps, neighbours=neighbours)))
 
 
@@ -117,7 +130,13 @@ def condition_number(
     *,
     iterations: int = 100,
 ) -> Tensor:
-    """Of `KᵀK + 2β L_Γ(guide)` (Eq. 20) for each sample, from below, by the power method."""
+    """Of `KᵀK + 2β L_Γ(guide)` (Eq. 20) for each sample, from below, by the power method.
+
+    Args:
+        kernel: that of `K`.
+        beta, sigma, eps: as for `SkeletonSolver`.
+        iterations: of the power method.
+    """
     guide = checked_image(guide, "guide")
     noise = torch.randn(guide.shape[1:], generator=torch.Generator().manual_seed(0), device="cpu")
     system = _system(guide, checked_kernel(kernel, guide), beta, sigma, eps)
@@ -134,7 +153,13 @@ def solve_refined(
     *,
     rounds: int = 20,
 ) -> Solution:
-    """Solve Eq. 20 to convergence, by iterative refinement if its condition number passes 10⁴."""
+    """Solve Eq. 20 to convergence, by iterative refinement if its condition number passes 10⁴.
+
+    Args:
+        blurred: the right-hand side is `Kᵀ blurred`.
+        kernel, guide, beta, sigma, eps: as for `condition_number`.
+        rounds: of the refinement.
+    """
     image, guide = checked_image(blurred, "blurred"), checked_image(guide, "guide")
     kernel = checked_kernel(kernel, image)
     ill = condition_number(guide, kernel, beta, sigma, eps, iterations=30) > ILL_CONDITIONED
@@ -148,7 +173,10 @@ def solve_refined(
 def kernels_by_scale(
     image: Tensor, kernel_size: KernelSize | None = None, preset: Preset = "default"
 ) -> list[Tensor]:
-    """The `(h, w)` kernel of the first image at each scale of Algorithm 1, then the final one."""
+    """The `(h, w)` kernel of the first image at each scale of Algorithm 1, then the final one.
+
+    `kernel_size` and `preset` are as for `deblur`.
+    """
     kernels: list[Tensor] = []
     support = None if kernel_size is None else as_support(kernel_size)
     photo = checked_image(image)[:1]

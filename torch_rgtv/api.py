@@ -56,15 +56,28 @@ def deblur(
     exact_gradient: bool = False,
     same_blur: bool = False,
 ) -> Result:
-    """Estimate the blur of each image and undo it: `estimate_kernel`, then `deconvolve`.
+    """Find the blur of each image, and undo it.
 
-    A doubtful restoration is applied gently, and a useless one not at all. `Result.verdict` says
-    which it was. The image's gradient takes the kernel for a constant, unless `exact_gradient`.
+    Unlike `estimate_kernel` and then `deconvolve`, it can find a field of kernels, and it restores
+    only where and as far as that is expected to help. `Result.verdict` says what was done.
 
     Args:
+        image: floats in [0, 1] or a measurement, of shape `(B, C, H, W)`, `(C, H, W)` or `(H, W)`.
+        kernel_size: an upper bound on the blur, in pixels. `None` finds it.
+        method: "motion" for any blur, or "gaussian", which is faster on Gaussian blur.
+        preset: "default", "best", "paper", or a `Settings`.
+        region: `(x, y, width, height)` of the part to estimate on. Its kernel is applied to all.
+        mask: `(H, W)` or `(B or 1, 1, H, W)`. Where it is False, pixels are no evidence and stay.
+        noise: the noise's standard deviation, one for all or `(B,)`. Estimated if not given.
+        strength: under 1 is gentler, down to no change at 0. Over 1 is crisper and noisier.
+        undo_srgb: whether the values are light behind the sRGB curve. `None` finds out.
+        tile: the side of the pieces in which a large image is restored.
+        progress: called with the share of the work that is done.
         varying: whether the blur changes across the frame, as when the camera turned or the depth
-            of field is shallow. `None` takes a field of kernels if it does better than one.
+            of field is shallow. `None` takes a camera's turning if it does better than one kernel.
         focal_length: that of the lens in mm, as on 35 mm film. It is fitted if not given.
+        exact_gradient: differentiate the search too. Otherwise the kernel counts as a constant.
+        same_blur: whether all samples share one blur, as the frames of one instrument do.
 
     >>> deblur(torch.full((3, 32, 32), 0.5)).verdict
     'sharp'

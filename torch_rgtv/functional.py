@@ -6,7 +6,15 @@ They check shapes but read no values, so they never wait for a GPU.
 import torch
 from torch import Tensor
 
-from ._checks import check_batch, check_choice, check_positive, promote, shaped_blur, shaped_kernel
+from ._checks import (
+    check_batch,
+    check_choice,
+    check_planes,
+    check_positive,
+    promote,
+    shaped_blur,
+    shaped_kernel,
+)
 from .blur import fft, operator
 from .graph.grid import Scalar, weighted_graph
 from .graph.priors import graph_prior
@@ -33,7 +41,14 @@ REDUCTIONS = ("mean", "sum", "none")
 
 
 def rgtv(x: Tensor, sigma: Scalar = 0.1, reduction: str = "mean", *, neighbours: int = 4) -> Tensor:
-    """Reweighted graph total variation (Eq. 7)."""
+    """Reweighted graph total variation of `x` (Eq. 7).
+
+    Args:
+        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        reduction: "sum" counts each edge twice, as printed; "none" gives `(B,)` such sums; "mean"
+            divides by the number of elements.
+        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
+    """
     return _prior(x, x, sigma, 1, reduction, neighbours)
 
 
@@ -45,7 +60,10 @@ def gtv(
     *,
     neighbours: int = 4,
 ) -> Tensor:
-    """Graph total variation (Eq. 6). With no guide, every weight is 1."""
+    """Graph total variation of `x` (Eq. 6). With no guide, every weight is 1.
+
+    `sigma`, `reduction` and `neighbours` are as for `rgtv`.
+    """
     check_batch(x)
     guide = torch.zeros_like(x[:1, :1]) if guide is None else guide
     return _prior(x, guide, sigma, 1, reduction, neighbours)
@@ -59,14 +77,20 @@ def graph_laplacian_prior(
     *,
     neighbours: int = 4,
 ) -> Tensor:
-    """The quadratic prior, on the graph of a guide (Eq. 8) or else of `x` (Eq. 9)."""
+    """The quadratic prior, on the graph of a guide (Eq. 8) or else of `x` (Eq. 9).
+
+    `sigma`, `reduction` and `neighbours` are as for `rgtv`.
+    """
     return _prior(x, guide, sigma, 2, reduction, neighbours)
 
 
 def laplacian(
     x: Tensor, guide: Tensor | None = None, sigma: Scalar = 0.1, *, neighbours: int = 4
 ) -> Tensor:
-    """`L_W(guide) x` (Eq. 2, 3). The guide defaults to `x`."""
+    """`L_W(guide) x` (Eq. 2, 3). The guide defaults to `x`.
+
+    `sigma` and `neighbours` are as for `rgtv`.
+    """
     signal, guide = _with_guide(x, guide, sigma)
     return weighted_graph(guide, sigma, None, neighbours).laplacian(signal).to(x.dtype)
 
@@ -79,7 +103,13 @@ def l1_laplacian(
     *,
     neighbours: int = 4,
 ) -> Tensor:
-    """`L_Γ(guide) x` (Eq. 12, 13). The guide defaults to `x`."""
+    """`L_Γ(guide) x` (Eq. 12, 13). The guide defaults to `x`.
+
+    Args:
+        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        eps: the least difference that a weight is divided by (Eq. 12).
+        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
+    """
     signal, guide = _with_guide(x, guide, sigma)
     return weighted_graph(guide, sigma, eps, neighbours).laplacian(signal).to(x.dtype)
 
@@ -94,7 +124,16 @@ def rgtv_filter(
     reweightings: int = 4,
     cg_steps: int = 10,
 ) -> Tensor:
-    """A piecewise-smooth `x` with `(I + μ L_Γ(x)) x ≈ y` (Eq. 15, 16)."""
+    """A piecewise-smooth `x` with `(I + μ L_Γ(x)) x ≈ y` (Eq. 15, 16).
+
+    Args:
+        mu: the strength of the filter. `RGTVFilter` has a default of 0.02.
+        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        eps: the least difference that a weight is divided by (Eq. 12).
+        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
+        reweightings: updates of the graph.
+        cg_steps: CG steps on each graph.
+    """
     signal, _ = _with_guide(y, None, sigma)
     check_positive(reweightings, "reweightings")
     solution = skeleton.rgtv_filter(signal, mu, sigma, eps, neighbours, reweightings, cg_steps)
@@ -102,14 +141,14 @@ def rgtv_filter(
 
 
 def blur(x: Tensor, kernel: Tensor) -> Tensor:
-    """Convolve by a kernel, one for each channel, or a field, as if the border pixels went on."""
+    """Convolve `x` by a kernel, one for each channel, or a field, as if its borders went on."""
     check_batch(x)
     signal = promote(x)
     return operator.blur(signal, shaped_blur(kernel, signal)).to(x.dtype)
 
 
 def convolve(x: Tensor, kernel: Tensor) -> Tensor:
-    """Circular convolution: the `K` of Eq. 20.
+    """The circular convolution of `x` by a kernel: the `K` of Eq. 20.
 
     >>> convolve(torch.tensor([[[[0.0, 1.0, 0.0, 0.0]]]]), torch.tensor([[1.0, 2.0, 3.0]]))
     tensor([[[[1., 2., 3., 0.]]]])
@@ -118,7 +157,7 @@ def convolve(x: Tensor, kernel: Tensor) -> Tensor:
 
 
 def convolve_adjoint(y: Tensor, kernel: Tensor) -> Tensor:
-    """Circular correlation: `Kᵀ`."""
+    """The circular correlation of `y` with a kernel: `Kᵀ y`."""
     return fft.convolve_adjoint(*_with_kernel(y, kernel)).to(y.dtype)
 
 
@@ -133,7 +172,7 @@ def _prior(
 
 
 def _with_guide(x: Tensor, guide: Tensor | None, sigma: Scalar) -> tuple[Tensor, Tensor]:
-    check_batch(x)
+    check_planes(x)
     if not isinstance(sigma, Tensor):
         check_positive(sigma, "sigma")
     signal = promote(x)

@@ -15,7 +15,7 @@ __all__ = ["aligned_psnr", "aligned_ssim", "error_ratio"]
 
 
 def aligned_psnr(image: Tensor, sharp: Tensor, *, max_shift: int = 10, border: int = 0) -> Tensor:
-    """PSNR in dB at the best quarter-pixel shift.
+    """The PSNR of an image against the sharp one, in dB, at the best quarter-pixel shift.
 
     A margin of `border` pixels is left out, or of `max_shift + 1` if that is more.
 
@@ -28,7 +28,10 @@ def aligned_psnr(image: Tensor, sharp: Tensor, *, max_shift: int = 10, border: i
 
 
 def aligned_ssim(image: Tensor, sharp: Tensor, *, max_shift: int = 10, border: int = 0) -> Tensor:
-    """SSIM at that same shift, with the usual 11x11 Gaussian window of deviation 1.5."""
+    """SSIM at that same shift, with the usual 11x11 Gaussian window of deviation 1.5.
+
+    `image`, `sharp`, `max_shift` and `border` are as for `aligned_psnr`.
+    """
     x, y = _align(image, sharp, max_shift, border)
     window = gaussian_kernel(1.5**2 * torch.eye(2, dtype=x.dtype, device=x.device)[None], (11, 11))
     mx, my, xx, yy, xy = (convolve_valid(v, window) for v in (x, y, x * x, y * y, x * y))
@@ -40,7 +43,10 @@ def aligned_ssim(image: Tensor, sharp: Tensor, *, max_shift: int = 10, border: i
 def error_ratio(
     image: Tensor, known: Tensor, sharp: Tensor, *, max_shift: int = 10, border: int = 0
 ) -> Tensor:
-    """Eq. 28: the squared error of `image` over that of `known`, restored with the true kernel."""
+    """Eq. 28: the squared error of `image` over that of `known`, restored with the true kernel.
+
+    `sharp`, `max_shift` and `border` are as for `aligned_psnr`.
+    """
     ours, best = (
         aligned_psnr(x, sharp, max_shift=max_shift, border=border) for x in (image, known)
     )

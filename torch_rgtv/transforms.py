@@ -104,6 +104,8 @@ class _RandomBlur(_ImageTransform):
 class RandomCameraShake(_RandomBlur):
     """Blur along a random path, on a support of `kernel_size` pixels.
 
+    White `noise` of that deviation is added. Each argument is a number or a range `(low, high)`.
+
     >>> RandomCameraShake(kernel_size=9)(torch.rand(3, 32, 32)).shape
     torch.Size([3, 32, 32])
     """
@@ -117,7 +119,10 @@ class RandomCameraShake(_RandomBlur):
 
 
 class RandomDefocus(_RandomBlur):
-    """Blur by a disc of a random `radius`, in pixels."""
+    """Blur by a disc of a random `radius`, in pixels.
+
+    White `noise` of that deviation is added. Each argument is a number or a range `(low, high)`.
+    """
 
     def __init__(self, radius: Range = (1.0, 5.0), noise: Range = (0.0, 0.01)) -> None:
         super().__init__(noise)
@@ -129,7 +134,10 @@ class RandomDefocus(_RandomBlur):
 
 
 class RandomGaussianBlur(_RandomBlur):
-    """Blur by a Gaussian at a random angle, with a random `sigma` along each of its axes."""
+    """Blur by a Gaussian at a random angle, with a random `sigma` along each of its axes.
+
+    White `noise` of that deviation is added. Each argument is a number or a range `(low, high)`.
+    """
 
     def __init__(self, sigma: Range = (0.5, 3.0), noise: Range = (0.0, 0.01)) -> None:
         super().__init__(noise)
@@ -220,7 +228,7 @@ class RandomCameraPhoto(Migrated, _ImageTransform):
 
 
 class Deblur(_ImageTransform):
-    """`torch_rgtv.deblur` as a preprocessing step."""
+    """`torch_rgtv.deblur` as a preprocessing step, with its `kernel_size`, `method` and `preset`."""
 
     def __init__(
         self,

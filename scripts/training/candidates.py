@@ -35,9 +35,18 @@ from .photos import Photos
 from .shots import UNIFORM, random_shot
 
 T = TypeVar("T")
-WINDOW = 160
+WINDOW = 160  # or 5 supports, so that its borders do not spoil a long kernel's label
+SIDES = [(40, 160)] * 3 + [(192, 288)] * 6 + [(416, 544)]
 EVERY_KIND = replace(
-    UNIFORM, sharp=0.22, defocus=0.25, layers=0.07, portrait=0.05, varying=0.08, drawn=0.16
+    UNIFORM,
+    sharp=0.2,
+    defocus=0.28,
+    gaussian=0.35,
+    layers=0.07,
+    portrait=0.04,
+    varying=0.08,
+    drawn=0.25,
+    resized=0.15,
 )
 
 
@@ -59,17 +68,15 @@ class Scene(NamedTuple):
 
 
 def labelled_candidates(photos: Photos) -> Example:
-    """The `groups` of one search, and one of errors that a search seldom makes."""
-    groups = [*_from_search(_scene(photos, large=0.04)), _from_errors(_scene(photos, large=0))]
+    """The `groups` of one search, and at times one of errors that a search seldom makes."""
+    groups = [_from_search(_scene(photos))]
+    groups += [_from_errors(_scene(photos))] if chance(0.4) else []
     return {"groups": [tuple(group) for group in groups]}
 
 
-def _scene(photos: Photos, large: float) -> Scene:
-    """A tenth are thumbnails and tight crops."""
-    side = round(
-        uniform(*(32, 160) if chance(0.1) else (448, 576) if chance(large) else (192, 288))
-    )
-    largest = max(side / 6 * uniform(0.25, 1), 7)
+def _scene(photos: Photos) -> Scene:
+    side = round(uniform(*some(SIDES)))
+    largest = max(side / 5 * uniform(0.8 if side > 400 else 0.2, 1), 7)
     conditions = EVERY_KIND if side > 160 else replace(EVERY_KIND, sharp=0.4)
     shot, response = random_shot(photos, side, largest, camera=0.62, conditions=conditions)
     seen, sharp = (Pyramid(x, (LINEAR, SRGB)) for x in shot[:2])
@@ -84,21 +91,18 @@ def _truth(shot: Shot, response: Response) -> Candidate:
     return Candidate(field.middle, response, field=field)
 
 
-def _from_search(scene: Scene) -> list[Group]:
-    """What the search is offered at the scale of its starts, and then at full size."""
+def _from_search(scene: Scene) -> Group:
+    """Its first candidate and some others. The camera layer asks at a coarser scale."""
     seen, _, truth = scene
     # To insist on a field also keeps the search going on a sharp photo, where it may be misled.
     skipped = () if truth.field and chance(0.25) else ("rotation", "defocus field")
     settings = Settings(
         trust=some((0.8, 0.95, 1)), budget=0.8, window=208, search_window=144, skipped=skipped
     )
-    options = Options(settings=settings, varying=True)
-    offered = search(Scales(seen, (min(seen.size) // 4 | 1,) * 2, settings), options).offered
-    starts, finished = ([c for c in offered if (c.zoom == 1) == full] for full in (False, True))
-    groups = [_some(starts, 2) + [truth.at(starts[0].zoom)] * chance(0.3)] if starts else []
-    if finished:
-        groups += [[*_some(finished, 4), some([truth, *(c.at(1) for c in starts[:1])])]]
-    return [_label(scene, group) for group in groups]
+    scales = Scales(seen, (min(seen.size) // 4 | 1,) * 2, settings)
+    first, *others = search(scales, Options(settings=settings, varying=True)).offered
+    group = [first, *_some(others, 3), *[truth] * chance(0.4)]
+    return _label(scene, [each.at(2**-0.5) for each in group] if chance(0.3) else group)
 
 
 def _from_errors(scene: Scene) -> Group:
@@ -128,7 +132,9 @@ def _from_errors(scene: Scene) -> Group:
 
 def _label(scene: Scene, candidates: list[Candidate]) -> Group:
     (seen, sharp, truth), zoom = scene, preview_zoom(candidates)
-    place = seen.place(LINEAR, zoom, WINDOW)
+    place = seen.place(
+        LINEAR, zoom, max(WINDOW, 5 * max(max(size_of(c.at(zoom).kernel)) for c in candidates))
+    )
     if place.corner is not None and chance(0.3):  # a score map meets every part of the frame
         rooms = zip(size_of(seen.at(LINEAR, zoom).values), place.size, strict=True)
         place = place._replace(corner=torch.tensor([some(range(n - m + 1)) for n, m in rooms]))

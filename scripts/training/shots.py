@@ -29,6 +29,7 @@ UNIFORM = Conditions(
     gaussian=0.2,
     smear=0.12,
     tremor=0.06,
+    tangle=0.3,
     drawn=0.12,
 )
 SOFT = 0.25  # the share of scenes that lack the finest detail, as under a real lens
@@ -78,3 +79,9 @@ def linear_patch(photos: Photos, side: int, support: int) -> Example:
     shot, _ = random_shot(photos, side, max(support - 2, 1), camera=0, conditions=plain)
     kernel = normalise(reframe(shot.kernel, (support, support)))
     return {"sharp": luma(shot.sharp), "blurred": luma(shot.blurred), "kernel": kernel}
+
+
+def camera_patch(photos: Photos, side: int, support: int) -> Example:
+    """The `blurred` and `sharp` colours, mostly as a camera writes them."""
+    shot, _ = random_shot(photos, side, max(support - 2, 1), camera=0.8)
+    return {"blurred": shot.blurred.expand(1, 3, -1, -1), "sharp": shot.sharp.expand(1, 3, -1, -1)}

@@ -8,14 +8,15 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import numpy as np
 import pytest
 import torch
-from support import installed, observe, photo, psnr, run, shake, torchrun
+from support import gain, installed, observe, photo, psnr, run, shake, torchrun
 from typer.testing import CliRunner
 
 import torch_rgtv
 from torch_rgtv.cli import app
-from torch_rgtv.io import load_photo, save_photo
+from torch_rgtv.io import load_kernel, load_photo, save_photo
 
 SHARP = photo("astronaut", 128)
 
@@ -35,7 +36,7 @@ def invoke(line):
 
 def test_verbose_prints_the_trace(folder):
     lines = invoke("in/a.png -o b.png --verbose").stdout.splitlines()
-    assert any(re.fullmatch(r" +[\d.]+ s +[\d.]+ dB won fine scales", line) for line in lines)
+    assert any(re.fullmatch(r" +[\d.]+ s +[\d.]+ dB won initialiser", line) for line in lines)
     assert lines[-1].endswith("restoration")
     record = json.loads(invoke("in/a.png -o c.png --verbose --json").stdout)
     assert len(record["trace"]) == len(lines) - 1
@@ -55,6 +56,32 @@ def test_one_photo_with_its_kernel_report_and_record(folder):
     assert load_photo("b.report.png").image.shape[-1] > 3 * 128
     assert invoke("in/a.png -o c.png --kernel b.kernel.npy").exit_code == 0
     assert psnr(load_photo("c.png").image, restored) > 60
+
+
+def test_frames_that_share_a_blur_get_one_kernel(folder):
+    (folder / "frames").mkdir()
+    scenes = [photo(name, 128)[:, :1] for name in ("astronaut", "camera", "coffee")]
+    for number, scene in enumerate(scenes):
+        save_photo(observe(scene, shake(9)), f"frames/{number}.tif")
+    assert invoke("frames -o out --same-blur --save-kernel").exit_code == 0
+    first, *others = (load_kernel(f"out/{number}.kernel.npy") for number in range(3))
+    assert all(torch.equal(first, other) for other in others)
+    for number, scene in enumerate(scenes):
+        restored = load_photo(f"out/{number}.png").image[None]
+        assert gain(restored, observe(scene, shake(9)), scene) > 3
+    save_photo(photo(side=64), "frames/3.tif")
+    refused = invoke("frames -o again --same-blur")
+    assert refused.exit_code == 2 and "3.tif is (1, 64, 64)" in refused.stderr
+
+
+def test_each_channel_may_have_its_own_kernel(folder):
+    kernels = torch.cat([shake(9, seed) for seed in (1, 2, 3)])
+    blurred = torch.cat([observe(SHARP[:, [n]], kernels[[n]]) for n in range(3)], 1)
+    save_photo(blurred, "bands.tif")
+    np.save("psf.npy", kernels[:, 0].numpy())
+    assert invoke("bands.tif -o b.tif --kernel psf.npy").exit_code == 0
+    assert psnr(load_photo("b.tif").image, SHARP) > psnr(blurred, SHARP) + 6
+    assert invoke("bands.tif -o c.tif --kernel psf.npy --save-kernel").exit_code == 2
 
 
 def test_bad_files_get_a_line_each_and_the_rest_go_on(folder):

@@ -30,6 +30,10 @@ CASES = {
         "xk",
     ),
     "UnrolledDeblur pretrained blind": (lambda: rgtv.UnrolledDeblur.pretrained(5), "x"),
+    "UnrolledDeblur camera blind": (
+        lambda: rgtv.UnrolledDeblur.pretrained(5, weights="camera"),
+        "x",
+    ),
     "UnrolledDeblur blind": (lambda: rgtv.UnrolledDeblur(5, 2), "x"),
 }
 SYNC_FREE = [n for n in CASES if not any(word in n for word in ("Solver", "Deconvolve", "Blind"))]
@@ -136,7 +140,7 @@ def test_copies_behave_the_same_and_inference_keeps_no_graph(name):
         assert not module(*inputs).requires_grad
     with torch.no_grad():
         for parameter in module.parameters():
-            parameter += 0.2
+            parameter += 1e-3 if parameter.ndim else 0.2
         restored.load_state_dict(module.state_dict())
         expected = module(*inputs)
         for twin in (restored, copy.deepcopy(module), pickle.loads(pickle.dumps(module))):
@@ -217,3 +221,15 @@ def test_an_accelerator_agrees_with_the_cpu(name, device):
     expected = module(*inputs)
     result = module.to(device)(*(t.to(device) for t in inputs)).cpu()
     assert (result - expected).norm() < 0.02 * expected.norm()
+
+
+@every_module
+def test_channels_last_is_refused(name):
+    module, inputs = build(name)
+    with pytest.raises(ValueError, match="look channels-last"):
+        module(*(t.movedim(1, -1) if t.shape[1] == 3 else t for t in inputs))
+
+
+def test_a_map_of_noise_levels_is_refused():
+    with pytest.raises(ValueError, match="noise has shape"):
+        rgtv.RGTVFilter()(torch.rand(1, 1, 8, 8), torch.rand(8, 8))

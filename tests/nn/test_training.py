@@ -49,6 +49,7 @@ BLIND = {
     "adaptive": lambda: rgtv.BlindDeblur(11),
     "untrained": lambda: rgtv.UnrolledDeblur(11),
     "pretrained": lambda: rgtv.UnrolledDeblur.pretrained(11),
+    "camera": lambda: rgtv.UnrolledDeblur.pretrained(11, weights="camera"),
 }
 
 

@@ -50,7 +50,7 @@ def test_starts_that_agree_go_on_as_one(consensus, distinct):
     settings, blurred = rgtv.Settings(consensus=consensus), observe(photo(), shake())
     scales = Scales(Pyramid(blurred, [LINEAR]), (25, 25), settings)
     found = scales.coarse(settings.starts, LINEAR)
-    assert len(found) == 3 and len(set(found)) == distinct
+    assert len(found) == distinct
     kernels = stack([rescale(shake(), found[0].zoom), *(each.kernel for each in found)])
     assert likeness(kernels[:1], kernels[1:]).min() > 0.9
 

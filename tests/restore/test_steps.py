@@ -16,8 +16,8 @@ from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.blur.synthetic import soften, spot_kernel
 from torch_rgtv.graph.grid import weighted_graph
 from torch_rgtv.restore.estimation.cepstrum import agreement
+from torch_rgtv.restore.estimation.estimator import Estimator
 from torch_rgtv.restore.estimation.parametric import fit_spot
-from torch_rgtv.restore.estimation.polisher import Polisher
 from torch_rgtv.restore.estimation.skeleton import restore_skeleton
 from torch_rgtv.restore.estimation.streaks import streak_kernel
 from torch_rgtv.restore.estimation.taps import island_mass
@@ -154,13 +154,15 @@ def test_the_rings_of_a_spectrum_give_the_shape_of_a_spot(shape):
 def test_a_periodogram_of_white_noise_is_that_of_the_gradient():
     seen = Observation.of(torch.rand(1, 1, 600, 600) / 2, NOISE)
     expected = laplacian_spectrum(seen.values, (16, 16))
-    assert_close(Periodogram.of(seen, 16).power, expected / expected.mean(), atol=0.05, rtol=0.05)
+    assert_close(
+        Periodogram.of(seen, 16).power[0, 0], expected / expected.mean(), atol=0.05, rtol=0.05
+    )
 
 
-def test_the_polisher_mends_a_soft_kernel():
+def test_the_estimator_mends_a_soft_kernel():
     truth = shake(17)
     seen = Pyramid(photograph(photo("astronaut", 192) ** 2.2, truth), [SRGB]).at(SRGB)
     rough = soften(reframe(truth, (21, 21)), 1.2)
-    *_, kernel = shipped(Polisher, rough)(seen, rough, 3)
+    *_, kernel = shipped(Estimator, rough)(seen, rough, 3)
     before, after = (1 - likeness(reframe(truth, (21, 21)), k) for k in (rough, kernel))
     assert after < before / 2

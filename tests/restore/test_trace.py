@@ -48,7 +48,7 @@ def test_every_optional_step_is_a_proposer():
 def test_doubt_is_followed_up_only_within_the_budget():
     blurred = observe(photo(side=96), shake(7))
     spent, ample = (names(blurred, trust=1, budget=budget) for budget in (0, 100))
-    assert "other starts" in set(ample) - set(spent) and "fine scales" in spent
+    assert "other starts" in set(ample) - set(spent) and "initialiser" in spent
 
 
 def test_a_sharp_photo_is_recognised_by_the_first_proposer():

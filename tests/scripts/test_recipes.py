@@ -5,9 +5,9 @@ import pytest
 import ship
 import torch
 import train
+import train_estimator
 import train_initialiser
 import train_overlay_detector
-import train_polisher
 import train_restorer
 import train_scorer
 import train_unrolled
@@ -27,7 +27,7 @@ TINY = {
     "scorer": (train_scorer, "--examples 2 --batch 1"),
     "overlaydetector": (train_overlay_detector, "--batch 2 --validation-size 4"),
     "initialiser": (train_initialiser, "--batch 2 --validation-size 2 --bfloat16"),
-    "polisher": (train_polisher, "--examples 2 --validation-size 1 --patch 64 --kernel-size 13"),
+    "estimator": (train_estimator, "--examples 2 --validation-size 1 --patch 64 --kernel-size 13"),
     "restorer": (
         train_restorer,
         "--examples 2 --validation-size 1 --patch 24 --kernel-size 13 --muon",
@@ -57,7 +57,7 @@ def trained(folder):
     return torch.load(folder / "checkpoint.pt", weights_only=True)
 
 
-@pytest.mark.parametrize("model", ["refiner", "unrolled", "blind"])
+@pytest.mark.parametrize("model", ["refiner", "unrolled", "blind", "camera"])
 def test_training_resumes_exactly(model, arguments, tmp_path):
     whole, halves = ([*arguments, str(tmp_path / name), "--model", model] for name in "ab")
     train.main(whole)

@@ -20,6 +20,7 @@ from .simulation import (
     random_lens,
     random_smear,
     random_spot,
+    random_tangle,
     simulate,
 )
 
@@ -45,6 +46,8 @@ class Conditions:
     drawn: float = 0.0
     gaussian: float = 0.0
     """The chance of a Gaussian in place of a disc."""
+    tangle: float = 0.0
+    """The chance of a shake that doubles back."""
     sharp: float = 0.0
     """The chance of no blur but the lens's."""
 
@@ -102,6 +105,8 @@ class Conditions:
             return random_smear(size, generator)
         if not defocus and chance(self.tremor, generator):
             size = 5  # the support of a path of 3 or 4 pixels
+        if not defocus and chance(self.tangle, generator):
+            return random_tangle(round(size), generator)
         return random_kernel(_pixels(size, defocus), defocus=defocus, generator=generator)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 
 TOE = 0.055  # the offset of the sRGB curve
@@ -20,13 +21,19 @@ class Response:
     tensor([0.0000, 0.5000, 2.0000])
     """
 
-    gamma: float
-    clips_at: float
+    gamma: float | Tensor
+    """As a `(B, 1, 1, 1)` tensor it differs by sample, and each is treated as a curve."""
+    clips_at: float | Tensor
     """Values from here to 1 are taken for clipped."""
 
     @property
     def linear(self) -> bool:
-        return self.gamma == 1
+        return not isinstance(self.gamma, Tensor) and self.gamma == 1
+
+    @property
+    def curvature(self) -> float | Tensor:
+        """0 for linear values, and 1 for sRGB."""
+        return (self.gamma - 1) / (SRGB.gamma - 1)
 
     def light(self, values: Tensor) -> Tensor:
         return values if self.linear else self.tangent(values)[0]
@@ -54,6 +61,13 @@ LINEAR = Response(1.0, clips_at=0.99)
 SRGB = Response(2.4, clips_at=0.95)  # sharpening and JPEG leave clipped pixels short of white
 
 
-def raised(x: Tensor, exponent: float) -> Tensor:
+def either(curved: Tensor) -> Response:
+    """sRGB for the samples where `curved` is 1, and linear where it is 0."""
+    return Response(
+        1 + curved * (SRGB.gamma - 1), torch.where(curved > 0, SRGB.clips_at, LINEAR.clips_at)
+    )
+
+
+def raised(x: Tensor, exponent: float | Tensor) -> Tensor:
     """A power of positive numbers, thrice as fast as `pow`."""
     return x.log2().mul_(exponent).exp2_()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import torch
 import torch.nn.functional as F
@@ -137,7 +138,13 @@ class Observation:
 
 
 def shrink(image: Tensor, zoom: float) -> Tensor:
-    return F.interpolate(image, scale_factor=zoom, mode="bilinear", antialias=True)
+    """Where a gradient is wanted it is by matrices, since MPS may lack this backward pass."""
+    resize = partial(F.interpolate, mode="bilinear", antialias=True)
+    if not (image.requires_grad and torch.is_grad_enabled()):
+        return resize(image, scale_factor=zoom)
+    units = (image.new_ones(n).diag()[None, None] for n in size_of(image))
+    rows, columns = (resize(unit, scale_factor=(zoom, 1))[0, 0] for unit in units)
+    return rows @ image @ columns.T
 
 
 def normalised(image: Tensor) -> Tensor:

@@ -89,6 +89,12 @@ def random_kernel(size: int, *, defocus: bool, generator: Generator | None = Non
     return _behind_lens(kernel, generator)
 
 
+def random_tangle(size: int, generator: Generator | None = None) -> Tensor:
+    """The shake of a long exposure, in which the hand doubles back."""
+    dwell, decay = uniform(0, 0.8, generator), uniform(0.5, 1.3, generator)
+    return _behind_lens(shake_kernel(size | 1, generator, dwell, decay), generator)
+
+
 def random_smear(length: float, generator: Generator | None = None) -> Tensor:
     """A straight one. Pans, conveyors and passing cars are mostly near level."""
     angle = uniform(-1, 1, generator) ** 3 * math.pi / 2

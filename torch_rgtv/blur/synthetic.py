@@ -11,6 +11,8 @@ from .field import grid_for, middles
 from .kernels import lags, normalise
 from .motion import flow, from_middle, reach, traced
 
+SWAY = 1.7  # the decay of the harmonics of a usual shake
+
 
 def gaussian_kernel(covariance: Tensor, size: Size) -> Tensor:
     """`(B, 1, h, w)` sampled Gaussians, from `(B, 2, 2)` covariances with rows first."""
@@ -52,12 +54,15 @@ def smear_kernel(ends: Tensor) -> Tensor:
     return traced(moves, reach(moves))
 
 
-def shake_kernel(size: int, generator: torch.Generator | None = None, dwell: float = 0) -> Tensor:
+def shake_kernel(
+    size: int, generator: torch.Generator | None = None, dwell: float = 0, decay: float = SWAY
+) -> Tensor:
     """A `(1, 1, size, size)` trace of a hand's random path, centred, which spans the support.
 
     A hand lingers and darts. `dwell` is the spread of the log of the time spent on each stretch.
+    The path's harmonics fall by the power `decay`, so a lower one draws more loops.
     """
-    path, exposure = _shake(size, 2, dwell, generator)
+    path, exposure = _shake(size, 2, dwell, generator, decay)
     path = path * max((size - 1) // 2 - 0.5, 0) / path.abs().max()
     rows, columns = (1 - (lags(size, path)[:, None] - path[:, None]).abs()).clamp_min(0)
     return normalise((rows * exposure @ columns.T)[None, None])
@@ -106,11 +111,11 @@ def _fine_grid(frame: Size) -> Tensor:
 
 
 def _shake(
-    size: int, axes: int, dwell: float, generator: torch.Generator | None
+    size: int, axes: int, dwell: float, generator: torch.Generator | None, decay: float = SWAY
 ) -> tuple[Tensor, Tensor]:
     """A path about its mean, and the time spent at each of its points."""
     time = torch.linspace(0, 1, 16 * size)
-    path = _wander(time, axes, decay=1.7, generator=generator)
+    path = _wander(time, axes, decay, generator)
     exposure = torch.ones_like(time)
     if dwell:
         pace = _wander(time, 1, decay=0.7, generator=generator)[0]

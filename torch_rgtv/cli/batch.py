@@ -21,6 +21,8 @@ def run_all(request: Request) -> int:
     signals.clean_up_first()
     with fatal_errors():
         worker, jobs = Worker(request), plan(request)
+        if request.same_blur:
+            worker.share_blur([job.source for job in jobs])
     team = Team()
     outcomes = _run(team.share(jobs), worker, request.as_json, show_bar=team.leads)
     total = team.total(outcomes)

@@ -57,6 +57,9 @@ def deblur(
         bool | None,
         Option(help="Whether the blur changes across the frame. By default, find out."),
     ] = None,
+    same_blur: Annotated[
+        bool, Option("--same-blur", help="Find one blur for all, as for one instrument's frames.")
+    ] = False,
     save_kernel: Annotated[
         bool, Option("--save-kernel", help="As .npy and .png, and a field as .npz.")
     ] = False,

@@ -18,11 +18,13 @@ from ..io.samples import to_tensor
 from ..plot import side_by_side
 from ..restore.deconvolution.tiling import Progress
 from ..restore.options import METHODS
+from ..restore.scoring.verdict import effort
 from ..restore.settings import PRESETS
 from ..result import Result
 from .listing import Identity, identity
 from .plan import FIELD_FILE, REPORT_FILE, Job, check_writable
 from .request import Request
+from .same_blur import sample_frames, stacked
 from .workers import choose_device
 
 Record = dict[str, Any]
@@ -48,25 +50,47 @@ class Worker:
             raise ValueError("--kernel-size and --region guide an estimate; drop them or --kernel")
         if request.kernel and request.varying is not None:
             raise ValueError("--varying and --no-varying guide an estimate; drop them or --kernel")
+        if request.kernel and request.same_blur:
+            raise ValueError("--same-blur asks for an estimate; drop it or --kernel")
         if request.varying and request.region:
             raise ValueError("--region gives one kernel, and --varying a field; drop one")
         self.request, self.device = request, choose_device(request.device)
         self.kernel = load_kernel(request.kernel) if request.kernel else None
+        self.by_channel = (
+            self.kernel is not None and self.kernel.ndim == 4 and self.kernel.shape[1] > 1
+        )
+        if self.by_channel and request.save_kernel:
+            raise ValueError("--save-kernel writes one kernel, and --kernel has several; drop it")
         self.region = _parse_region(request.region) if request.region else None
         if self.region and (request.kernel_size or 0) >= min(self.region[2:]):
             raise ValueError("--kernel-size must be smaller than both sides of --region")
         self._written: dict[Identity, Path] = {}
 
     @torch.no_grad()
+    def share_blur(self, sources: list[Path]) -> None:
+        """Estimate on some of these files, and from then on treat all as if told the result."""
+        photos, request = sample_frames(sources, self._load), self.request
+        (images, masks), first = stacked(photos), photos[0]
+        how = self._options(first) | {"mask": masks, "strength": 0, "same_blur": True}
+        found = self._deblur(images.to(self.device), first, how)
+        strength = request.strength * effort(found.verdict[0], float(found.confidence[0]))
+        self.request = replace(request, strength=strength, undo_srgb=bool(found.undo_srgb[0]))
+        self.kernel = found.field[:1] if found.field.shape[1:3].numel() > 1 else found.kernel[:1]
+
+    @torch.no_grad()
     def run(self, job: Job, progress: Progress) -> Record:
         started, wanted = time.perf_counter(), self._wanted(job)
         if all(path.name.endswith(FIELD_FILE) for path in wanted):
             return {"status": "skipped"}
-        photo = load_photo(job.source, max_megapixels=self.limit)
+        photo = self._load(job.source)
         # A grey picture gives the same result whether it was saved with one channel or three.
         grey = all(torch.equal(channel, photo.image[0]) for channel in photo.image[1:])
-        blurred = (photo.image[:1] if grey else photo.image).to(self.device)
-        result = self._restore(blurred, photo, progress)
+        blurred = (photo.image[:1] if grey and not self.by_channel else photo.image).to(self.device)
+        how = self._options(photo) | {"progress": progress}
+        if self.kernel is None:
+            result = self._deblur(blurred, photo, how)
+        else:
+            result = api.deconvolution(blurred, self.kernel, **how)
 
         varying = result.field.shape[:3].numel() > 1
         notes = [*photo.notes, *filter(None, [ADVICE.get(str(result.verdict))])]
@@ -105,21 +129,25 @@ class Worker:
         check_writable(wanted, self.request.force)
         return wanted
 
-    def _restore(self, blurred: Tensor, photo: Photo, progress: Progress) -> Result:
+    def _load(self, source: Path) -> Photo:
+        return load_photo(source, max_megapixels=self.limit)
+
+    def _options(self, photo: Photo) -> dict[str, Any]:
+        """Those that hold with a kernel and without."""
         request = self.request
-        shared: dict[str, Any] = {
+        return {
             "preset": request.preset,
             "mask": photo.mask,
             "noise": request.noise,
             "strength": request.strength,
             "undo_srgb": photo.undo_srgb if request.undo_srgb is None else request.undo_srgb,
-            "progress": progress,
         }
-        if self.kernel is not None:
-            return api.deconvolution(blurred, self.kernel, **shared)
-        shared |= {"region": self.region, "varying": request.varying}
-        shared["focal_length"] = photo.focal_length
-        return api.deblur(blurred, request.kernel_size, request.method, **shared)
+
+    def _deblur(self, blurred: Tensor, photo: Photo, how: dict[str, Any]) -> Result:
+        request = self.request
+        how = how | {"region": self.region, "varying": request.varying}
+        how["focal_length"] = photo.focal_length
+        return api.deblur(blurred, request.kernel_size, request.method, **how)
 
 
 def save_picture(picture: Image.Image, path: Path, overwrite: bool) -> None:

@@ -18,6 +18,7 @@ class Request:
     strength: float
     undo_srgb: bool | None
     varying: bool | None
+    same_blur: bool
     save_kernel: bool
     report: bool
     as_json: bool

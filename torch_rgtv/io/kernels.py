@@ -28,9 +28,10 @@ MARKED_ENCODINGS = {
 
 
 def load_kernel(path: str | PathLike[str]) -> Tensor:
-    """Read a `(1, 1, h, w)` kernel from a .npy file, a picture or a text matrix, by its content.
+    """Read the `(1, 1, h, w)` kernel at a path: a .npy file, a picture or a text matrix.
 
-    A .npz file gives a `(1, rows, columns, h, w)` field.
+    A `(C, h, w)` array gives a kernel for each channel, as `(1, C, h, w)`, and a .npz file a
+    `(1, rows, columns, h, w)` field.
     The taps are scaled to a sum of 1. Nothing is ever unpickled.
     """
     path = Path(path)
@@ -53,9 +54,11 @@ def load_kernel(path: str | PathLike[str]) -> Tensor:
             taps = _parse_array(content)
         else:
             taps = parse_matrix(content.decode(encoding or "utf-8-sig", errors="replace"))
-        if taps.ndim < 2 or taps.shape[:-2].numel() != 1:
-            raise ValueError(f"it has shape {tuple(taps.shape)}; expected one (h, w) matrix")
-        return checked_kernel(taps.reshape(taps.shape[-2:])).float()
+        if taps.ndim < 2 or taps.shape[:-3].numel() != 1:
+            raise ValueError(
+                f"it has shape {tuple(taps.shape)}; expected one (h, w) matrix, or (C, h, w)"
+            )
+        return checked_kernel(taps.reshape(-1, 1, *taps.shape[-2:])).transpose(0, 1).float()
     except (ValueError, EOFError) as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -64,6 +67,10 @@ def save_kernel(kernel: Tensor, path: str | PathLike[str], *, overwrite: bool = 
     """Write one kernel atomically: exactly as float32 `(h, w)` in .npy, or as a 16-bit picture.
 
     A field needs a .npz file.
+
+    Args:
+        path: its extension tells the format.
+        overwrite: replace a file that exists, which is otherwise an error.
     """
     path, normalised = Path(path), checked_blur(kernel.detach())
     if len(normalised) != 1:

@@ -38,6 +38,10 @@ XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))([1-8])""")
 def load_photo(path: str | PathLike[str], *, max_megapixels: float = MAX_MEGAPIXELS) -> Photo:
     """Read a picture or a camera raw file, and turn it upright. It is safe in threads.
 
+    Args:
+        path: its content tells the format, not its extension.
+        max_megapixels: a larger picture is refused from its header.
+
     Raises:
         OSError: the file cannot be opened.
         ValueError: it is empty, damaged, not a picture, several pages, or too large.

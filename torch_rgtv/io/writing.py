@@ -57,6 +57,10 @@ def save_photo(
 ) -> list[str]:
     """Write a photo or an image tensor atomically, in the format of the extension.
 
+    Args:
+        path: of the file.
+        overwrite: replace a file that exists, which is otherwise an error.
+
     Returns:
         A sentence for each thing that the format could not hold.
     """

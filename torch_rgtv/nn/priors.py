@@ -30,9 +30,14 @@ class RGTV(_Prior):
     """Reweighted graph total variation, which flattens small steps and sharpens large ones.
 
     `Σ_i Σ_j exp(-(x_j - x_i)² / σ²) |x_j - x_i|` (Eq. 7) on each channel of `(B, C, H, W)`.
-    "sum" counts each edge twice, as printed; "none" gives `(B,)` of those sums; "mean" divides by
-    the number of elements. With "none" it is a deepinv prior; the arguments that deepinv adds
-    are ignored.
+    With `reduction="none"` it is a deepinv prior; the arguments that deepinv adds are ignored.
+
+    Args:
+        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        reduction: "sum" counts each edge twice, as printed; "none" gives `(B,)` such sums; "mean"
+            divides by the number of elements.
+        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
+        learnable: whether sigma is a parameter.
 
     >>> RGTV(sigma=1.0, reduction="sum")(torch.tensor([[[[0.0, 1.0]]]]))  # 2 / e
     tensor(0.7358)
@@ -61,6 +66,8 @@ class GTV(_Prior):
 
     With no guide every weight is 1, which is anisotropic total variation. `x.detach()` as the
     guide freezes the graph of `x` itself.
+
+    `sigma`, `reduction`, `neighbours` and `learnable` are as for `RGTV`.
     """
 
     def forward(self, x: Tensor, guide: Tensor | None = None) -> Tensor:
@@ -68,7 +75,10 @@ class GTV(_Prior):
 
 
 class GraphLaplacianPrior(_Prior):
-    """`Σ_i Σ_j w_ij (x_j - x_i)²`, on the graph of a guide (Eq. 8) or else of `x` (Eq. 9)."""
+    """`Σ_i Σ_j w_ij (x_j - x_i)²`, on the graph of a guide (Eq. 8) or else of `x` (Eq. 9).
+
+    `sigma`, `reduction`, `neighbours` and `learnable` are as for `RGTV`.
+    """
 
     def forward(self, x: Tensor, guide: Tensor | None = None) -> Tensor:
         return functional.graph_laplacian_prior(
@@ -78,6 +88,12 @@ class GraphLaplacianPrior(_Prior):
 
 class L1Laplacian(WithConstants):
     """`L_Γ(guide) x` (Eq. 12, 13), matrix-free. The guide has 1 or `C` channels, or else is `x`.
+
+    Args:
+        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        eps: the least difference that a weight is divided by (Eq. 12).
+        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
+        learnable: whether the constants are parameters.
 
     >>> L1Laplacian(sigma=1.0)(torch.tensor([[[[0.0, 1.0]]]]))  # ∓ 1 / e
     tensor([[[[-0.3679,  0.3679]]]])

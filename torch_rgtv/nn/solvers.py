@@ -10,8 +10,8 @@ from .. import api
 from .._checks import (
     KernelSize,
     as_support,
-    check_batch,
     check_choice,
+    check_planes,
     check_positive,
     check_support,
     checked_image,
@@ -39,6 +39,15 @@ class RGTVFilter(WithConstants):
 
     As a plug-and-play denoiser it takes the noise level as a second argument. `mu` and `sigma`
     are then the values for a level of 0.025, and scale with it.
+
+    Args:
+        mu: the strength of the filter. `functional.rgtv_filter` has a default of 0.03.
+        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        eps: the least difference that a weight is divided by (Eq. 12).
+        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
+        reweightings: updates of the graph.
+        cg_steps: CG steps on each graph.
+        learnable: whether the constants are parameters.
     """
 
     mu, sigma, eps = constant("mu"), constant("sigma"), constant("eps")
@@ -64,10 +73,15 @@ class RGTVFilter(WithConstants):
 
     def solve(self, y: Tensor, noise: Scalar | None = None) -> Solution:
         """The image, with the residual and the steps of the last solve."""
-        check_batch(y, "y")
+        check_planes(y, "y")
         signal, mu, sigma = promote(y), self.mu, self.sigma
         if noise is not None:
             scale = torch.as_tensor(noise, dtype=signal.dtype, device=y.device) / 0.025
+            if scale.numel() != 1 and not scale.shape[0] == scale.numel() == y.shape[0]:
+                raise ValueError(
+                    f"noise has shape {tuple(scale.shape)}; expected one level, or one for each "
+                    f"of the {y.shape[0]} samples"
+                )
             scale = scale.reshape(-1, 1, 1, 1)
             mu, sigma = mu * scale, sigma * (1 + scale)
         counts = self.neighbours, self.reweightings, self.cg_steps
@@ -76,7 +90,17 @@ class RGTVFilter(WithConstants):
 
 
 class SkeletonSolver(WithConstants):
-    """The piecewise-smooth image behind a blurred one, for a given kernel (Algorithm 2)."""
+    """The piecewise-smooth image behind a blurred one, for a given kernel (Algorithm 2).
+
+    Args:
+        beta: the weight of the prior in Eq. 20.
+        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        eps: the least difference that a weight is divided by (Eq. 12).
+        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
+        reweightings: updates of the graph.
+        cg_steps: CG steps on each graph.
+        learnable: whether the constants are parameters.
+    """
 
     beta, sigma, eps = constant("beta"), constant("sigma"), constant("eps")
 
@@ -112,7 +136,12 @@ class SkeletonSolver(WithConstants):
 class KernelSolver(WithConstants):
     """The `(B, 1, h, w)` kernel that blurs a skeleton into a photo (Eq. 21).
 
-    It is fitted on the skeleton's strong edges, and `mu` is a share of their energy.
+    It is fitted on the skeleton's strong edges.
+
+    Args:
+        kernel_size: its support.
+        mu: the weight of its norm, as a share of the energy of those edges.
+        learnable: whether mu is a parameter.
     """
 
     mu = constant("mu")
@@ -155,6 +184,8 @@ class Deconvolve(Migrated, WithConstants):
 
     It takes the blur for linear in the values, unless `undo_srgb` says otherwise, and every pixel
     for blurred. With `learnable`, it learns `smoothing`, a factor on the weight of the prior.
+
+    `preset`, `noise` and `weight` are as for `deconvolve`.
     """
 
     smoothing = constant("smoothing")
@@ -186,6 +217,8 @@ class BlindDeblur(Migrated, nn.Module):
 
     The input's gradient takes the kernel for a constant. With `exact_gradient` it also runs
     through the search, which is too chaotic to train with.
+
+    `kernel_size`, `method` and `preset` are as for `deblur`.
     """
 
     def __init__(

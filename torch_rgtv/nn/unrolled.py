@@ -11,6 +11,7 @@ from torch.utils.checkpoint import checkpoint
 from .._checks import (
     KernelSize,
     as_support,
+    check_choice,
     check_layout,
     check_positive,
     check_support,
@@ -32,7 +33,7 @@ from ..restore.estimation.skeleton import restore_skeleton
 from ..restore.estimation.supports import flatten
 from ..restore.inversion import Inversion
 from ..restore.settings import Schedule, Settings
-from ..restore.weights import shipped_state
+from ..restore.weights import frozen, shipped_state
 from .constants import WithConstants
 from .guides import Edges, Features, Trust
 from .schedules import COARSE, COARSEST_KERNEL, DECONVOLUTION, FINE, POLISH
@@ -136,12 +137,31 @@ class UnrolledDeblur(Migrated, nn.Module):
 
     @staticmethod
     def pretrained(
-        kernel_size: KernelSize, *, checkpointing: bool = False, exact_gradient: bool = False
+        kernel_size: KernelSize,
+        *,
+        weights: str = "linear",
+        checkpointing: bool = False,
+        exact_gradient: bool = False,
     ) -> "UnrolledDeblur":
-        """A trained layer for values in [0, 1], from weights in the package. It can learn on."""
-        with torch.random.fork_rng([]):
-            layer = GuidedDeblur(kernel_size)
-        layer.load_state_dict(shipped_state(GuidedDeblur))
+        """A trained layer for values in [0, 1], from weights in the package. It can learn on.
+
+        Args:
+            kernel_size: the support of the estimated kernel.
+            weights: "camera" serves photos and linear data alike, in 1 or 3 channels, and leaves
+                alone what shows no blur. "linear" knows only Eq. 1.
+            checkpointing: as for the class.
+            exact_gradient: likewise.
+        """
+        from .camera import CameraDeblur  # which is a subclass of this
+
+        check_choice(weights, "weights", ("linear", "camera"))
+        layer: UnrolledDeblur
+        if weights == "camera":
+            layer = CameraDeblur(kernel_size)
+        else:
+            with torch.random.fork_rng([]):
+                layer = GuidedDeblur(kernel_size)
+            layer.load_state_dict(shipped_state(GuidedDeblur))
         layer.checkpointing, layer.exact_gradient = checkpointing, exact_gradient
         return layer
 
@@ -181,7 +201,7 @@ class UnrolledDeblur(Migrated, nn.Module):
     def _finish(self, scene: Observation, blur: Blur, x: Tensor, given: bool) -> Tensor:
         return scene.canvas.crop(x)
 
-    def _run(self, stage: nn.Module, *inputs: object) -> Tensor:
+    def _run(self, stage: Callable[..., Tensor], *inputs: object) -> Tensor:
         if self.checkpointing and torch.is_grad_enabled():
             return checkpoint(stage, *inputs, use_reentrant=False)
         return stage(*inputs)
@@ -205,9 +225,9 @@ class GuidedDeblur(UnrolledDeblur):
         thorough = replace(DECONVOLUTION, cg_steps=6)  # they are few
         self.image_stages = nn.ModuleList(ImageStage(thorough) for _ in self.image_stages)
         # The stages hand back too rough a gradient for the initialiser, which it would spoil.
-        self.guesser, self.edges = _frozen(Initialiser()), Edges()
+        self.guesser, self.edges = frozen(Initialiser()), Edges()
         self.trust, self.refiner = Trust(), Refiner()
-        self.finisher = _frozen(Refiner())  # a blind call would leave it with no gradient
+        self.finisher = frozen(Refiner())  # a blind call would leave it with no gradient
 
     def _guidance(self, photo: Observation) -> tuple[Tensor, Edges | None]:
         zoom, first = min(SIDE / max(self.kernel_size), 1), cast(KernelStage, self.kernel_stages[0])
@@ -225,15 +245,6 @@ class GuidedDeblur(UnrolledDeblur):
         trust = self.trust(draft)
         correction = self._run(self.refiner, draft._replace(context=trust - 1))
         return photo.lerp(canvas.crop(x).clamp(*limits) + correction, (2 * trust).clamp_max(1))
-
-
-def _frozen(network: nn.Module) -> nn.Module:
-    """With its weights as buffers, so that all of a layer's parameters can learn."""
-    for module in network.modules():
-        for name, parameter in list(module.named_parameters(recurse=False)):
-            delattr(module, name)
-            module.register_buffer(name, parameter.detach())
-    return network
 
 
 def _kernel_stages(

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.fft import irfft2, rfft2
 
 from ..blur.fft import fast_size, gradient, power, size_of
-from ..blur.kernels import lags
+from ..blur.kernels import lags, total
 from ..blur.sensor import Observation
 
 EVENNESS = 0.7  # at 1, tiles of any contrast count alike. At 0, each counts by its energy
@@ -15,10 +15,10 @@ CLIPPING = 1e-3  # the share of clipped pixels that halves the weight of a tile
 
 
 class Periodogram(NamedTuple):
-    """Welch's, of the gradients of the light in one grey photo."""
+    """Welch's, of the gradients of the light in grey photos."""
 
     power: Tensor
-    """`(side, side // 2 + 1)`, at no particular level."""
+    """`(B, 1, side, side // 2 + 1)`, at no particular level."""
     taper: Tensor
     """The autocorrelation of the window."""
 
@@ -33,19 +33,20 @@ class Periodogram(NamedTuple):
         window, grid = down[:, None] * across, (fast_size(side),) * 2
 
         def tiles(*planes: Tensor) -> Tensor:
-            x = torch.cat(planes, 1)[0].unfold(1, h, h + 1 >> 1).unfold(2, w, w + 1 >> 1)
-            return x.flatten(1, 2) * window
+            x = torch.cat(planes, 1).unfold(2, h, h + 1 >> 1).unfold(3, w, w + 1 >> 1)
+            return x.flatten(2, 3) * window
 
         slopes = tiles(*gradient(photo.light))
         contrast, energy = (
-            x.square().mean((0, 2, 3)) + 1e-12 for x in (tiles(*gradient(photo.values)), slopes)
+            x.square().mean((1, 3, 4), keepdim=True) + 1e-12
+            for x in (tiles(*gradient(photo.values)), slopes)
         )
         weight = contrast ** (1 - EVENNESS) / energy
         if photo.clipped is not None:
-            weight = weight / (1 + tiles(photo.clipped)[0].sum((1, 2)) / window.sum() / CLIPPING)
-        mean = (power(rfft2(slopes, grid)).sum(0) * weight[:, None, None]).sum(0)
+            weight = weight / (1 + total(tiles(photo.clipped)) / window.sum() / CLIPPING)
+        mean = (power(rfft2(slopes, grid)).sum(1, True) * weight).sum(2)
         taper = irfft2(power(rfft2(window, grid)), grid) / window.square().sum()
-        return cls(mean / (mean.mean() + 1e-20) + 1e-8, taper)
+        return cls(mean / (mean.mean((2, 3), keepdim=True) + 1e-20) + 1e-8, taper)
 
     def expected(self, transfer: Tensor) -> Tensor:
         """The power of kernels on this grid, as the window spreads it."""

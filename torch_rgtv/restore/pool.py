@@ -8,7 +8,7 @@ from ..blur.kernels import extent, recentre, reframe
 from .estimation.scales import Scales
 from .options import Options
 from .pyramid import Candidate
-from .scoring.preview import LARGEST_MAPPED, preview_zoom
+from .scoring.preview import preview_zoom
 from .scoring.score_map import ScoreMap, score_map
 from .scoring.scores import Score, score_window
 
@@ -27,28 +27,22 @@ class Pool:
     score: Score | None = None
     """That of the best, from its last contest."""
     offered: list[Candidate] = field(default_factory=list)
-    starts: dict[Candidate, Score] = field(default_factory=dict)
-    """The rough kernels that are still to refine."""
-    _rough: set[Candidate] = field(default_factory=set)
     _windows: dict[tuple[Candidate, float], Score] = field(default_factory=dict)
     _maps: dict[tuple[Candidate, float], ScoreMap] = field(default_factory=dict)
 
-    def offer(self, name: str, candidates: Sequence[Candidate], rough: bool = False) -> None:
+    def offer(self, name: str, candidates: Sequence[Candidate]) -> None:
         if not candidates:
             self.scales.trace.record(name)
             return
         new = [trimmed(candidate, self.options.support) for candidate in dict.fromkeys(candidates)]
-        holds = self.score and (rough or self.best not in self._rough)  # a start is no result
-        rivals = [self.best, *new] if holds else new
-        self._rough.update(new if rough else ())
+        rivals = [self.best, *new] if self.score else new
         whole = any(each.field for each in rivals)
-        zoom = preview_zoom(rivals, LARGEST_MAPPED) if whole else preview_zoom(rivals)
+        zoom = preview_zoom(rivals)
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
         merits = {each: self.merit(each, score) for each, score in scores.items()}
         insisted = bool(self.options.varying)
         self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
         self.score, self.offered = scores[self.best], self.offered + new
-        self.starts |= {each: scores[each] for each in new if rough}
         won = any(self.best is each for each in new)
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
 
@@ -59,7 +53,7 @@ class Pool:
         return score.gain - score.residual - self.scales.pyramid.provenance.bias(candidate.response)
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
-        key = candidate, zoom or preview_zoom([candidate], LARGEST_MAPPED)
+        key = candidate, zoom or preview_zoom([candidate])
         if key not in self._maps:
             self._maps[key] = score_map(self.scales.pyramid, candidate.at(key[1]))
         return self._maps[key]

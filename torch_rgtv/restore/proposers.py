@@ -6,8 +6,7 @@ in `PROPOSERS`.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from ..blur.fft import size_of
@@ -22,12 +21,15 @@ from .pool import Pool
 from .pyramid import Candidate
 from .rotation_field import propose_rotation
 from .scoring.preview import preview_zoom
+from .settings import FAINT
+from .variation import decorrelation
 from .windows import FEW_CLIPPED
 
 Batches = Iterator[list[Candidate]]
 AT_ONCE = 3  # schedules that run as one batch
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
 STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pixels
+VARYING = 0.37  # a decorrelation that one kernel seldom shows
 EXPLAINED = 0.9
 NARROWER = 0.7
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
@@ -37,8 +39,6 @@ class Proposer(NamedTuple):
     name: str
     propose: Callable[[Pool], Batches]
     wanted: Callable[[Pool], bool]
-    rough: bool = False
-    """Whether its candidates are starts, which the fine scales must refine."""
 
 
 def always(pool: Pool) -> bool:
@@ -69,15 +69,15 @@ def may_be_smear(pool: Pool) -> bool:
 
 
 def may_have_tails(pool: Pool) -> bool:
-    """Linear data shows a short kernel well enough that thresholds cut off only noise."""
-    return not pool.best.response.linear or is_long(pool.best) or untrusted(pool)
+    """Thresholds cut them off a long kernel. The estimator has none."""
+    return pool.best.response.linear and is_long(pool.best)
 
 
 def may_vary(pool: Pool) -> bool:
-    """Whether one kernel leaves a part of the frame unrestored."""
     if pool.options.varying is not None or min(pool.scales.pyramid.size) < LEAST_FRAME:
         return bool(pool.options.varying)
-    return not pool.map(pool.best).even
+    photo = pool.scales.pyramid.at(pool.best.response, preview_zoom([pool.best]))
+    return decorrelation(photo) > VARYING
 
 
 def must_vary(pool: Pool) -> bool:
@@ -85,32 +85,20 @@ def must_vary(pool: Pool) -> bool:
 
 
 def initialise(pool: Pool) -> Batches:
-    return ([start] for start in from_initialiser(pool.scales, pool.best.response))
+    return _refine(pool, from_initialiser(pool.scales, pool.best.response))
 
 
 def trace_streaks(pool: Pool) -> Batches:
-    yield from_streaks(pool.scales, pool.best.response, _start_zoom(pool))
+    return _refine(pool, from_streaks(pool.scales, pool.best.response))
 
 
 def grow_from_delta(pool: Pool) -> Batches:
     """Under Eq. 1, which is quick, and on the coarse scales serves behind a curve too."""
     schedules = pool.scales.settings.starts
     for first in range(0, len(schedules), AT_ONCE):
-        grown = pool.scales.coarse(schedules[first : first + AT_ONCE], LINEAR, _start_zoom(pool))
-        yield [start._replace(response=pool.best.response) for start in grown]
-
-
-def refine_starts(pool: Pool) -> Batches:
-    """The best start, and then those that promise a gain and are unlike the ones refined."""
-    while starts := pool.starts:
-        start = max(starts, key=lambda each: pool.merit(each, starts[each]))
-        new = (c for c in starts if is_new(c, start, pool.scales.settings.consensus))
-        pool.starts = {each: starts[each] for each in new if starts[each].gain > 0}
-        yield [pool.scales.fine(start)]
-
-
-def refine_best_start(pool: Pool) -> Batches:
-    return islice(refine_starts(pool), 1)
+        grown = pool.scales.coarse(schedules[first : first + AT_ONCE], LINEAR)
+        starts = [start._replace(response=pool.best.response) for start in grown]
+        yield from _refine(pool, sorted(starts, key=lambda s: -pool.window(s, s.zoom).gain))
 
 
 def swap_response(pool: Pool) -> Batches:
@@ -123,9 +111,7 @@ def search_other_response(pool: Pool) -> Batches:
     scales, provenance = pool.scales, pool.scales.pyramid.provenance
     settled = provenance.lead == math.inf or (provenance.lead and not provenance.likelier.linear)
     for other in (r for r in scales.pyramid.responses if r != provenance.likelier and not settled):
-        starts = list(from_initialiser(scales, other))
-        starts += [] if other.linear else from_streaks(scales, other, starts[0].zoom)
-        yield [scales.fine(max(starts, key=lambda start: pool.window(start, start.zoom).gain))]
+        yield [scales.fine(next(from_initialiser(scales, other)))]
 
 
 def fit_lens_spot(pool: Pool) -> Batches:
@@ -140,8 +126,8 @@ def fit_straight_smear(pool: Pool) -> Batches:
     yield _if_in_spectrum(pool, Candidate(fit_smear(fits, max(scales.bound)), response), zoom)
 
 
-def polish(pool: Pool) -> Batches:
-    yield [pool.scales.polished(pool.best)]
+def fit_tails(pool: Pool) -> Batches:
+    yield [pool.scales.improve(pool.best, 1.0, FAINT, pool.scales.settings.window)]
 
 
 def fit_gaussian(pool: Pool) -> Batches:
@@ -154,12 +140,14 @@ def fit_gaussian(pool: Pool) -> Batches:
 def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate]:
     """A fit that explains the spectrum no better than no blur does has found nothing."""
     fit = pool.scales.pyramid.spectrum(found.response, zoom)
-    return [found] if fit.cost(found.at(zoom).kernel) < EXPLAINED * fit.unblurred[1] else []
+    return [found] if fit.cost(found.at(zoom).kernel) < EXPLAINED * fit.cost() else []
 
 
-def _start_zoom(pool: Pool) -> float:
-    """Starts compete at the scale of the first."""
-    return pool.offered[0].zoom if pool.offered else pool.scales.last_coarse_zoom
+def _refine(pool: Pool, starts: Iterable[Candidate]) -> Batches:
+    """Each start that is unlike all that was offered."""
+    for start in starts:
+        if all(is_new(start, other, pool.scales.settings.consensus) for other in pool.offered):
+            yield [pool.scales.fine(start)]
 
 
 FIELDS = (
@@ -168,14 +156,12 @@ FIELDS = (
 )
 PROPOSERS = {
     "motion": (
-        Proposer("initialiser", initialise, always, rough=True),
-        Proposer("light streaks", trace_streaks, may_have_streaks, rough=True),
-        Proposer("RGTV starts", grow_from_delta, always, rough=True),
-        Proposer("fine scales", refine_best_start, always),
-        Proposer("runner-up", refine_starts, in_doubt),
+        Proposer("initialiser", initialise, in_doubt),
+        Proposer("light streaks", trace_streaks, may_have_streaks),
+        Proposer("RGTV starts", grow_from_delta, in_doubt),
         Proposer("other response", swap_response, always),
         Proposer("other starts", search_other_response, in_doubt),
-        Proposer("polish", polish, may_have_tails),
+        Proposer("faint tails", fit_tails, may_have_tails),
         Proposer("lens spot", fit_lens_spot, may_be_spot),
         Proposer("smear", fit_straight_smear, may_be_smear),
         *FIELDS,

@@ -15,6 +15,7 @@ STREAK = 0.8  # under which the guessed kernels are too round to be those of a s
 # dB behind the single kernel on the coarse scale, from which a trajectory is not refined, and from
 # which no other is tried.
 ROUGHNESS, HOPELESS = 0.7, 2.5
+FINEST = 0.7  # the zoom past which a trajectory gains next to nothing
 
 
 @torch.no_grad()
@@ -49,5 +50,4 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     if merit < least - ROUGHNESS:
         yield []
     else:
-        path = rotation.improved(rotation.refined(path, response), response)
-        yield [rotation.candidate(path, response)]
+        yield [rotation.candidate(rotation.refined(path, response, FINEST), response)]

@@ -13,10 +13,10 @@ PLAINLY_SHARP = 0.2  # the chance of a blur under which the search ends
 def search(scales: Scales, options: Options) -> Pool:
     unblurred = Candidate(delta((1, 1), scales.pyramid.photo), scales.pyramid.provenance.likelier)
     pool = Pool(scales, options, best=unblurred)
-    for name, propose, wanted, rough in PROPOSERS[options.method]:
+    for name, propose, wanted in PROPOSERS[options.method]:
         batches = propose(pool) if name not in scales.settings.skipped else iter(())
         while wanted(pool) and not is_sharp(pool) and (batch := next(batches, None)) is not None:
-            pool.offer(name, batch, rough)
+            pool.offer(name, batch)
     return pool
 
 

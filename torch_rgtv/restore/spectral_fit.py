@@ -6,7 +6,6 @@ and the noise's spectra are smooth, with a few coefficients each.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -16,7 +15,9 @@ from ..blur.sensor import Observation
 from .periodogram import Periodogram
 
 TILE = 96
-LOWEST, HIGHEST = 0.02, 0.35  # cycles a pixel. The window spoils what is under, and JPEG the rest
+# From 0.02 to 0.35 cycles a pixel, as places in the order of the frequencies. The window spoils
+# what is under, and JPEG the rest.
+BAND = slice(6, 1806)
 EVIDENCE = 2200  # some 200 independent frequencies, over the variance 0.3² of the model's error
 SETTLING, STEPS, DIFFERENCE = 3, 6, 0.01  # steps before the shape moves, and with it
 LEVELS = 512  # in each unit of a shape. In steps, it is a constant to the gradient
@@ -29,7 +30,7 @@ SMOOTH: tuple[Prior, ...] = tuple((*prior, -50, 50) for prior in SCENE + NOISE)
 
 @dataclass(frozen=True)
 class SpectralFit:
-    """The problem for one grey photo. A cost is twice the negative log of a posterior."""
+    """The problem for grey photos. A cost is twice the negative log of a posterior."""
 
     spectrum: Periodogram
     band: Tensor
@@ -47,34 +48,33 @@ class SpectralFit:
         cycles = torch.fft.fftfreq(TILE, dtype=photo.values.dtype, device=photo.values.device)
         rows, columns = cycles[:, None], cycles[: TILE // 2 + 1].abs()
         radius, angle = rows.hypot(columns).flatten(), rows.atan2(columns).flatten()
-        (band,) = ((radius > LOWEST) & (radius < HIGHEST)).nonzero(as_tuple=True)
+        band = radius.argsort()[BAND]
         radius, angle = radius[band], angle[band]
-        seen = spectrum.power.flatten()[band].log()
+        seen = spectrum.power.flatten(1)[:, band].log()
         weight = 1 / radius / (1 / radius).sum()  # each ring counts alike
         radial = [torch.ones_like(radius), (radius / 0.1).log(), (radius / 0.3).square()]
         angular = [wave(n * angle) for n in (2, 4) for wave in (torch.cos, torch.sin)]
         scene, noise = torch.stack(radial + angular, 1), torch.stack(radial, 1)
-        floor = seen @ (radius / 0.02).softmax(0)  # the level of the highest frequencies
+        floor = seen @ (radius[:, None] / 0.02).softmax(0)  # the level of the highest frequencies
         return cls(spectrum, band, seen - floor, (EVIDENCE * weight).sqrt(), scene, noise)
 
     @torch.no_grad()
-    def cost(self, kernel: Tensor) -> Tensor:
-        """That of one kernel, as `(1,)`."""
-        return self._settle(self._passed(kernel))[2]
+    def cost(self, kernel: Tensor | None = None) -> Tensor:
+        """That of each photo's kernel, or of no blur, as `(B,)`."""
+        passed = torch.zeros_like(self.seen) if kernel is None else self._passed(kernel)
+        return self._settle(passed)[2]
 
-    @cached_property
-    def unblurred(self) -> tuple[Tensor, Tensor]:
-        """With no kernel: the ripples that are left as a cepstrum, and the cost."""
-        _, residual, cost = self._settle(torch.zeros_like(self.seen)[None])
-        ripples = torch.zeros_like(self.spectrum.power)
-        ripples.view(-1)[self.band] = residual[0]
-        return impulse_response(ripples, (TILE, TILE), (TILE - 1, TILE - 1)), cost
+    def cepstrum(self) -> Tensor:
+        """Of the ripples that the smooth spectra leave."""
+        residual, power = self._settle(torch.zeros_like(self.seen))[1], self.spectrum.power
+        ripples = torch.zeros_like(power.flatten(1)).index_copy(1, self.band, residual)
+        return impulse_response(ripples.view_as(power), (TILE, TILE), (TILE - 1, TILE - 1))
 
     @torch.no_grad()
     def best_shape(
         self, draw: Callable[[Tensor], Tensor], shapes: Tensor, priors: Sequence[Prior]
     ) -> Tensor:
-        """Descend from each row of `shapes`, which `draw` maps to kernels. Poor ones drop out."""
+        """For one photo, descend from each row of `shapes`, which `draw` maps to kernels."""
         count = len(priors)
         nudges = DIFFERENCE * shapes.new_ones(count + 1).diag()[:, 1:]
         x = torch.cat([shapes, self._settle(self._passed(draw(shapes)))[0]], 1)
@@ -93,8 +93,8 @@ class SpectralFit:
 
     def _settle(self, passed: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Fit the smooth spectra alone."""
-        x = passed.new_tensor(SMOOTH)[:, 0].repeat(len(passed), 1)
-        x[:, 0] = self.seen.max()
+        level = self.seen.amax(1, True).expand_as(passed[:, :1])
+        x = torch.cat([level, passed.new_tensor(SMOOTH)[1:, 0] * torch.ones_like(level)], 1)
         for _ in range(SETTLING + 1):
             x, residual, cost = self._step(x, passed, passed[..., None][..., :0], SMOOTH)
         return x, residual, cost

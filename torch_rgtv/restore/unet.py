@@ -1,6 +1,5 @@
 """The small image-to-image network that the trained steps are built from."""
 
-import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
@@ -11,6 +10,11 @@ def squash(x: Tensor) -> Tensor:
     """`asinh`, which tames the long tails of a network's input. Torch's own is not vectorised."""
     size = x.abs()
     return (size + (size.square() + 1).sqrt()).log().copysign(x)
+
+
+def channels_last(x: Tensor) -> Tensor:
+    """In the layout that convolves fastest. `torch.vmap` refuses the usual way to ask for it."""
+    return x.movedim(1, -1).contiguous().movedim(-1, 1)
 
 
 class UNet(nn.Module):
@@ -42,7 +46,7 @@ class UNet(nn.Module):
     def _embed(self, planes: Tensor) -> Tensor:
         height, width = size_of(planes)
         x = F.pad(planes.to(self.head.weight.dtype), (0, -width % 4, 0, -height % 4))
-        return self.head(x.contiguous(memory_format=torch.channels_last))
+        return self.head(channels_last(x))
 
     def _mix(self, features: Tensor) -> Tensor:
         x = self.encode(features)

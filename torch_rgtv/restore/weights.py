@@ -34,10 +34,24 @@ def shipped_state(kind: type[nn.Module]) -> dict[str, Tensor]:
         return read_weights(file)
 
 
+def trained(kind: type[Network]) -> Network:
+    """A new copy of the trained network of a class, on the default device and of its dtype."""
+    with torch.device("meta"):  # so that no random number is drawn
+        network = kind()
+    network.load_state_dict(shipped_state(kind), assign=True)
+    return network.to(torch.empty(0))
+
+
+def frozen(network: Network) -> Network:
+    """With its weights as buffers, so that all of a layer's parameters can learn."""
+    for module in network.modules():
+        for name, parameter in list(module.named_parameters(recurse=False)):
+            delattr(module, name)
+            module.register_buffer(name, parameter.detach())
+    return network
+
+
 @functools.cache
 def _load(kind: type[nn.Module], device: torch.device, dtype: torch.dtype) -> nn.Module:
-    with torch.inference_mode(False):
-        with torch.device("meta"):  # so that no random number is drawn
-            network = kind()
-        network.load_state_dict(shipped_state(kind), assign=True)
-        return network.to(device, dtype).requires_grad_(False)
+    with torch.inference_mode(False), torch.device(device):
+        return trained(kind).to(dtype).requires_grad_(False)

@@ -14,7 +14,7 @@ from ..examples import Example
 from ..photos import HELD_OUT, turn
 from ..recipe import Figures, Recipe
 
-CROP = 10  # cells
+CROP = 12  # cells
 HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
 QUIET = 3e-6  # the squared error that 8 bits leave
 

@@ -2,16 +2,17 @@
 
 from pathlib import Path
 
+import torch
 from torch import Tensor
 
 from torch_rgtv import UnrolledDeblur
 from torch_rgtv.blur.chance import chance
 
-from ..errors import misjudge, psnr
+from ..errors import aligned, misjudge, psnr
 from ..examples import Example, Examples, collate
 from ..photos import Photos
 from ..recipe import Figures, Model, Recipe
-from ..shots import linear_patch
+from ..shots import camera_patch, linear_patch
 
 
 class OwnRecipe(Recipe[Model]):
@@ -50,6 +51,26 @@ class UnrolledRecipe(OwnRecipe[UnrolledDeblur]):
             batch["blurred"], None if self.args.model == "blind" else batch["kernel"]
         )
         return psnr(batch["blurred"], batch["sharp"]), psnr(restored, batch["sharp"])
+
+
+class CameraRecipe(UnrolledRecipe):
+    """The shipped camera layer, further, on simulated photos of one's own scenes."""
+
+    def build(self) -> UnrolledDeblur:
+        return UnrolledDeblur.pretrained(self.args.kernel_size, weights="camera")
+
+    def prepare(self) -> None:
+        how = {"side": self.args.patch, "support": self.args.kernel_size}
+        self.training = self.examples(camera_patch, None, False, **how)
+        self.held_out = self.examples(camera_patch, None, True, **how)
+
+    def _psnrs(self, examples: Examples, seeds: range) -> tuple[Tensor, Tensor]:
+        """A found kernel may be off centre, so the truth is moved to match."""
+        blurred, sharp = collate(map(examples.__getitem__, seeds), self.args.device).values()
+        restored = self.model(blurred)
+        pairs = zip(sharp.split(1), restored.detach().split(1), strict=True)
+        moved = torch.cat([aligned(*pair, reach=3) for pair in pairs])
+        return psnr(blurred, sharp), psnr(restored, moved)
 
 
 def _maybe_misjudge(example: Example) -> Example:

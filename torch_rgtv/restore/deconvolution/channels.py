@@ -35,7 +35,7 @@ def are_colours(photo: Tensor, response: Response) -> bool:
 
 def first_estimate(seen: Observation, blur: Blur, found: Candidate, settings: Settings) -> Tensor:
     """A short solve, which finds the colours, the margin and the light of what was clipped."""
-    weight = prior_weight(seen.noise, settings) * (1 if seen.response.linear else CAMERA_WEIGHT)
+    weight = prior_weight(seen.noise, settings) * CAMERA_WEIGHT**seen.response.curvature
     return deconvolved(seen, blur, found, weight, math.ceil(START_ROUNDS * settings.iterations))
 
 

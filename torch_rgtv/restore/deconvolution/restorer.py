@@ -109,6 +109,6 @@ def _shared_planes(seen: Observation, blur: Blur, x: Tensor, colours: Tensor) ->
         ((glare + 0.1) / (x.clamp_min(0) + 0.1)).log(),
         torch.zeros_like(x) if seen.clipped is None else 2 * blur.adjoint(seen.clipped),
         3 * (shown.amax(1, keepdim=True) - shown.amin(1, keepdim=True)),
-        torch.full_like(x, response.linear),
+        torch.ones_like(x) - response.curvature,
     )
     return seen.canvas.crop(torch.cat(planes, 1))

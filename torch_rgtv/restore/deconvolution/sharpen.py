@@ -51,14 +51,16 @@ def _sharpen_jointly(
     return tiled(restore, photo, options.tile, support, progress)
 
 
-def solve_learned(seen: Observation, found: Candidate, options: Options) -> Tensor:
+def solve_learned(
+    seen: Observation, found: Candidate, options: Options, restorer: Restorer | None = None
+) -> Tensor:
     """More smoothing is asked of the network by telling it of more noise."""
     blur, settings = found.on(seen.canvas), options.settings
     settings = replace(settings, smoothing=settings.smoothing / options.strength)
     start = first_estimate(seen, blur, found, settings)
     noise = seen.noise * (settings.smoothing / Settings().smoothing) ** 0.5
     seen = replace(seen, noise=noise.clamp(QUANTISATION / 2, MOST_LEARNED_NOISE))
-    return shipped(Restorer, start)(seen, blur, start)
+    return (restorer or shipped(Restorer, start))(seen, blur, start)
 
 
 def _solve_classical(seen: Observation, found: Candidate, options: Options) -> Tensor:

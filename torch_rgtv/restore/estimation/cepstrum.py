@@ -1,8 +1,8 @@
-"""Scorer a kernel with no sharp image to compare against.
+"""Judge a kernel with no sharp image to compare against.
 
 A blur stamps the notches of its spectrum on the photo's. Logarithms turn that product into a sum,
 and a scene's own spectrum is smooth, so away from the origin the cepstrum of a blurred photo is
-that of its kernel. The kernel fit never looks at this, so it is a second prediction.
+that of its kernel. The kernel fit never looks at this, so it is a second opinion.
 """
 
 import torch
@@ -23,7 +23,7 @@ from ...blur.kernels import lags, total
 
 
 def agreement(image: Tensor, kernels: Tensor) -> Tensor:
-    """The correlation between the cepstra of one grey image and of each kernel, as `(B,)`."""
+    """The correlation between the cepstra of each grey image and its kernel, as `(B,)`."""
     (height, width), support = size_of(image), max(size_of(kernels))
     side = min(max(2 * support + 1, 41), height, width)
     lifter = (torch.hypot(lags(side, image)[:, None], lags(side, image)) / 8).clamp_max(1)
@@ -35,7 +35,8 @@ def agreement(image: Tensor, kernels: Tensor) -> Tensor:
     rows, columns = (torch.cos(torch.pi * lags(n, image) / (n + 1)) for n in (height, width))
     size = fast_size(height), fast_size(width)
     spectrum = power(rfft2(torch.cat(gradient(image), 1) * rows[:, None] * columns, size))
-    seen = cepstrum(spectrum.sum(1, keepdim=True) / (2 * spectrum.mean() + 1e-20) + 1e-4, size)
+    spectrum = spectrum.sum(1, keepdim=True)
+    seen = cepstrum(spectrum / (spectrum.mean((2, 3), keepdim=True) + 1e-20) + 1e-4, size)
 
     size = (fast_size(2 * max(side, support)),) * 2
     floor = 1e-3 * (laplacian_spectrum(image, size) + 0.05)

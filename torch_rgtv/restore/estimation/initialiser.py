@@ -11,6 +11,7 @@ from .taps import clean
 
 SIDE = 11  # of the guess. The photo is shrunk until the support fits it
 LAGS = (2 * SIDE + 1,) * 2
+LEAST_SIDE = 48  # of a photo, under which it sees blurs that are not there
 EDGE_MAPS = 3
 UNBLURRED = 1.0  # the spread of a guess under which it shows no blur
 WELL_SEEN = 1.6  # the spread of a guess from which the blur would outgrow it at a finer scale

@@ -47,7 +47,7 @@ def fit_smear(fits: dict[float, SpectralFit], side: int) -> Tensor:
 
 
 def _dips(fit: SpectralFit, reach: float) -> Tensor:
-    cepstrum = fit.unblurred[0][None, None]
+    cepstrum = fit.cepstrum()
     ends = torch.cartesian_prod(*(lags(cepstrum.shape[-1], cepstrum),) * 2)
     allowed = (ends[:, 0] >= 0) & (ends.abs().amax(1) <= reach) & (ends.norm(dim=1) > 2)
     cepstrum = cepstrum - binomial(binomial(cepstrum))  # what is smooth is the scene's

@@ -10,19 +10,18 @@ from ...blur.kernels import centroid, delta, likeness, resample
 from ...blur.response import Response
 from ...blur.sensor import Observation
 from ..pyramid import Candidate, Pyramid
-from ..settings import FAINT, Schedule, Settings
+from ..settings import THINNING, Schedule, Settings
 from ..trace import Trace
 from ..weights import shipped
 from .alternation import alternate
-from .polisher import Polisher
+from .estimator import ITERATIONS, Estimator
 from .supports import scaled_support, upsample, zooms
 from .taps import clean
 
 LEAST_WINDOW = 7  # in kernel supports
 WIDER = 1.7  # the window of a linear polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
-CURVED_ROUNDS = 2, 3  # of a fine scale and of the last. More only let the kernel drift
-POLISHER_ROUNDS, POLISHER_WINDOW = 3, 384
+ROOM = 4  # pixels past the bound, without which the estimator wears away the ends of a kernel
 LONG_KERNEL = 48  # a support past which one pass may leave a part of the kernel unfound
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
 
@@ -55,31 +54,32 @@ class Scales:
         """Whether a candidate leaves room for a better one, and work is left to seek it."""
         return confidence < self.settings.trust and self.trace.work < self.settings.budget
 
-    def coarse(
-        self, starts: Sequence[Schedule], response: Response, until: float | None = None
-    ) -> list[Candidate]:
+    def coarse(self, starts: Sequence[Schedule], response: Response) -> list[Candidate]:
         """Grow a kernel from a delta by each schedule. Those that merged share one."""
         deltas = delta((1, 1), self.pyramid.photo).expand(len(starts), -1, -1, -1)
-        start = Candidate(deltas, response, min(self.zooms[0], until or 1))
-        found = self.grown(start, starts, until)
-        if len(found.kernel) == 1:
-            return [found] * len(starts)
+        found = Candidate(deltas, response, self.zooms[0])
+        for zoom in self.zooms:
+            if zoom == self.last_coarse_zoom and self._unanimous(found):
+                found, starts = found._replace(kernel=found.kernel[-1:]), starts[-1:]
+            found = self.improve(
+                found, zoom, _as_batch(starts, deltas), self.settings.search_window
+            )
+            self.trace.watch(zoom, found.kernel[:1])
+            if self._ends_coarse(found):
+                break
         return [found._replace(kernel=kernel) for kernel in found.kernel.split(1)]
 
-    def grown(self, found: Candidate, starts: Sequence[Schedule], until: float | None) -> Candidate:
-        """Alternate on the coarse scales from its own, up to a given zoom or a fitting one."""
-        scales = self.zooms if until is None else [z for z in self.zooms if z < until] + [until]
-        for zoom in [z for z in scales if z >= found.zoom]:
-            if zoom == (until or self.last_coarse_zoom) and self._unanimous(found):
-                found, starts = found._replace(kernel=found.kernel[-1:]), starts[-1:]
-            schedule = _as_batch(starts, found.kernel)
-            found = self.improve(found, zoom, schedule, self.settings.search_window)
-            if until is None:
-                self.trace.watch(zoom, found.kernel[:1])
-                large = max(size_of(found.kernel)) > LARGEST_COARSE_KERNEL
-                if large or zoom >= self.last_coarse_zoom:
-                    break
-        return found
+    def grown(self, guess: Candidate) -> Candidate:
+        """Carry a guess through the coarse scales, from its own."""
+        for zoom in [z for z in self.zooms if z >= guess.zoom]:
+            guess = self._advance(guess, zoom, THINNING, self.settings.search_window)
+            if self._ends_coarse(guess):
+                break
+        return guess
+
+    def _ends_coarse(self, found: Candidate) -> bool:
+        large = max(size_of(found.kernel)) > LARGEST_COARSE_KERNEL
+        return large or found.zoom >= self.last_coarse_zoom
 
     def _unanimous(self, found: Candidate) -> bool:
         """Three starts that still agree on the last coarse scale but one seldom part after it."""
@@ -89,14 +89,18 @@ class Scales:
         return bool(likeness(kernels, kernels.roll(1, 0)).min() > consensus)
 
     def fine(self, found: Candidate) -> Candidate:
-        """Carry a candidate to full size, and polish it."""
-        fine, polish, side = self.settings.climb, self.settings.polish, self.settings.window
-        if not found.response.linear:
-            fine, polish = map(self._curved, (fine, polish), CURVED_ROUNDS)
+        """Carry a start to full size."""
+        side = self.settings.window
         for zoom in [z for z in self.zooms if z > found.zoom]:
-            found = self.improve(found, zoom, fine, side)
-            self.trace.watch(zoom, found.kernel)
-        if found.response.linear and not (is_long(found) or self._patch):
+            found = self._advance(found, zoom, self.settings.climb, side)
+        return found if self._learns(found) and not self.others else self._polish(found)
+
+    def _polish(self, found: Candidate) -> Candidate:
+        """The last alternations, with a light prior."""
+        polish, side = self.settings.polish, self.settings.window
+        if not found.response.linear:
+            polish = polish.for_curve(fine=True)
+        elif not (is_long(found) or self._patch):
             polish = polish.condensed()
         if polish.rounds and self._patch:
             # A layer's loss on a patch minds any shift, even of half a pixel.
@@ -105,21 +109,27 @@ class Scales:
         side = round(WIDER * side) if found.response.linear else side
         return self.improve(found, 1.0, polish, side, self.others)
 
-    def _curved(self, schedule: Schedule, enough: int) -> Schedule:
-        rounds = schedule.rounds if self.settings.published else min(schedule.rounds, enough)
-        return replace(schedule.for_curve(fine=True), rounds=rounds)
+    def _learns(self, found: Candidate) -> bool:
+        """Linear data shows finer taps than the estimator draws, and Eq. 21 is quick there."""
+        return not (found.response.linear or self.settings.published)
 
-    def polished(self, found: Candidate) -> Candidate:
-        """With the faint tails that thresholds cut off."""
-        if found.response.linear and is_long(found):
-            return self.improve(found, 1.0, FAINT, self.settings.window)
-        kernel = upsample(found.kernel, 1 / found.zoom, scaled_support(self.bound, 1))
-        side = max(POLISHER_WINDOW, self.settings.window, 2 * sum(size_of(kernel)))
-        part = self.pyramid.window(found.response, 1.0, side)
-        *_, learned = shipped(Polisher, kernel)(part, kernel, POLISHER_ROUNDS)
-        kernel = kernel.lerp(learned, 0.5)  # their errors differ
-        self.trace.charge(part.values.numel(), POLISHER_ROUNDS)
-        return Candidate(clean(kernel, faint=0.005, stray=0.01, pooling=0), found.response)
+    def _advance(self, found: Candidate, zoom: float, schedule: Schedule, side: int) -> Candidate:
+        if self._learns(found):
+            found = self.estimate(found, zoom, side)
+        else:
+            schedule = schedule if found.response.linear else schedule.for_curve(fine=True)
+            found = self.improve(found, zoom, schedule, side)
+        self.trace.watch(zoom, found.kernel)
+        return found
+
+    def estimate(self, found: Candidate, zoom: float, side: int) -> Candidate:
+        """Magnify a kernel to `zoom`, and give it to the estimator on a window there."""
+        h, w = scaled_support(self.bound, zoom)
+        kernel = upsample(found.kernel, zoom / found.zoom, (h + ROOM, w + ROOM))
+        part = self.pyramid.window(found.response, zoom, max(side, 2 * sum(size_of(kernel))))
+        *_, kernel = shipped(Estimator, kernel)(part, kernel, ITERATIONS)
+        self.trace.charge(part.values.numel(), ITERATIONS)
+        return Candidate(clean(kernel, faint=0.005, stray=0.01, pooling=0), found.response, zoom)
 
     def improve(
         self,

@@ -1,14 +1,14 @@
 """A small trained network that predicts what a restoration gained, with no sharp image."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ...blur.borders import binomial
-from ..unet import squash
+from ..unet import channels_last, squash
 from .preview import FACTS
 
 CELL = 16  # the side of the squares for which errors are predicted
@@ -56,9 +56,10 @@ class Scorer(nn.Module):
         unit = (detail.square().mean((2, 3), keepdim=True) + 0.002**2).sqrt()
         inputs = detail, (restored - binomial(binomial(restored))) / 3, change / 4, 3 * residual
         x = torch.cat([squash(torch.cat(inputs, 1) / unit), 3 * smooth - 1.5], 1)
-        x = self.features(x.contiguous(memory_format=torch.channels_last))
+        precision = cast(Tensor, self.head[-1].weight).dtype
+        x = self.features(channels_last(x.to(precision)))
         whole = torch.cat([x.mean((2, 3)), facts, (unit / 0.01).log().flatten(1)], 1)
-        x = self.head(x + self.context(whole)[..., None, None]).to(planes.dtype)
+        x = self.head(x + self.context(whole.to(x))[..., None, None]).to(planes.dtype)
         errors, doubt, blurred = x.split([2, 1, 1], 1)
         # Errors are learned as multiples of what is at stake in the cell.
         stake = F.avg_pool2d(torch.cat([8 * detail**2, change**2], 1), CELL, ceil_mode=True)

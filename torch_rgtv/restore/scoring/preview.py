@@ -11,25 +11,24 @@ from ...blur.kernels import total, width
 from ...blur.sensor import Observation, value_range
 from ..deconvolution.solver import hyper_laplacian, prior_weight
 from ..estimation.cepstrum import agreement
-from ..pyramid import Candidate, Pyramid
+from ..pyramid import Candidate
 from ..settings import Settings
-from ..spectral_fit import EVIDENCE
+from ..spectral_fit import EVIDENCE, SpectralFit
 
 ITERATIONS = 3
-# Larger kernels are shown at a coarser scale. A contest must see fine taps, and a map need not.
-LARGEST_KERNEL, LARGEST_MAPPED = 72, 44
+LARGEST_KERNEL = 44  # larger ones are shown at a coarser scale
 FACTS = 8
 
 
-def preview_zoom(candidates: Sequence[Candidate], largest: int = LARGEST_KERNEL) -> float:
+def preview_zoom(candidates: Sequence[Candidate]) -> float:
     """That of the last candidate, or less if any of them would be too large there."""
     zoom = candidates[-1].zoom
     side = max(max(size_of(each.kernel)) * zoom / each.zoom for each in candidates)
-    return zoom / 2 ** (math.ceil(math.log2(side / LARGEST_MAPPED)) if side > largest else 0)
+    return zoom / 2 ** max(math.ceil(math.log2(side / LARGEST_KERNEL)), 0)
 
 
 def preview(photo: Observation, candidate: Candidate) -> Tensor:
-    """`(1, 3, H, W)` in stored values: the photo, its restoration, and the residual of that."""
+    """`(B, 3, H, W)` in stored values: the photo, its restoration, and the residual of that."""
     seen, response = photo.with_margin(size_of(candidate.kernel)), candidate.response
     blur = candidate.on(seen.canvas)
     # A camera hides its noise from any estimate, but less so through larger pixels.
@@ -43,7 +42,7 @@ def preview(photo: Observation, candidate: Candidate) -> Tensor:
 
 
 def local_facts(photo: Observation, candidate: Candidate) -> Tensor:
-    """Of one part of the photo, as `(1, 5)`. Each fact is of the order of 1."""
+    """Of one part of the photo, as `(B, 5)`. Each fact is of the order of 1."""
     middle = (side / 2 for side in size_of(photo.values))
     kernel = candidate.field.at(*middle) if candidate.field else candidate.kernel
     facts = (
@@ -53,12 +52,11 @@ def local_facts(photo: Observation, candidate: Candidate) -> Tensor:
         (photo.noise / 0.003).log(),
         torch.full_like(photo.noise, candidate.response.linear),
     )
-    return torch.cat([fact.view(1, 1) for fact in facts], 1)
+    return torch.cat([fact.view(-1, 1) for fact in facts], 1)
 
 
-def spectral_facts(pyramid: Pyramid, candidate: Candidate) -> Tensor:
+def spectral_facts(fit: SpectralFit, candidate: Candidate) -> Tensor:
     """The rest. Free taps can fit noise so that a preview looks good, but not the spectrum."""
-    fit = pyramid.spectrum(candidate.response, candidate.zoom)
-    cost, unblurred = fit.cost(candidate.kernel), fit.unblurred[1]
+    cost, unblurred = fit.cost(candidate.kernel), fit.cost()
     facts = 3 * (cost / unblurred).log(), (10 * unblurred / EVIDENCE).log()
     return torch.stack([*facts, torch.full_like(cost, candidate.zoom)], 1)

@@ -26,10 +26,9 @@ from .scores import Score
 # The expected losses in dB up to which a cell takes all of a restoration, since a blend leaves a
 # ghost of the blur, and from which it takes none.
 DOUBTFUL, HARMFUL = 1.5, 3.5
-EVEN = 0.9  # a confidence and a mean share that one kernel seldom reaches over a frame that turned
 WINDOW, BLOCK = 208, 416  # the sides in which a frame is scored, and previewed
 LARGE = 4e6  # pixels
-LEVELS = 16  # of a share. In steps, it is a constant to the gradient, like every other choice
+LEVELS = 16  # of a share
 
 
 class BlendMask(NamedTuple):
@@ -55,11 +54,6 @@ class ScoreMap(NamedTuple):
     """Of the whole frame, once the mask is applied."""
     mask: BlendMask
 
-    @property
-    def even(self) -> bool:
-        """Whether the candidate suits nearly all of the frame."""
-        return self.score.confidence > EVEN and bool(self.mask.cells.mean() > EVEN)
-
 
 @torch.no_grad()
 def score_map(pyramid: Pyramid, candidate: Candidate) -> ScoreMap:
@@ -67,11 +61,7 @@ def score_map(pyramid: Pyramid, candidate: Candidate) -> ScoreMap:
     if large and width(candidate.kernels).min() > 2 * WELL_SEEN:  # it still shows at half size
         candidate = candidate.at(candidate.zoom / 2)
     before, after, change, spread, blurred = cells_of(pyramid, candidate).split(1, 1)
-    # Half of a light streak is worse than all or none. So its cells follow those around them.
-    clipped = pyramid.at(candidate.response, candidate.zoom).clipped
-    votes = 1 if clipped is None else 1 - dilate(F.max_pool2d(clipped, CELL, ceil_mode=True), 3)
-    gain = DECIBEL * (_pooled(votes * before + 1e-9) / _pooled(votes * after + 1e-9)).log()
-    shares = (LEVELS * ((gain + HARMFUL) / (HARMFUL - DOUBTFUL)).clamp(0, 1)).round() / LEVELS
+    shares = shares_of(before, after, pyramid.at(candidate.response, candidate.zoom).clipped)
     # The error of a blend is the parabola `before - 2 share × overlap + share² × change`.
     overlap = (before - after + change) / 2
     left = (before - 2 * shares * overlap + shares**2 * change).maximum(before.minimum(after) / 2)
@@ -82,13 +72,28 @@ def score_map(pyramid: Pyramid, candidate: Candidate) -> ScoreMap:
     return ScoreMap(score, BlendMask(shares, CELL / candidate.zoom))
 
 
+def shares_of(before: Tensor, after: Tensor, clipped: Tensor | None) -> Tensor:
+    """Of the restoration, for cells with these squared errors.
+
+    Half of a light streak is worse than all or none. So its cells follow those around them.
+    """
+    votes = 1 if clipped is None else 1 - dilate(F.max_pool2d(clipped, CELL, ceil_mode=True), 3)
+    gain = DECIBEL * (_pooled(votes * before + 1e-9) / _pooled(votes * after + 1e-9)).log()
+    return in_steps((gain + HARMFUL) / (HARMFUL - DOUBTFUL))
+
+
+def in_steps(share: Tensor) -> Tensor:
+    """From 0 to 1. In steps, it is a constant to the gradient, like every other choice."""
+    return (LEVELS * share.clamp(0, 1)).round() / LEVELS
+
+
 @torch.no_grad()
 def cells_of(pyramid: Pyramid, candidate: Candidate) -> Tensor:
     """For each cell: the squared errors before and after, the squared change, and the spread and
     the odds of blur of its window. The photo is previewed in blocks, and scored in windows.
     """
     whole = pyramid.at(candidate.response, candidate.zoom)
-    spectral = spectral_facts(pyramid, candidate)
+    spectral = spectral_facts(pyramid.spectrum(candidate.response, candidate.zoom), candidate)
 
     def block(rows: slice, columns: slice) -> Tensor:
         photo, here = whole.part(rows, columns), candidate.part(rows, columns)

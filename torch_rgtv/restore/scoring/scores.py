@@ -35,7 +35,8 @@ def evidence(pyramid: Pyramid, candidate: Candidate, place: Place) -> tuple[Tens
     """The planes and the facts of one part of the photo."""
     photo = place.cut(pyramid.at(candidate.response, candidate.zoom))
     here = candidate.part(*place.slices()) if candidate.field else candidate
-    facts = local_facts(photo, here), spectral_facts(pyramid, candidate)
+    fit = pyramid.spectrum(candidate.response, candidate.zoom)
+    facts = local_facts(photo, here), spectral_facts(fit, candidate)
     return preview(photo, here), torch.cat(facts, 1)
 
 

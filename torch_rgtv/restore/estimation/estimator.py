@@ -1,14 +1,23 @@
 """Algorithm 1 at one scale, with a learned choice of edges and a learned prior on the kernel."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 from torch.fft import irfft2, rfft2
 
-from ...blur.fft import gradient, impulse_response, laplacian_spectrum, size_of, transfer_function
-from ...blur.kernels import lags, normalise, total
+from ...blur.fft import (
+    Size,
+    gradient,
+    impulse_response,
+    laplacian_spectrum,
+    size_of,
+    transfer_function,
+)
+from ...blur.kernels import centroid, lags, normalise, resample, total
 from ...blur.operator import Blur
 from ...blur.sensor import Observation
 from ...linalg.cg import conjugate_gradient
@@ -16,10 +25,12 @@ from ..inversion import Inversion
 from ..periodogram import Periodogram
 from ..settings import Schedule, Settings
 from ..unet import UNet, squash
-from .contrast import adapted
+from .contrast import adapted, noise_share
+from .initialiser import SIDE
 from .kernel import KernelFit
 from .skeleton import restore_skeleton, skeleton_start
 
+ITERATIONS = 2  # at each scale
 # What the networks were trained with.
 SCHEDULE = Schedule(
     cg_steps=6,
@@ -37,8 +48,23 @@ SCHEDULE = Schedule(
 )
 
 
-class Polisher(nn.Module):
-    """Gives ever better kernels for one grey photo, from a rough one and on its support.
+class Level(NamedTuple):
+    zoom: float
+    support: Size
+    iterations: int = ITERATIONS
+
+
+def levels_for(support: Size) -> list[Level]:
+    """At even ratios of about √2, from the scale at which the support fits the initialiser's."""
+    reduction = max(max(support) / SIDE, 1)
+    count = round(2 * math.log2(reduction))
+    zooms = [reduction ** (n / count - 1) for n in range(count)]
+    sizes = [(int(support[0] * z + 1) | 1, int(support[1] * z + 1) | 1) for z in zooms]
+    return [*map(Level, zooms, sizes), Level(1.0, support)]
+
+
+class Estimator(nn.Module):
+    """Gives ever better kernels for grey photos, from rough ones and on their support.
 
     Each iteration solves for the RGTV skeleton (Eq. 20). One network corrects that and weighs its
     edges, and the kernel is fitted on them (Eq. 21). Another network reads this fit and the
@@ -48,7 +74,7 @@ class Polisher(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.edges, self.taps = UNet(8, 16, 24, outputs=2), UNet(7, 48, 64, deep=True)
+        self.edges, self.taps = UNet(8, 16, 32, 2, deep=True), UNet(9, 48, 64, deep=True)
 
     def forward(
         self, photo: Observation, kernel: Tensor, iterations: int, exact_gradient: bool = True
@@ -66,8 +92,23 @@ class Polisher(nn.Module):
             corrected, weight = self._review(photo, blur, skeleton)
             normal, rhs, _ = fit.equations(corrected, blur, schedule, weight)
             fitted = conjugate_gradient(normal, rhs, kernel, iterations=6, tolerance=None).x
-            kernel = self._project(kernel, fitted, rhs - normal(kernel), spectrum)
+            kernel = self._project(kernel, fitted, rhs - normal(kernel), spectrum, photo)
             yield kernel
+
+    def climb(
+        self,
+        photo: Observation,
+        kernel: Tensor,
+        last: float,
+        levels: Sequence[Level],
+        exact_gradient: bool = True,
+    ) -> Iterator[tuple[float, Tensor]]:
+        """Each iteration's zoom and kernel, from a kernel at the zoom `last`."""
+        for zoom, support, iterations in levels:
+            start = resample(kernel, support, zoom / last, centroid(kernel))
+            for kernel in self.forward(photo.zoomed(zoom), start, iterations, exact_gradient):
+                yield zoom, kernel
+            last = zoom
 
     def _review(self, photo: Observation, blur: Blur, skeleton: Tensor) -> tuple[Tensor, Tensor]:
         canvas, values = photo.canvas, photo.values
@@ -82,11 +123,19 @@ class Polisher(nn.Module):
         change, weight = canvas.pad(self.edges(canvas.crop(torch.cat(planes, 1)))).split(1, 1)
         return skeleton + unit * change, 2 * weight.sigmoid()
 
-    def _project(self, last: Tensor, fitted: Tensor, pull: Tensor, spectrum: Periodogram) -> Tensor:
+    def _project(
+        self, last: Tensor, fitted: Tensor, pull: Tensor, spectrum: Periodogram, photo: Observation
+    ) -> Tensor:
         unit = total(last.square())  # the height of a usual tap
         evidence = 4 * last, 4 * fitted, 20 * (fitted - last), 20 * pull, 20 * _lack(last, spectrum)
-        level = (unit.log() / 2 + 2).expand_as(last)
-        planes = squash(torch.cat(evidence, 1) / unit), level, torch.ones_like(last)
+        ones = torch.ones_like(last)
+        facts = (
+            unit.log() / 2 + 2,
+            1,
+            noise_share(photo).log() / 3 + 1,
+            1 - photo.response.curvature,
+        )
+        planes = squash(torch.cat(evidence, 1) / unit), *(fact * ones for fact in facts)
         # A change adds to a faint tap, and multiplies a strong one.
         squashed = planes[0][:, 1:2] - 0.24 + 0.8 * self.taps(torch.cat(planes, 1))
         return normalise(F.softplus(squashed.clamp_max(9), beta=25).sinh())
