@@ -228,7 +228,7 @@ class RandomCameraPhoto(Migrated, _ImageTransform):
 
 
 class Deblur(_ImageTransform):
-    """`torch_rgtv.deblur` as a preprocessing step, with its `kernel_size`, `method` and `preset`."""
+    """`torch_rgtv.deblur` as a transform, with its `kernel_size`, `method` and `preset`."""
 
     def __init__(
         self,

@@ -19,7 +19,6 @@ from torch_rgtv.restore.estimation.cepstrum import agreement
 from torch_rgtv.restore.estimation.estimator import Estimator
 from torch_rgtv.restore.estimation.parametric import fit_spot
 from torch_rgtv.restore.estimation.skeleton import restore_skeleton
-from torch_rgtv.restore.estimation.streaks import streak_kernel
 from torch_rgtv.restore.estimation.taps import island_mass
 from torch_rgtv.restore.inversion import Inversion
 from torch_rgtv.restore.periodogram import Periodogram
@@ -129,15 +128,6 @@ def test_the_cepstrum_knows_the_true_kernel():
     kernels = torch.cat([shake(15, seed) for seed in range(5)])
     assert agreement(observe(photo(), kernels[3:4]), kernels).argmax() == 3
     assert likeness(kernels[3:4], kernels)[3] == pytest.approx(1, abs=1e-4)
-
-
-def test_lamps_draw_the_kernel_the_right_way_round():
-    light, kernel = 0.05 * photo(side=200), shake(21)
-    light[..., [30, 50, 100, 140, 170, 165], [40, 150, 95, 30, 160, 90]] = 12
-    seen = Observation.of(observe(light, kernel, 0.001) ** (1 / 2.2), NOISE, SRGB)
-    streak = streak_kernel(seen, (41, 41))
-    assert likeness(kernel, streak) > 0.95 > likeness(kernel.flip(-2, -1), streak)
-    assert streak_kernel(Observation.of(torch.rand_like(light) / 50, NOISE, SRGB), (41, 41)) is None
 
 
 @pytest.mark.parametrize(

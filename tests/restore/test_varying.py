@@ -14,11 +14,14 @@ import torch_rgtv as rgtv
 from torch_rgtv import functional
 from torch_rgtv.blur.field import middles
 from torch_rgtv.blur.motion import flow, from_middle, reach, traced
-from torch_rgtv.blur.synthetic import defocus_field
+from torch_rgtv.blur.sensor import Observation
+from torch_rgtv.blur.synthetic import defocus_field, shake_field
 from torch_rgtv.cli import app
 from torch_rgtv.io import load_kernel, load_photo, save_photo
 from torch_rgtv.restore.estimation.kernel import Equations
 from torch_rgtv.restore.estimation.trajectory import NODES, Trajectories
+from torch_rgtv.restore.proposers import VARYING
+from torch_rgtv.restore.variation import decorrelation
 
 SHARP = photo("astronaut", 320).mean(1, keepdim=True)
 
@@ -119,3 +122,13 @@ def test_the_command_saves_draws_and_takes_a_field(tmp_path, monkeypatch):
     assert gain(load_photo("c.png").image[None], turned()[0], SHARP) > 4
     invoke(f"{line} --no-varying --force")
     assert load_kernel("b.kernel.npz").shape[:3] == (1, 1, 1)
+
+
+def test_far_parts_are_unlike_only_where_the_blur_varies():
+    sharp = photo("astronaut", 448).mean(1, keepdim=True)
+    turned = shake_field(15, (448, 448), 1.3, 0.3, torch.Generator().manual_seed(2))
+    uniform, varying = (
+        decorrelation(Observation.of(functional.blur(sharp, blur), torch.tensor(0.005)))
+        for blur in (shake(15), turned)
+    )
+    assert uniform < VARYING < varying

@@ -69,12 +69,12 @@ def luma_noise(photo: Tensor) -> Tensor:
 
 
 def shared_noise(photo: Tensor) -> Tensor:
-    """The correlation between the channels of one colour photo, in its finest band.
+    """The correlation between the channels of each colour photo, in its finest band.
 
     A sensor's noise has none. A camera's demosaicing and JPEG make it nearly 1.
     """
-    bends = _bends(photo)[0][0].flatten(1).clamp(-STEEPEST_NOISE, STEEPEST_NOISE)
-    return F.cosine_similarity(bends[1:], bends[:-1]).mean()
+    bends = _bends(photo)[0].flatten(2).clamp(-STEEPEST_NOISE, STEEPEST_NOISE)
+    return F.cosine_similarity(bends[:, 1:], bends[:, :-1], 2).mean(1)
 
 
 def _bends(image: Tensor, mean: bool = False) -> tuple[Tensor, Tensor]:

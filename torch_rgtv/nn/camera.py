@@ -23,15 +23,17 @@ from ..restore.deconvolution.sharpen import solve_learned
 from ..restore.estimation.estimator import Estimator, Level, levels_for
 from ..restore.estimation.initialiser import Initialiser, core_of
 from ..restore.options import Options
+from ..restore.provenance import lead_of_curve
 from ..restore.pyramid import Candidate
 from ..restore.scoring.network import CELL, Prediction, Scorer
 from ..restore.scoring.preview import local_facts, preview, spectral_facts
 from ..restore.scoring.score_map import BlendMask, in_steps, shares_of
-from ..restore.settings import Settings
+from ..restore.settings import DEFAULT
 from ..restore.spectral_fit import SpectralFit
 from ..restore.weights import frozen, trained
 from .unrolled import UnrolledDeblur
 
+OPTIONS = Options(settings=DEFAULT)
 DOUBTED, TRUSTED = 0.3, 0.7  # the chances of a gain from which none and all of the change is made
 
 
@@ -90,7 +92,7 @@ class CameraDeblur(UnrolledDeblur):
     def _judge(self, photo: Tensor, kernel: Tensor, zoom: float) -> tuple[Response, BlendMask]:
         """The response under which this kernel gains more, and where it does."""
         plain, curved = (self._predict(photo, Candidate(kernel, r, zoom)) for r in (LINEAR, SRGB))
-        choice = (curved.gain > plain.gain).to(photo).view(-1, 1, 1, 1)
+        choice = (curved.gain + lead_of_curve(photo) > plain.gain).to(photo).view(-1, 1, 1, 1)
         pairs = zip(plain, curved, strict=True)
         best = Prediction(*(a.lerp(b, choice.view(-1, *[1] * (a.ndim - 1))) for a, b in pairs))
         chance = best.chance(0) * best.blurred.sigmoid()
@@ -107,9 +109,7 @@ class CameraDeblur(UnrolledDeblur):
     def _restore(self, photo: Tensor, found: Candidate) -> Tensor:
         seen = Observation.of(photo, estimate_noise(photo), found.response)
         seen = seen.with_margin(size_of(found.kernel))
-        return seen.canvas.crop(
-            solve_learned(seen, found, Options(settings=Settings()), self.restorer)
-        )
+        return seen.canvas.crop(solve_learned(seen, found, OPTIONS, self.restorer))
 
 
 def _checked(blurred: Tensor) -> Tensor:

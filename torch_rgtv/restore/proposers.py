@@ -16,17 +16,17 @@ from .defocus_field import propose_defocus_field
 from .estimation.gaussian import estimate_gaussian
 from .estimation.parametric import fit_smear, fit_spot
 from .estimation.scales import is_long
-from .estimation.starts import from_initialiser, from_streaks, is_new
+from .estimation.starts import from_initialiser, is_new
 from .pool import Pool
 from .pyramid import Candidate
 from .rotation_field import propose_rotation
 from .scoring.preview import preview_zoom
 from .settings import FAINT
 from .variation import decorrelation
-from .windows import FEW_CLIPPED
 
 Batches = Iterator[list[Candidate]]
 AT_ONCE = 3  # schedules that run as one batch
+UNSURE = 0.85  # a confidence
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
 STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pixels
 VARYING = 0.37  # a decorrelation that one kernel seldom shows
@@ -54,10 +54,10 @@ def in_doubt(pool: Pool) -> bool:
     return pool.score is None or pool.scales.affords_doubt(pool.score.confidence)
 
 
-def may_have_streaks(pool: Pool) -> bool:
-    response = pool.best.response
-    lit = pool.scales.pyramid.tones(response).clipped > FEW_CLIPPED
-    return not response.linear and (lit or in_doubt(pool))
+def may_be_stuck(pool: Pool) -> bool:
+    """The estimator's kernel seldom loses to one that the plain alternation began."""
+    failed = pool.score is None or pool.score.confidence < UNSURE
+    return in_doubt(pool) and (pool.best.response.linear or failed)
 
 
 def may_be_spot(pool: Pool) -> bool:
@@ -86,10 +86,6 @@ def must_vary(pool: Pool) -> bool:
 
 def initialise(pool: Pool) -> Batches:
     return _refine(pool, from_initialiser(pool.scales, pool.best.response))
-
-
-def trace_streaks(pool: Pool) -> Batches:
-    return _refine(pool, from_streaks(pool.scales, pool.best.response))
 
 
 def grow_from_delta(pool: Pool) -> Batches:
@@ -157,8 +153,7 @@ FIELDS = (
 PROPOSERS = {
     "motion": (
         Proposer("initialiser", initialise, in_doubt),
-        Proposer("light streaks", trace_streaks, may_have_streaks),
-        Proposer("RGTV starts", grow_from_delta, in_doubt),
+        Proposer("RGTV starts", grow_from_delta, may_be_stuck),
         Proposer("other response", swap_response, always),
         Proposer("other starts", search_other_response, in_doubt),
         Proposer("faint tails", fit_tails, may_have_tails),

@@ -16,6 +16,14 @@ LEAD = 1.0  # dB
 FAR_BRIGHTER = 2.0  # than the bulk of the values
 
 
+def lead_of_curve(photos: Tensor) -> Tensor:
+    """For each of a batch, the dB by which its noise speaks for a curve. Grey noise does not."""
+    if photos.shape[1] == 1:
+        return photos.new_zeros(photos.shape[0])
+    shared = shared_noise(photos)
+    return LEAD * ((shared >= DEVELOPED).to(photos) - (shared <= BARE).to(photos))
+
+
 class Provenance(NamedTuple):
     likelier: Response
     lead: float = 0.0

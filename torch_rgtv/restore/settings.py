@@ -11,7 +11,6 @@ PRIORS = ("rgtv", "gtv", "reweighted_laplacian", "laplacian")
 # The steps that a search can do without, by their names in a trace.
 OPTIONAL_STEPS = (
     "initialiser",
-    "light streaks",
     "RGTV starts",
     "other response",
     "other starts",
@@ -223,7 +222,7 @@ class Settings:
     """The correlation at which two candidates count as the same."""
     trust: float = 0.98
     """The confidence from which no other start is tried."""
-    budget: float = 8
+    budget: float = 6
     """Likewise the work, in megapixels times alternations."""
     climb: Schedule = field(default=FINE, repr=False)
     """The schedule of the fine scales."""
@@ -281,9 +280,10 @@ PAPER = Schedule(
     island_threshold=0.04,
     relaxation=1,
 )
+DEFAULT = Settings()
 PRESETS = MappingProxyType(
     {
-        "default": Settings(),
+        "default": DEFAULT,
         "best": Settings(
             starts=(*STARTS, *(replace(s, beta=2 * s.beta, contrast=0.5) for s in STARTS)),
             consensus=1,

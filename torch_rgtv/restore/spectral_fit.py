@@ -58,10 +58,9 @@ class SpectralFit:
         floor = seen @ (radius[:, None] / 0.02).softmax(0)  # the level of the highest frequencies
         return cls(spectrum, band, seen - floor, (EVIDENCE * weight).sqrt(), scene, noise)
 
-    @torch.no_grad()
     def cost(self, kernel: Tensor | None = None) -> Tensor:
         """That of each photo's kernel, or of no blur, as `(B,)`."""
-        passed = torch.zeros_like(self.seen) if kernel is None else self._passed(kernel)
+        passed = torch.zeros_like(self.seen) if kernel is None else self._passed(kernel.detach())
         return self._settle(passed)[2]
 
     def cepstrum(self) -> Tensor:

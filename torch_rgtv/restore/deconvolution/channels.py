@@ -33,10 +33,14 @@ def are_colours(photo: Tensor, response: Response) -> bool:
     return bool(F.cosine_similarity(slopes, slopes.roll(1, 0)).median() > SHARED_EDGES)
 
 
-def first_estimate(seen: Observation, blur: Blur, found: Candidate, settings: Settings) -> Tensor:
+def first_estimate(
+    seen: Observation, blur: Blur, found: Candidate, settings: Settings, strength: float = 1
+) -> Tensor:
     """A short solve, which finds the colours, the margin and the light of what was clipped."""
     weight = prior_weight(seen.noise, settings) * CAMERA_WEIGHT**seen.response.curvature
-    return deconvolved(seen, blur, found, weight, math.ceil(START_ROUNDS * settings.iterations))
+    return deconvolved(
+        seen, blur, found, weight / strength, math.ceil(START_ROUNDS * settings.iterations)
+    )
 
 
 def deconvolved(

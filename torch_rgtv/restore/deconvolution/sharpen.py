@@ -10,7 +10,7 @@ from ...blur.noise import QUANTISATION
 from ...blur.sensor import Observation
 from ..options import Options
 from ..pyramid import Candidate
-from ..settings import Settings
+from ..settings import DEFAULT
 from ..weights import shipped
 from .channels import CAMERA_WEIGHT, are_colours, deconvolved, first_estimate
 from .restorer import Restorer
@@ -56,9 +56,8 @@ def solve_learned(
 ) -> Tensor:
     """More smoothing is asked of the network by telling it of more noise."""
     blur, settings = found.on(seen.canvas), options.settings
-    settings = replace(settings, smoothing=settings.smoothing / options.strength)
-    start = first_estimate(seen, blur, found, settings)
-    noise = seen.noise * (settings.smoothing / Settings().smoothing) ** 0.5
+    start = first_estimate(seen, blur, found, settings, options.strength)
+    noise = seen.noise * (settings.smoothing / options.strength / DEFAULT.smoothing) ** 0.5
     seen = replace(seen, noise=noise.clamp(QUANTISATION / 2, MOST_LEARNED_NOISE))
     return (restorer or shipped(Restorer, start))(seen, blur, start)
 

@@ -13,7 +13,7 @@ from ...blur.response import SRGB
 from ...blur.sensor import Observation
 from ...blur.tone import Tone
 from ..pyramid import Candidate
-from ..settings import Settings
+from ..settings import DEFAULT
 from ..windows import best_place
 from .solver import hyper_laplacian, prior_weight
 
@@ -36,7 +36,7 @@ def fit_tone(photo: Tensor, known: Tensor | None, found: Candidate) -> Tone:
         seen = replace(Observation.of(tone.remove(picture), noise, SRGB).grey(), known=known)
         seen = seen.with_margin(size_of(found.kernel))
         blur = found.on(seen.canvas)
-        x = hyper_laplacian(seen, blur, SMOOTHING * prior_weight(noise, Settings()), ROUNDS)
+        x = hyper_laplacian(seen, blur, SMOOTHING * prior_weight(noise, DEFAULT), ROUNDS)
         return (
             seen.seen() * seen.coded_residual(blur(SRGB.light(x))) * tone.slope(seen.values)
         ).flatten()

@@ -23,7 +23,7 @@ from ...blur.sensor import Observation
 from ...linalg.cg import conjugate_gradient
 from ..inversion import Inversion
 from ..periodogram import Periodogram
-from ..settings import Schedule, Settings
+from ..settings import DEFAULT, Schedule
 from ..unet import UNet, squash
 from .contrast import adapted, noise_share
 from .initialiser import SIDE
@@ -80,7 +80,7 @@ class Estimator(nn.Module):
         self, photo: Observation, kernel: Tensor, iterations: int, exact_gradient: bool = True
     ) -> Iterator[Tensor]:
         """Without `exact_gradient`, each iteration takes the last kernel for a constant."""
-        support, schedule = size_of(kernel), adapted(SCHEDULE, photo, Settings())
+        support, schedule = size_of(kernel), adapted(SCHEDULE, photo, DEFAULT)
         spectrum = Periodogram.of(photo, 2 * max(*support, 24))
         photo = photo.with_margin(support)
         problem, fit, skeleton = Inversion(photo), KernelFit(photo, support), None

@@ -8,8 +8,6 @@ from ..pyramid import Candidate
 from ..weights import shipped
 from .initialiser import LEAST_SIDE, SIDE, UNBLURRED, WELL_SEEN, Initialiser, core_of
 from .scales import Scales
-from .streaks import streak_kernel
-from .supports import scaled_support
 
 
 def from_initialiser(scales: Scales, response: Response) -> Iterator[Candidate]:
@@ -24,12 +22,6 @@ def from_initialiser(scales: Scales, response: Response) -> Iterator[Candidate]:
         guesses.append(Candidate(core_of(guess), response, zoom))
         widths.append(float(width(guess.detach())))
     return map(scales.grown, guesses[:-3:-1])
-
-
-def from_streaks(scales: Scales, response: Response) -> list[Candidate]:
-    zoom = scales.last_coarse_zoom
-    streak = streak_kernel(scales.pyramid.at(response, zoom), scaled_support(scales.bound, zoom))
-    return [] if streak is None else [scales.grown(Candidate(streak, response, zoom))]
 
 
 def is_new(start: Candidate, other: Candidate, consensus: float) -> bool:

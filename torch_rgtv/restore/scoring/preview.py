@@ -12,7 +12,7 @@ from ...blur.sensor import Observation, value_range
 from ..deconvolution.solver import hyper_laplacian, prior_weight
 from ..estimation.cepstrum import agreement
 from ..pyramid import Candidate
-from ..settings import Settings
+from ..settings import DEFAULT
 from ..spectral_fit import EVIDENCE, SpectralFit
 
 ITERATIONS = 3
@@ -32,9 +32,7 @@ def preview(photo: Observation, candidate: Candidate) -> Tensor:
     seen, response = photo.with_margin(size_of(candidate.kernel)), candidate.response
     blur = candidate.on(seen.canvas)
     # A camera hides its noise from any estimate, but less so through larger pixels.
-    weight = prior_weight(seen.noise, Settings()) * (
-        1 + 2.5 * candidate.zoom * (not response.linear)
-    )
+    weight = prior_weight(seen.noise, DEFAULT) * (1 + 2.5 * candidate.zoom * (not response.linear))
     x = hyper_laplacian(seen, blur, weight, ITERATIONS)
     restored = seen.canvas.crop(x).clamp(*value_range(photo.values))
     residual = seen.canvas.crop(seen.coded_residual(blur(response.light(x))))
