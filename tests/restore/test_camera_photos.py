@@ -91,7 +91,7 @@ def test_the_noise_tells_a_compressed_photo_from_a_bare_sensor():
     photos = bare, through_jpeg(bare, 90), bare[:, :1]
     assert [Provenance.of(x, (LINEAR, SRGB)) for x in photos] == [
         (LINEAR, 1),
-        (SRGB, 1),
+        (SRGB, 2),
         (LINEAR, 1),
     ]
 

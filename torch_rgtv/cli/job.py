@@ -86,7 +86,7 @@ class Worker:
         # A grey picture gives the same result whether it was saved with one channel or three.
         grey = all(torch.equal(channel, photo.image[0]) for channel in photo.image[1:])
         blurred = (photo.image[:1] if grey and not self.by_channel else photo.image).to(self.device)
-        how = self._options(photo) | {"progress": progress}
+        how: dict[str, Any] = self._options(photo) | {"progress": progress}
         if self.kernel is None:
             result = self._deblur(blurred, photo, how)
         else:

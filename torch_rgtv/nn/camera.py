@@ -98,7 +98,8 @@ class CameraDeblur(UnrolledDeblur):
         chance = best.chance(0) * best.blurred.sigmoid()
         trust = in_steps((chance - DOUBTED) / (TRUSTED - DOUBTED)).view_as(choice)
         clipped = _luma(photo, SRGB).zoomed(zoom).clipped
-        shares = shares_of(*best.errors.exp().split(1, 1), clipped)
+        before, after = best.errors.exp().split(1, 1)
+        shares = shares_of(before, after, clipped)
         return either(choice), BlendMask(trust * shares, CELL / zoom)
 
     def _predict(self, photo: Tensor, found: Candidate) -> Prediction:

@@ -7,6 +7,7 @@ in `PROPOSERS`.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..blur.fft import size_of
@@ -54,10 +55,14 @@ def in_doubt(pool: Pool) -> bool:
     return pool.score is None or pool.scales.affords_doubt(pool.score.confidence)
 
 
+def is_curved(pool: Pool) -> bool:
+    return not pool.best.response.linear
+
+
 def may_be_stuck(pool: Pool) -> bool:
-    """The estimator's kernel seldom loses to one that the plain alternation began."""
-    failed = pool.score is None or pool.score.confidence < UNSURE
-    return in_doubt(pool) and (pool.best.response.linear or failed)
+    """The plain alternation may be so at any confidence, and the estimator seldom is."""
+    sure = pool.score and pool.score.confidence > UNSURE and is_curved(pool)
+    return not sure and pool.scales.affords_doubt(0)
 
 
 def may_be_spot(pool: Pool) -> bool:
@@ -88,6 +93,12 @@ def initialise(pool: Pool) -> Batches:
     return _refine(pool, from_initialiser(pool.scales, pool.best.response))
 
 
+def alternate_plainly(pool: Pool) -> Batches:
+    """It fails more often than the estimator, but elsewhere, and keeps more of a faint tail."""
+    scales = replace(pool.scales, plain=True)
+    yield [scales.fine(next(from_initialiser(scales, pool.best.response)))]
+
+
 def grow_from_delta(pool: Pool) -> Batches:
     """Under Eq. 1, which is quick, and on the coarse scales serves behind a curve too."""
     schedules = pool.scales.settings.starts
@@ -105,7 +116,7 @@ def swap_response(pool: Pool) -> Batches:
 def search_other_response(pool: Pool) -> Batches:
     """Starts that were fitted under the wrong one may all fail. A camera's noise rules that out."""
     scales, provenance = pool.scales, pool.scales.pyramid.provenance
-    settled = provenance.lead == math.inf or (provenance.lead and not provenance.likelier.linear)
+    settled = provenance.lead == math.inf or not (provenance.open or provenance.likelier.linear)
     for other in (r for r in scales.pyramid.responses if r != provenance.likelier and not settled):
         yield [scales.fine(next(from_initialiser(scales, other)))]
 
@@ -142,8 +153,8 @@ def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate
 def _refine(pool: Pool, starts: Iterable[Candidate]) -> Batches:
     """Each start that is unlike all that was offered."""
     for start in starts:
-        if all(is_new(start, other, pool.scales.settings.consensus) for other in pool.offered):
-            yield [pool.scales.fine(start)]
+        new = all(is_new(start, other, pool.scales.settings.consensus) for other in pool.offered)
+        yield [pool.scales.fine(start)] if new else []
 
 
 FIELDS = (
@@ -153,6 +164,7 @@ FIELDS = (
 PROPOSERS = {
     "motion": (
         Proposer("initialiser", initialise, in_doubt),
+        Proposer("plain alternation", alternate_plainly, is_curved),
         Proposer("RGTV starts", grow_from_delta, may_be_stuck),
         Proposer("other response", swap_response, always),
         Proposer("other starts", search_other_response, in_doubt),

@@ -42,7 +42,12 @@ class Provenance(NamedTuple):
             return cls(plain, math.inf)
         if shared <= BARE:
             return cls(plain, LEAD)
-        return cls(plain) if fine else cls(curved, LEAD * (shared >= DEVELOPED))
+        return cls(plain) if fine else cls(curved, LEAD * (1 + (shared >= DEVELOPED)))
+
+    @property
+    def open(self) -> bool:
+        """Whether the other is plausible. Compression gives linear data some shared noise too."""
+        return self.lead < LEAD * (1 if self.likelier.linear else 2)
 
     def bias(self, response: Response) -> float:
         return 0 if response == self.likelier else self.lead

@@ -35,7 +35,7 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
 
     # A trajectory suits the response that it was fitted under, so each plausible one has its own.
     provenance, responses = scales.pyramid.provenance, scales.pyramid.responses
-    responses = [r for r in responses if r == pool.best.response or not provenance.bias(r)]
+    responses = [r for r in responses if r == pool.best.response or provenance.open]
     tried: list[tuple[float, float, Trajectories, Response]] = []
     least = -math.inf if insisted else pool.merit(pool.best, pool.map(pool.best, zoom).score)
     for start in starts():

@@ -11,6 +11,7 @@ PRIORS = ("rgtv", "gtv", "reweighted_laplacian", "laplacian")
 # The steps that a search can do without, by their names in a trace.
 OPTIONAL_STEPS = (
     "initialiser",
+    "plain alternation",
     "RGTV starts",
     "other response",
     "other starts",

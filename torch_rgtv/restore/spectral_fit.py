@@ -77,13 +77,16 @@ class SpectralFit:
         count = len(priors)
         nudges = DIFFERENCE * shapes.new_ones(count + 1).diag()[:, 1:]
         x = torch.cat([shapes, self._settle(self._passed(draw(shapes)))[0]], 1)
+        met = []  # a step may overshoot
         for step in range(STEPS):
             passed = self._passed(draw((x[:, None, :count] + nudges).flatten(0, 1)))
             passed = passed.unflatten(0, (len(x), -1)).mT
             slopes = (passed[..., 1:] - passed[..., :1]) / DIFFERENCE
-            x, _, cost = self._step(x, passed[..., 0], slopes, (*priors, *SMOOTH))
-            x = x[cost.argsort()[: len(x) if step < 3 else (len(x) + 1) // 2]]
-        return (LEVELS * x[:1, :count]).round() / LEVELS
+            moved, _, cost = self._step(x, passed[..., 0], slopes, (*priors, *SMOOTH))
+            met.append((x, cost))
+            x = moved[cost.argsort()[: len(x) if step < 3 else (len(x) + 1) // 2]]
+        x, cost = map(torch.cat, zip(*met, strict=True))
+        return (LEVELS * x[cost.argmin()[None], :count]).round() / LEVELS
 
     def _passed(self, kernels: Tensor) -> Tensor:
         """The log of their power in the band."""

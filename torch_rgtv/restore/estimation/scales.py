@@ -19,9 +19,11 @@ from .supports import scaled_support, upsample, zooms
 from .taps import clean
 
 LEAST_WINDOW = 7  # in kernel supports
-WIDER = 1.7  # the window of a linear polish, whose errors are mostly noise that more pixels average
+WIDER = 1.7  # the window of a polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
 ROOM = 4  # pixels past the bound, without which the estimator wears away the ends of a kernel
+CURVED_ROUNDS = 3  # of a polish. More only let the kernel drift
+ESTIMATOR_WINDOW = 256  # the least
 LONG_KERNEL = 48  # a support past which one pass may leave a part of the kernel unfound
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
 
@@ -36,6 +38,8 @@ class Scales:
     trace: Trace = field(default_factory=Trace)
     others: Sequence[Pyramid] = ()
     """More frames of the same blur, which join in the last alternations."""
+    plain: bool = False
+    """Whether to do without the estimator behind a curve too."""
 
     @property
     def zooms(self) -> list[float]:
@@ -93,25 +97,24 @@ class Scales:
         side = self.settings.window
         for zoom in [z for z in self.zooms if z > found.zoom]:
             found = self._advance(found, zoom, self.settings.climb, side)
-        return found if self._learns(found) and not self.others else self._polish(found)
+        return self._polish(found)
 
     def _polish(self, found: Candidate) -> Candidate:
         """The last alternations, with a light prior."""
         polish, side = self.settings.polish, self.settings.window
         if not found.response.linear:
-            polish = polish.for_curve(fine=True)
+            polish = replace(polish.for_curve(fine=True), rounds=min(polish.rounds, CURVED_ROUNDS))
         elif not (is_long(found) or self._patch):
             polish = polish.condensed()
         if polish.rounds and self._patch:
             # A layer's loss on a patch minds any shift, even of half a pixel.
             room = scaled_support(self.bound, 1)
             found = found._replace(kernel=resample(found.kernel, room, 1, centroid(found.kernel)))
-        side = round(WIDER * side) if found.response.linear else side
-        return self.improve(found, 1.0, polish, side, self.others)
+        return self.improve(found, 1.0, polish, round(WIDER * side), self.others)
 
     def _learns(self, found: Candidate) -> bool:
         """Linear data shows finer taps than the estimator draws, and Eq. 21 is quick there."""
-        return not (found.response.linear or self.settings.published)
+        return not (found.response.linear or self.plain or self.settings.published)
 
     def _advance(self, found: Candidate, zoom: float, schedule: Schedule, side: int) -> Candidate:
         if self._learns(found):
@@ -126,7 +129,9 @@ class Scales:
         """Magnify a kernel to `zoom`, and give it to the estimator on a window there."""
         h, w = scaled_support(self.bound, zoom)
         kernel = upsample(found.kernel, zoom / found.zoom, (h + ROOM, w + ROOM))
-        part = self.pyramid.window(found.response, zoom, max(side, 2 * sum(size_of(kernel))))
+        part = self.pyramid.window(
+            found.response, zoom, max(side, ESTIMATOR_WINDOW, 2 * sum(size_of(kernel)))
+        )
         *_, kernel = shipped(Estimator, kernel)(part, kernel, ITERATIONS)
         self.trace.charge(part.values.numel(), ITERATIONS)
         return Candidate(clean(kernel, faint=0.005, stray=0.01, pooling=0), found.response, zoom)
