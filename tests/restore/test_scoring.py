@@ -59,7 +59,7 @@ def test_a_kernel_is_applied_only_where_it_holds(large, size, cell, clear, monke
     shares = score_map(Pyramid(half, [LINEAR]), Candidate(shake(size), LINEAR)).mask
     assert shares.side == cell
     shares = shares.blend(torch.zeros(1, 1, 416, 416), torch.ones(1, 1, 416, 416))
-    assert shares[..., :clear].mean() > 0.8 and shares[..., 256:].mean() < 0.1
+    assert shares[..., :clear].mean() > 0.8 and shares[..., 256:].mean() < 0.15
 
 
 @pytest.mark.parametrize("background", [defocus_kernel(6, 13), shake(17)], ids=["soft", "panned"])

@@ -42,7 +42,7 @@ def test_a_skipped_step_does_not_run():
 
 
 def test_every_optional_step_is_a_proposer():
-    assert set(OPTIONAL_STEPS) < {proposer.name for proposer in PROPOSERS["motion"]}
+    assert set(OPTIONAL_STEPS) == {proposer.name for proposer in PROPOSERS["motion"]}
 
 
 def test_doubt_is_followed_up_only_within_the_budget():

@@ -125,10 +125,14 @@ def test_the_command_saves_draws_and_takes_a_field(tmp_path, monkeypatch):
 
 
 def test_far_parts_are_unlike_only_where_the_blur_varies():
-    sharp = photo("astronaut", 448).mean(1, keepdim=True)
+    sharp = photo("camera", 448)
     turned = shake_field(15, (448, 448), 1.3, 0.3, torch.Generator().manual_seed(2))
     uniform, varying = (
-        decorrelation(Observation.of(functional.blur(sharp, blur), torch.tensor(0.005)))
+        decorrelation(
+            Observation.of(
+                observe(functional.blur(sharp, blur), torch.ones(1, 1, 1, 1)), torch.tensor(0.005)
+            )
+        )
         for blur in (shake(15), turned)
     )
     assert uniform < VARYING < varying

@@ -79,10 +79,11 @@ def may_have_tails(pool: Pool) -> bool:
 
 
 def may_vary(pool: Pool) -> bool:
+    """The cepstra miss some frames in which no two parts are alike, but one kernel fails there."""
     if pool.options.varying is not None or min(pool.scales.pyramid.size) < LEAST_FRAME:
         return bool(pool.options.varying)
     photo = pool.scales.pyramid.at(pool.best.response, preview_zoom([pool.best]))
-    return decorrelation(photo) > VARYING
+    return decorrelation(photo) > VARYING or pool.map(pool.best).score.confidence < UNSURE
 
 
 def must_vary(pool: Pool) -> bool:
@@ -111,6 +112,8 @@ def grow_from_delta(pool: Pool) -> Batches:
 def swap_response(pool: Pool) -> Batches:
     best = pool.best
     yield [best._replace(response=r) for r in pool.scales.pyramid.responses if r != best.response]
+    if pool.best.response != best.response and pool.options.method == "motion":
+        yield [pool.scales.fine(pool.best)]
 
 
 def search_other_response(pool: Pool) -> Batches:

@@ -28,11 +28,12 @@ class Trace:
     """Each step is charged with the time since the last one, so that the seconds add up.
 
     Args:
-        watch: is shown the zoom and the best kernel of each scale.
+        watch: is shown the zoom and the first kernel of each scale.
     """
 
     def __init__(self, watch: Watcher = lambda zoom, kernel: None) -> None:
-        self.watch, self.steps, self._since = watch, list[Step](), perf_counter()
+        self._watcher, self.steps, self._since = watch, list[Step](), perf_counter()
+        self._finest = 0.0
         self.work = 0.0
         """The megapixels that were alternated on, once for each iteration."""
 
@@ -40,6 +41,12 @@ class Trace:
         """Note a step that has just ended."""
         began, self._since = self._since, perf_counter()
         self.steps.append(Step(name, self._since - began, score, won))
+
+    def watch(self, zoom: float, kernel: Tensor) -> None:
+        """Later passes over the same scales are not shown."""
+        if zoom > self._finest:
+            self._finest = zoom
+            self._watcher(zoom, kernel)
 
     def charge(self, pixels: int, iterations: int) -> None:
         self.work += pixels * iterations / 1e6
