@@ -278,6 +278,7 @@ def _estimate(
     groups = [frames] if same_blur else [[frame] for frame in frames]
     # The coarse scales are many small operations, whose overhead inference mode cuts.
     tracked = images.requires_grad and torch.is_grad_enabled()
+    tracked |= torch._C._are_functorch_transforms_active()  # which cannot work in that mode
     with full_precision(images), nullcontext() if tracked else torch.inference_mode():
         for group, part in _in_turn(groups, progress):
             blurs += estimate(group, lambda zoom, _, p=part: p(0.8 * zoom))  # type: ignore[misc]

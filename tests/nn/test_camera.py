@@ -98,3 +98,11 @@ def test_what_it_would_misread_is_refused(layer):
         layer(torch.rand(1, 3, 20, 64))
     with pytest.raises(ValueError, match="weights is 'phone'"):
         rgtv.UnrolledDeblur.pretrained(9, weights="phone")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("weights", ["camera", "linear"])
+def test_it_is_built_on_the_meta_device_without_a_warning(weights):
+    with torch.device("meta"):
+        layer = rgtv.UnrolledDeblur.pretrained(15, weights=weights)
+    assert all(tensor.is_meta for tensor in layer.state_dict().values())

@@ -131,3 +131,13 @@ def test_compiles_to_one_graph_with_inductor(make):
     assert_close(compiled, eager, atol=1e-3, rtol=1e-3)
     gradients = [torch.autograd.grad(result.sum(), x)[0] for result in (eager, compiled)]
     assert (gradients[0] - gradients[1]).norm() < 0.01 * gradients[0].norm()
+
+
+def test_torch_func_gives_the_gradient_of_the_search_as_a_module():
+    def loss(image):
+        return rgtv.BlindDeblur(9)(image).square().sum()
+
+    blurred = observe(photo(side=64), shake(7))
+    found = torch.func.grad(loss)(blurred)
+    (expected,) = torch.autograd.grad(loss(blurred.requires_grad_()), blurred)
+    assert (found - expected).norm() < 0.05 * expected.norm()

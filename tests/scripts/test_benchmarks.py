@@ -130,6 +130,9 @@ def test_the_quick_mode_scores_simulated_photos(photos, tmp_path, capsys, monkey
 
 def test_a_step_is_charged_with_each_of_its_runs():
     trace = [("RGTV starts", 2, 1, False), ("RGTV starts", 1, 1, True), ("lens spot", 1)]
-    rows = [{"trace": trace, "worth": {"RGTV starts": 3}}, {"trace": [("lens spot", 6)], "worth": {}}]
+    rows = [
+        {"trace": trace, "worth": {"RGTV starts": 3}},
+        {"trace": [("lens spot", 6)], "worth": {}},
+    ]
     assert "| RGTV starts | 1 | 1 | 1.50 | 3.0 | 30.0% |" in step_table(rows)
     assert "| lens spot | 2 | 0 | 0.00 | 0.0 | 70.0% |" in step_table(rows)

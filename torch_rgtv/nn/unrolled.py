@@ -161,7 +161,8 @@ class UnrolledDeblur(Migrated, nn.Module):
         else:
             with torch.random.fork_rng([]):
                 layer = GuidedDeblur(kernel_size)
-            layer.load_state_dict(shipped_state(GuidedDeblur))
+            if not torch.empty(0).is_meta:  # where there are no values to load
+                layer.load_state_dict(shipped_state(GuidedDeblur))
         layer.checkpointing, layer.exact_gradient = checkpointing, exact_gradient
         return layer
 
