@@ -53,5 +53,6 @@ def frozen(network: Network) -> Network:
 
 @functools.cache
 def _load(kind: type[nn.Module], device: torch.device, dtype: torch.dtype) -> nn.Module:
-    with torch.inference_mode(False), torch.device(device):
-        return trained(kind).to(dtype).requires_grad_(False)
+    """Outside of the caller's modes, since the network outlives them."""
+    with torch.inference_mode(False), torch._C._DisableFuncTorch(), torch.device(device):
+        return frozen(trained(kind).to(dtype))
