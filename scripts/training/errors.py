@@ -72,6 +72,12 @@ def psnr(restored: Tensor, sharp: Tensor) -> Tensor:
     return -10 * (squared_error(restored, sharp) + 1e-4).log10().mean()
 
 
+def blind_psnr(restored: Tensor, sharp: Tensor) -> Tensor:
+    """A found kernel may be off centre, so each truth is first moved to match."""
+    pairs = zip(sharp.split(1), restored.detach().split(1), strict=True)
+    return psnr(restored, torch.cat([aligned(*pair, reach=3) for pair in pairs]))
+
+
 def aligned(
     sharp: Tensor, image: Tensor, part: tuple[slice, slice] = WHOLE[1:], reach: int = 24
 ) -> Tensor:

@@ -91,19 +91,19 @@ class CameraDeblur(UnrolledDeblur):
     @torch.no_grad()
     def _judge(self, photo: Tensor, kernel: Tensor, zoom: float) -> tuple[Response, BlendMask]:
         """The response under which this kernel gains more, and where it does."""
-        plain, curved = (self._predict(photo, Candidate(kernel, r, zoom)) for r in (LINEAR, SRGB))
+        as_linear, as_curved = (_luma(photo, response).zoomed(zoom) for response in (LINEAR, SRGB))
+        plain, curved = (self._predict(seen, kernel, zoom) for seen in (as_linear, as_curved))
         choice = (curved.gain + lead_of_curve(photo) > plain.gain).to(photo).view(-1, 1, 1, 1)
         pairs = zip(plain, curved, strict=True)
         best = Prediction(*(a.lerp(b, choice.view(-1, *[1] * (a.ndim - 1))) for a, b in pairs))
         chance = best.chance(0) * best.blurred.sigmoid()
         trust = in_steps((chance - DOUBTED) / (TRUSTED - DOUBTED)).view_as(choice)
-        clipped = _luma(photo, SRGB).zoomed(zoom).clipped
         before, after = best.errors.exp().split(1, 1)
-        shares = shares_of(before, after, clipped)
+        shares = shares_of(before, after, as_curved.clipped)
         return either(choice), BlendMask(trust * shares, CELL / zoom)
 
-    def _predict(self, photo: Tensor, found: Candidate) -> Prediction:
-        seen = _luma(photo, found.response).zoomed(found.zoom)
+    def _predict(self, seen: Observation, kernel: Tensor, zoom: float) -> Prediction:
+        found = Candidate(kernel, seen.response, zoom)
         facts = local_facts(seen, found), spectral_facts(SpectralFit.of(seen), found)
         return self.scorer(preview(seen, found), torch.cat(facts, 1))
 

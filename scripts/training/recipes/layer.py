@@ -15,7 +15,7 @@ from torch_rgtv.restore.deconvolution.network import Draft, Refiner
 from torch_rgtv.restore.weights import read_weights
 
 from ..drafts import pack, patch_of, unpack
-from ..errors import aligned, psnr
+from ..errors import blind_psnr, psnr
 from ..examples import Example, collate
 from ..files import SHIPPED, sha256
 from ..photos import Photos
@@ -64,10 +64,9 @@ class LayerRecipe(Recipe[GuidedDeblur]):
         if self.args.part == "kernels":
             _, blurred, kernel = self._batch(seeds, patch, size)
             return _kernel_loss(layer, blurred, kernel)
-        if chance(BLIND_SHARE):  # a found kernel may be off centre, so the truth is moved to match
+        if chance(BLIND_SHARE):
             sharp, blurred, _ = self._batch(seeds, patch, size)
-            pairs = zip(sharp.split(1), (restored := layer(blurred)).detach().split(1), strict=True)
-            return -psnr(restored, torch.cat([aligned(*pair, reach=3) for pair in pairs]))
+            return -blind_psnr(layer(blurred), sharp)
         # These are few and large, or borders would rule the loss.
         sharp, blurred, kernel = self._batch(seeds[::3], 5 * patch // 4, size)
         return -psnr(layer(blurred, kernel), sharp)

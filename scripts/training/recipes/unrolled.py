@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-import torch
 from torch import Tensor
 
 from torch_rgtv import UnrolledDeblur
 from torch_rgtv.blur.chance import chance
 
-from ..errors import aligned, misjudge, psnr
+from ..errors import blind_psnr, misjudge, psnr
 from ..examples import Example, Examples, collate
 from ..photos import Photos
 from ..recipe import Figures, Model, Recipe
@@ -65,12 +64,8 @@ class CameraRecipe(UnrolledRecipe):
         self.held_out = self.examples(camera_patch, None, True, **how)
 
     def _psnrs(self, examples: Examples, seeds: range) -> tuple[Tensor, Tensor]:
-        """A found kernel may be off centre, so the truth is moved to match."""
         blurred, sharp = collate(map(examples.__getitem__, seeds), self.args.device).values()
-        restored = self.model(blurred)
-        pairs = zip(sharp.split(1), restored.detach().split(1), strict=True)
-        moved = torch.cat([aligned(*pair, reach=3) for pair in pairs])
-        return psnr(blurred, sharp), psnr(restored, moved)
+        return psnr(blurred, sharp), blind_psnr(self.model(blurred), sharp)
 
 
 def _maybe_misjudge(example: Example) -> Example:

@@ -51,7 +51,6 @@ SCHEDULE = Schedule(
 class Level(NamedTuple):
     zoom: float
     support: Size
-    iterations: int = ITERATIONS
 
 
 def levels_for(support: Size) -> list[Level]:
@@ -104,9 +103,9 @@ class Estimator(nn.Module):
         exact_gradient: bool = True,
     ) -> Iterator[tuple[float, Tensor]]:
         """Each iteration's zoom and kernel, from a kernel at the zoom `last`."""
-        for zoom, support, iterations in levels:
+        for zoom, support in levels:
             start = resample(kernel, support, zoom / last, centroid(kernel))
-            for kernel in self.forward(photo.zoomed(zoom), start, iterations, exact_gradient):
+            for kernel in self.forward(photo.zoomed(zoom), start, ITERATIONS, exact_gradient):
                 yield zoom, kernel
             last = zoom
 
