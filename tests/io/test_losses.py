@@ -144,6 +144,13 @@ def test_the_size_of_a_webp_is_judged_from_its_header(options, tmp_path):
     assert_close(load_photo(tmp_path / "a").image, expected)
 
 
+def test_a_gif_past_the_limit_of_pillow_is_not_called_damaged(read, monkeypatch):
+    content = by_pillow("GIF", disposal=2)
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 100)
+    with pytest.raises(ValueError, match="GIF too large"):
+        read(content)
+
+
 def test_the_video_range_of_a_png_is_widened(read):
     ramp = np.uint8([[[16] * 3, [89] * 3, [235] * 3]])
     plain, chunk = bytes(imagecodecs.png_encode(ramp)), b"cICP\x01\x0d\0\0"

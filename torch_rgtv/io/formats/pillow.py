@@ -14,7 +14,7 @@ from PIL.BmpImagePlugin import BmpImageFile
 from PIL.GifImagePlugin import GifImageFile
 
 from ..tags import Tags
-from .base import Stored, check_size
+from .base import Refusal, Stored, check_size
 
 READERS: dict[bytes, Callable[[BytesIO], Image.Image]] = {
     b"BM": BmpImageFile,
@@ -23,7 +23,10 @@ READERS: dict[bytes, Callable[[BytesIO], Image.Image]] = {
 
 
 def decode(content: bytes, max_megapixels: float) -> Stored:
-    picture = READERS[content[:2]](BytesIO(content))
+    try:
+        picture = READERS[content[:2]](BytesIO(content))
+    except Image.DecompressionBombError:
+        raise Refusal("it is a GIF too large for Pillow; save it as PNG or TIFF") from None
     stored = decode_picture(picture, max_megapixels)
     if comment := picture.info.get("comment"):
         text = ("Comment", comment.decode(errors="surrogateescape"))
