@@ -14,7 +14,7 @@ def main(argv: list[str] | None = None) -> None:
     add = parser.add_argument
     add("--patch", type=int, default=128, help="the side of an example, in pixels")
     add("--kernel-size", type=int, default=47, help="the largest blur; odd")
-    add("--examples", type=int, default=3000, help="photos that are searched and kept")
+    add("--examples", type=int, default=3000, help="photos that are searched, and as many mapped")
     add("--validation-size", type=int, default=48, help="likewise, of the held-out scenes")
     train(RestorerRecipe, [parse(parser, argv)])
 

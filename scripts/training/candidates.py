@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import torch
@@ -14,11 +15,16 @@ from torch_rgtv.blur.field import Field
 from torch_rgtv.blur.kernels import delta, normalise, recentre, reframe, resample, width
 from torch_rgtv.blur.noise import estimate_noise
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
+from torch_rgtv.blur.sensor import shrink
 from torch_rgtv.blur.simulation import Shot, random_kernel
+from torch_rgtv.restore.blur_map import MODEL_ERROR
 from torch_rgtv.restore.deconvolution.sharpen import solve_learned
+from torch_rgtv.restore.estimation.estimator import Estimator, levels_for
 from torch_rgtv.restore.estimation.gaussian import estimate_gaussian
+from torch_rgtv.restore.estimation.initialiser import Initialiser, core_of
 from torch_rgtv.restore.estimation.parametric import fit_smear, fit_spot
 from torch_rgtv.restore.estimation.scales import Scales
+from torch_rgtv.restore.estimation.starts import from_initialiser
 from torch_rgtv.restore.options import Options
 from torch_rgtv.restore.pool import trimmed
 from torch_rgtv.restore.pyramid import Candidate, Pyramid
@@ -27,19 +33,22 @@ from torch_rgtv.restore.scoring.preview import preview_zoom
 from torch_rgtv.restore.scoring.scores import evidence
 from torch_rgtv.restore.search import search
 from torch_rgtv.restore.settings import Settings
+from torch_rgtv.restore.weights import shipped
 from torch_rgtv.restore.windows import Place
 
 from .errors import aligned, misjudge
 from .examples import Example
 from .photos import Photos
-from .shots import UNIFORM, random_shot
+from .shots import UNIFORM, random_scene, random_shot
+from .subjects import layered_shot
 
 T = TypeVar("T")
 WINDOW = 160  # or 5 supports, so that its borders do not spoil a long kernel's label
 SIDES = [(40, 160)] * 3 + [(192, 288)] * 6 + [(416, 544)]
+PATCHES, MAPPED = (64, 176), 256
 EVERY_KIND = replace(
     UNIFORM,
-    sharp=0.2,
+    sharp=0.25,
     defocus=0.28,
     gaussian=0.35,
     layers=0.07,
@@ -74,10 +83,31 @@ def labelled_candidates(photos: Photos) -> Example:
     return {"groups": [tuple(group) for group in groups]}
 
 
-def _scene(photos: Photos) -> Scene:
-    side = round(uniform(*some(SIDES)))
+def labelled_patches(photos: Photos) -> Example:
+    """Likewise of some small photos, as the camera layer meets them. These are cheap."""
+    scenes = (_scene(photos, round(uniform(*PATCHES))) for _ in range(4))
+    return {"groups": [tuple(_from_layer(scene)) for scene in scenes]}
+
+
+def labelled_maps(photos: Photos) -> Example:
+    """Likewise of a map of local blur, beside the one kernel that a search would begin with."""
+    scenes = partial(random_scene, photos, MAPPED + 64, grey=0.05)
+    shot = layered_shot(scenes, 47, subject=0.75, camera=0.9)
+    seen, sharp = (Pyramid(reframe(x, (MAPPED, MAPPED)), (LINEAR, SRGB)) for x in shot[:2])
+    cells = Field.over(shot.layers.field(), size_of(shot.blurred)).moved(-32, -32)
+    truth = Candidate(cells.middle, shot.response, field=cells)
+    field = seen.blur_map.field(seen.size, shot.defocus and chance(0.8))
+    mapped = Candidate(field.middle, shot.response, field=field, error=MODEL_ERROR)
+    scales = Scales(seen, (MAPPED // 4 | 1,) * 2, Settings())
+    single = trimmed(scales.fine(next(from_initialiser(scales, shot.response))), None)
+    candidates = [each.at(0.5) for each in (single, mapped)] if chance(0.2) else [single, mapped]
+    return {"groups": [tuple(_label(Scene(seen, sharp, truth), candidates, MAPPED))]}
+
+
+def _scene(photos: Photos, side: int | None = None) -> Scene:
+    side = side or round(uniform(*some(SIDES)))
     largest = max(side / 5 * uniform(0.8 if side > 400 else 0.2, 1), 7)
-    conditions = EVERY_KIND if side > 160 else replace(EVERY_KIND, sharp=0.4)
+    conditions = EVERY_KIND if side > PATCHES[1] else replace(EVERY_KIND, sharp=0.4, drawn=0.35)
     shot, response = random_shot(photos, side, largest, camera=0.62, conditions=conditions)
     seen, sharp = (Pyramid(x, (LINEAR, SRGB)) for x in shot[:2])
     return Scene(seen, sharp, _truth(shot, response))
@@ -95,14 +125,28 @@ def _from_search(scene: Scene) -> Group:
     """Its first candidate and some others. The camera layer asks at a coarser scale."""
     seen, _, truth = scene
     # To insist on a field also keeps the search going on a sharp photo, where it may be misled.
-    skipped = () if truth.field and chance(0.25) else ("rotation", "defocus field")
+    skipped = () if truth.field and chance(0.25) else ("rotation",)
     settings = Settings(
-        trust=some((0.8, 0.95, 1)), budget=0.8, window=208, search_window=144, skipped=skipped
+        trust=some((0.8, 0.95, 1)),
+        budget=0.8,
+        window=208,
+        search_window=144,
+        skipped=(*skipped, "local blur"),
     )
     scales = Scales(seen, (min(seen.size) // 4 | 1,) * 2, settings)
     first, *others = search(scales, Options(settings=settings, varying=True)).offered
     group = [first, *_some(others, 3), *[truth] * chance(0.4)]
     return _label(scene, [each.at(2**-0.5) for each in group] if chance(0.3) else group)
+
+
+def _from_layer(scene: Scene) -> Group:
+    """The kernel that it has before its last scale, under each response."""
+    side = round(min(scene.seen.size) * uniform(0.1, 0.35)) | 1
+    levels, seen = levels_for((max(side, 11),) * 2), scene.seen.at(SRGB)
+    levels, like = levels[:-1] or levels, seen.values
+    guess = core_of(shipped(Initialiser, like)(shrink(like, levels[0].zoom)))
+    *_, (zoom, kernel) = shipped(Estimator, like).climb(seen, guess, levels[0].zoom, levels)
+    return _label(scene, [Candidate(kernel, response, zoom) for response in (LINEAR, SRGB)])
 
 
 def _from_errors(scene: Scene) -> Group:
@@ -130,10 +174,10 @@ def _from_errors(scene: Scene) -> Group:
     return _label(scene, [trimmed(each, None) for each in candidates])
 
 
-def _label(scene: Scene, candidates: list[Candidate]) -> Group:
+def _label(scene: Scene, candidates: list[Candidate], side: int = WINDOW) -> Group:
     (seen, sharp, truth), zoom = scene, preview_zoom(candidates)
     place = seen.place(
-        LINEAR, zoom, max(WINDOW, 5 * max(max(size_of(c.at(zoom).kernel)) for c in candidates))
+        LINEAR, zoom, max(side, 5 * max(max(size_of(c.at(zoom).kernel)) for c in candidates))
     )
     if place.corner is not None and chance(0.3):  # a score map meets every part of the frame
         rooms = zip(size_of(seen.at(LINEAR, zoom).values), place.size, strict=True)
@@ -154,7 +198,7 @@ def _label(scene: Scene, candidates: list[Candidate]) -> Group:
 
 def _restore(seen: Pyramid, candidate: Candidate, place: Place) -> Tensor:
     photo = place.cut(seen.at(candidate.response, candidate.zoom))
-    photo = replace(photo, noise=estimate_noise(photo.values))
+    photo = candidate.allowed_for(replace(photo, noise=estimate_noise(photo.values)))
     photo = photo.with_margin(size_of(candidate.kernel))
     x = solve_learned(photo, candidate.part(*place.slices()), Options(settings=Settings()))
     return photo.canvas.crop(x).clamp(0, 1)

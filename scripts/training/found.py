@@ -1,14 +1,17 @@
 """Simulated photos with the kernels that a search finds for them, errors and all."""
 
 from dataclasses import replace
+from functools import partial
 
 from torch import Tensor
 
 from torch_rgtv.blur.chance import chance, some, uniform
+from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.conditions import PHONE_FRAME, resize
 from torch_rgtv.blur.kernels import extent, likeness, normalise, recentre, reframe, rescale
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.simulation import Shot
+from torch_rgtv.restore.blur_map import CELL, BlurMap
 from torch_rgtv.restore.estimation.scales import LAST_COARSE_ZOOM, Scales
 from torch_rgtv.restore.pyramid import Candidate, Pyramid
 from torch_rgtv.restore.settings import Settings
@@ -16,7 +19,8 @@ from torch_rgtv.restore.settings import Settings
 from .errors import misjudge
 from .examples import Example
 from .photos import Photos
-from .shots import UNIFORM, random_shot
+from .shots import UNIFORM, random_scene, random_shot
+from .subjects import layered_shot
 
 FACTORS = (1,) * 7 + (2, 2, 3)  # by which a photo is reduced to its working scale
 USABLE = 0.8  # the likeness to the truth under which a found kernel would not be applied
@@ -41,6 +45,20 @@ def searched_photo(photos: Photos, side: int, support: int) -> Example:
     shot = Shot(photo["blurred"].float(), photo["sharp"].float(), photo["kernel"])
     return photo | {
         "kernel": _tight(believed_kernel(shot, SRGB if photo["curved"] else LINEAR, support))
+    }
+
+
+def mapped_photo(photos: Photos, side: int, support: int) -> Example:
+    """Likewise a photo whose blur differs from object to object, with its map as the `kernel`."""
+    scenes = partial(random_scene, photos, side + CELL, grey=0.05)
+    shot = layered_shot(scenes, support, subject=0.85, camera=0.9)
+    blurred, sharp = (reframe(x, (side, side)) for x in shot[:2])
+    field = BlurMap.of(luma(blurred)).field((side, side), shot.defocus or chance(0.15))
+    return {
+        "blurred": blurred.half(),
+        "sharp": sharp.half(),
+        "kernel": field.kernels,
+        "curved": not shot.response.linear,
     }
 
 

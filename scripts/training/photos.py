@@ -69,6 +69,10 @@ class Photos:
 
 
 def turn(*images: Tensor) -> list[Tensor]:
-    """All by one of the eight symmetries of a square."""
+    """All by one of the eight symmetries of a square. A field's cells move with its kernels."""
     turns, mirrored = some(range(4)), chance(0.5)
-    return [(x.mT if mirrored else x).rot90(turns, (-2, -1)) for x in images]
+
+    def turned(x: Tensor, dims: tuple[int, int]) -> Tensor:
+        return (x.transpose(*dims) if mirrored else x).rot90(turns, dims)
+
+    return [turned(turned(x, (1, 2)) if x.ndim == 5 else x, (-2, -1)) for x in images]

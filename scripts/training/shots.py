@@ -35,11 +35,11 @@ UNIFORM = Conditions(
 SOFT = 0.25  # the share of scenes that lack the finest detail, as under a real lens
 
 
-def random_scene(photos: Photos, side: int, grey: float = 0.2) -> Tensor:
-    """The busier of two crops, so that less is sky. It may be soft by itself."""
-    crops = [photos.crop(side, reduction=2.2 if side > 100 else 5) for _ in range(2)]
+def random_scene(photos: Photos, side: int, grey: float = 0.2, crisp: bool = False) -> Tensor:
+    """The busier of two crops, so that less is sky. Unless `crisp`, it may be soft by itself."""
+    crops = [photos.crop(side, reduction=5 if crisp or side <= 100 else 2.2) for _ in range(2)]
     scene = max(crops, key=lambda crop: float(crop.diff().std()))
-    if chance(SOFT):
+    if not crisp and chance(SOFT):
         scene = resize(resize(scene, (round(side * uniform(0.4, 0.9)),) * 2), size_of(scene))
     return luma(scene) if chance(grey) else scene
 

@@ -7,6 +7,7 @@ import torch
 import train
 import train_estimator
 import train_initialiser
+import train_mapper
 import train_overlay_detector
 import train_restorer
 import train_scorer
@@ -24,6 +25,7 @@ from torch_rgtv.restore.weights import read_weights
 
 MANIFEST = json.loads((SHIPPED / "manifest.json").read_text("utf-8"))
 TINY = {
+    "mapper": (train_mapper, "--examples 2 --validation-size 1 --batch 1 --muon"),
     "scorer": (train_scorer, "--examples 2 --batch 1"),
     "overlaydetector": (train_overlay_detector, "--batch 2 --validation-size 4"),
     "initialiser": (train_initialiser, "--batch 2 --validation-size 2 --bfloat16"),
@@ -118,7 +120,7 @@ def test_a_recipe_remakes_a_shipped_network_and_resumes_exactly(name, arguments,
     made, shipped = (read_weights(folder / f"{name}.pt") for folder in (tmp_path / "b", SHIPPED))
     assert {n: t.shape for n, t in made.items()} == {n: t.shape for n, t in shipped.items()}
     assert any(not torch.equal(halfway[n].half(), made[n]) for n in made)
-    assert (SHIPPED / f"{name}.pt").stat().st_size < 1.1 * 10**6
+    assert (SHIPPED / f"{name}.pt").stat().st_size < (2 if name == "mapper" else 1.1) * 10**6
 
 
 def test_only_a_finished_run_gives_way_to_the_next(arguments, tmp_path):

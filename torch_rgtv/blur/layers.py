@@ -9,7 +9,7 @@ from torch import Generator, Tensor
 
 from .chance import uniform
 from .fft import Size, size_of
-from .field import grid_for
+from .field import Field, grid_for
 from .kernels import stack
 from .operator import blur
 
@@ -18,7 +18,7 @@ class Layers(NamedTuple):
     subject: Tensor
     """`(1, 1, H, W)`: how much of each pixel the front layer covers."""
     front: Tensor
-    """Its `(1, 1, h, w)` kernel."""
+    """Its `(1, 1, h, w)` kernel, or its field."""
     back: Tensor
 
     def blur(self, light: Tensor) -> Tensor:
@@ -28,10 +28,18 @@ class Layers(NamedTuple):
         ground = (blur(light * (1 - subject), back) + 0.01 * light) / (around + 0.01)
         return blur(light * subject, front) + (1 - blur(subject, front)) * ground
 
-    def field(self) -> Tensor:
-        """`(1, rows, columns, h, w)`: for each cell, the kernel of the layer that fills most."""
-        covered = F.adaptive_avg_pool2d(self.subject, grid_for(size_of(self.subject))) > 0.5
-        return stack([self.back, self.front])[covered[0].long(), 0]
+    def field(self, owned: Tensor | None = None) -> Tensor:
+        """`(1, rows, columns, h, w)`. The subject has the cells that it fills most, or `owned`."""
+        frame = size_of(self.subject)
+        if owned is None:
+            owned = F.adaptive_avg_pool2d(self.subject, grid_for(frame)) > 0.5
+        grid, covered = size_of(owned), owned.view(-1, 1, 1, 1)
+        cells = [
+            Field.over(k if k.ndim == 5 else k[None], frame).on_grid(grid, frame)
+            for k in (self.front, self.back)
+        ]
+        front, back = stack([each.flatten(0, 2)[:, None] for each in cells]).chunk(2)
+        return front.where(covered, back).view(1, *grid, *size_of(front))
 
 
 def random_subject(frame: Size, generator: Generator | None = None) -> Tensor:

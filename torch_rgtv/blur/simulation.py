@@ -86,20 +86,20 @@ def random_kernel(size: int, *, defocus: bool, generator: Generator | None = Non
         kernel = defocus_kernel(size / 2, size + 1 | 1)
     else:
         kernel = shake_kernel(size | 1, generator, dwell=uniform(0, 1, generator))
-    return _behind_lens(kernel, generator)
+    return behind_lens(kernel, generator)
 
 
 def random_tangle(size: int, generator: Generator | None = None) -> Tensor:
     """The shake of a long exposure, in which the hand doubles back."""
     dwell, decay = uniform(0, 0.8, generator), uniform(0.5, 1.3, generator)
-    return _behind_lens(shake_kernel(size | 1, generator, dwell, decay), generator)
+    return behind_lens(shake_kernel(size | 1, generator, dwell, decay), generator)
 
 
 def random_smear(length: float, generator: Generator | None = None) -> Tensor:
     """A straight one. Pans, conveyors and passing cars are mostly near level."""
     angle = uniform(-1, 1, generator) ** 3 * math.pi / 2
     ends = length * torch.tensor([[math.sin(angle), math.cos(angle)]])
-    return _behind_lens(smear_kernel(ends), generator)
+    return behind_lens(smear_kernel(ends), generator)
 
 
 def random_spot(diameter: float, generator: Generator | None = None) -> Tensor:
@@ -118,7 +118,7 @@ def random_gaussian(sigma: float, generator: Generator | None = None) -> Tensor:
 
 def random_lens(generator: Generator | None = None) -> Tensor:
     """All the blur that a sharp photo has."""
-    return _behind_lens(delta((3, 3), torch.ones(1)), generator)
+    return behind_lens(delta((3, 3), torch.ones(1)), generator)
 
 
 def random_field(
@@ -131,10 +131,10 @@ def random_field(
     else:
         roll, curvature = uniform(0.3, 1.3, generator), log_uniform(0.15, 0.8, generator)
         field = shake_field(size, frame, roll, curvature, generator, uniform(0, 1, generator))
-    return _behind_lens(field, generator)
+    return behind_lens(field, generator)
 
 
-def _behind_lens(kernel: Tensor, generator: Generator | None) -> Tensor:
+def behind_lens(kernel: Tensor, generator: Generator | None) -> Tensor:
     return soften(F.pad(kernel, (1, 1, 1, 1)), uniform(0.25, 0.6, generator))
 
 

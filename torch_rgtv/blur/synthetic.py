@@ -47,11 +47,26 @@ def spot_kernel(shapes: Tensor, side: int | None = None) -> Tensor:
     return normalise(level * inside.square() * (3 - 2 * inside))
 
 
-def smear_kernel(ends: Tensor) -> Tensor:
-    """`(B, 1, h, w)` straight lines at an even speed, from `(B, 2)` moves down and across."""
-    count = math.ceil(3 * float(ends.abs().max())) + 2
+def smear_kernel(ends: Tensor, flashes: int | None = None) -> Tensor:
+    """`(B, 1, h, w)` straight lines at an even speed, from `(B, 2)` moves down and across.
+
+    Under a few `flashes`, as of a lamp that flickers, they are dotted.
+    """
+    count = flashes or math.ceil(3 * float(ends.abs().max())) + 2
     moves = ((torch.arange(count, device=ends.device) + 0.5) / count - 0.5)[:, None] * ends[:, None]
     return traced(moves, reach(moves))
+
+
+def stadium_kernel(ends: Tensor, radii: Tensor) -> Tensor:
+    """`(B, 1, h, w)` discs of `(B,)` radii, drawn out by `(B, 2)` moves down and across.
+
+    A radius of a half leaves a smear, or with no move a delta.
+    """
+    h, w = reach(ends.abs() / 2 + radii[:, None] - 0.5)
+    taps = torch.cartesian_prod(lags(h, ends), lags(w, ends))
+    along = (ends @ taps.T / ends.square().sum(1, True).clamp_min(1e-6)).clamp(-0.5, 0.5)
+    distance = (taps - along[..., None] * ends[:, None]).norm(dim=2)
+    return normalise((radii[:, None] + 0.5 - distance).clamp(0, 1).view(-1, 1, h, w))
 
 
 def shake_kernel(

@@ -19,7 +19,7 @@ from .overlays.filling import filled
 from .pool import Pool, trimmed
 from .pyramid import Candidate
 from .scoring.verdict import RESTORED, SHARP, effort, verdict_of
-from .search import is_sharp, search
+from .search import search
 from .trace import Trace, Watcher
 from .working_scale import largest_reduction, reduction_for_kernels, reduction_for_search
 
@@ -83,7 +83,7 @@ def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estim
 def _conclude(pool: Pool, observed: Observed) -> Estimate:
     """The verdict on the best candidate, from its score over the whole frame."""
     found, score, options = pool.best.at(1), pool.score, pool.options
-    if score is None or is_sharp(pool):
+    if score is None or pool.is_sharp:
         return Estimate(found, SHARP, 0.0)
     if options.kernel_only and score.confidence > options.settings.trust:
         return Estimate(found, verdict_of(score), score.confidence)

@@ -11,6 +11,9 @@ from .pyramid import Candidate
 from .scoring.preview import preview_zoom
 from .scoring.score_map import ScoreMap, score_map
 from .scoring.scores import Score, score_window
+from .scoring.verdict import SHARP, verdict_of
+
+PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
 @dataclass
@@ -30,6 +33,10 @@ class Pool:
     _windows: dict[tuple[Candidate, float], Score] = field(default_factory=dict)
     _maps: dict[tuple[Candidate, float], ScoreMap] = field(default_factory=dict)
 
+    @property
+    def is_sharp(self) -> bool:
+        return bool(self.score and self.score.blurred < PLAINLY_SHARP and not self.options.varying)
+
     def offer(self, name: str, candidates: Sequence[Candidate]) -> None:
         if not candidates:
             self.scales.trace.record(name)
@@ -40,6 +47,8 @@ class Pool:
         zoom = preview_zoom(rivals)
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
         merits = {each: self.merit(each, score) for each, score in scores.items()}
+        if any(each.error for each in new):
+            merits = {each: self._beside_map(each, scores[each], merits[each]) for each in rivals}
         insisted = bool(self.options.varying)
         self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
         self.score, self.offered = scores[self.best], self.offered + new
@@ -51,6 +60,12 @@ class Pool:
         its response.
         """
         return score.gain - score.residual - self.scales.pyramid.provenance.bias(candidate.response)
+
+    def _beside_map(self, candidate: Candidate, score: Score, merit: float) -> float:
+        """What would not be applied is worth nothing, and the map too may speak against a field."""
+        pyramid, found = self.scales.pyramid, candidate.at(1).field
+        merit -= pyramid.blur_map.excess(found, pyramid.size) if found else 0
+        return min(merit, 0) if verdict_of(score) == SHARP else merit
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
         key = candidate, zoom or preview_zoom([candidate])

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..blur.fft import size_of
 from ..blur.kernels import resample, roundness, thickness
 from ..blur.response import LINEAR
-from .defocus_field import propose_defocus_field
+from .blur_map import CELL, MODEL_ERROR
 from .estimation.gaussian import estimate_gaussian
 from .estimation.parametric import fit_smear, fit_spot
 from .estimation.scales import is_long
@@ -22,6 +22,7 @@ from .pool import Pool
 from .pyramid import Candidate
 from .rotation_field import propose_rotation
 from .scoring.preview import preview_zoom
+from .scoring.verdict import SHARP, verdict_of
 from .settings import FAINT
 from .variation import decorrelation
 
@@ -31,6 +32,8 @@ UNSURE = 0.85  # a confidence
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
 STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pixels
 VARYING = 0.37  # a decorrelation that one kernel seldom shows
+POOR = 3.0  # dB. A map seldom gains more
+STRAY = 0.01  # the share of its cells that may show a smear by chance
 EXPLAINED = 0.9
 NARROWER = 0.7
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
@@ -40,6 +43,8 @@ class Proposer(NamedTuple):
     name: str
     propose: Callable[[Pool], Batches]
     wanted: Callable[[Pool], bool]
+    local: bool = False
+    """Whether it is asked even if the most detailed part of the photo is sharp."""
 
 
 def always(pool: Pool) -> bool:
@@ -86,8 +91,14 @@ def may_vary(pool: Pool) -> bool:
     return decorrelation(photo) > VARYING or pool.map(pool.best).score.confidence < UNSURE
 
 
-def must_vary(pool: Pool) -> bool:
-    return bool(pool.options.varying)
+def may_be_local(pool: Pool) -> bool:
+    """A sharp subject on a blurred background is what the photographer meant."""
+    pyramid, insisted = pool.scales.pyramid, pool.options.varying
+    if insisted is not None or min(pyramid.size) < LEAST_FRAME:
+        return bool(insisted) and min(pyramid.size) >= CELL
+    if pool.is_sharp or verdict_of(score := pool.map(pool.best).score) == SHARP:
+        return pyramid.blur_map.shows_subject_moving
+    return score.gain < POOR and pyramid.blur_map.smeared > STRAY
 
 
 def initialise(pool: Pool) -> Batches:
@@ -147,6 +158,13 @@ def fit_gaussian(pool: Pool) -> Batches:
     yield [Candidate(k, response) for k in (kernel, resample(kernel, size_of(kernel), NARROWER))]
 
 
+def map_local_blur(pool: Pool) -> Batches:
+    """A soft background is mostly meant, so the map has spots only if the caller asks."""
+    pyramid = pool.scales.pyramid
+    field = pyramid.blur_map.field(pyramid.size, spots=bool(pool.options.varying))
+    yield [Candidate(field.middle, pyramid.provenance.likelier, field=field, error=MODEL_ERROR)]
+
+
 def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate]:
     """A fit that explains the spectrum no better than no blur does has found nothing."""
     fit = pool.scales.pyramid.spectrum(found.response, zoom)
@@ -162,7 +180,7 @@ def _refine(pool: Pool, starts: Iterable[Candidate]) -> Batches:
 
 FIELDS = (
     Proposer("rotation", propose_rotation, may_vary),
-    Proposer("defocus field", propose_defocus_field, must_vary),
+    Proposer("local blur", map_local_blur, may_be_local, local=True),
 )
 PROPOSERS = {
     "motion": (

@@ -17,6 +17,7 @@ from ..blur.noise import luma_noise
 from ..blur.operator import Blur
 from ..blur.response import Response
 from ..blur.sensor import Observation
+from .blur_map import BlurMap
 from .provenance import Provenance
 from .spectral_fit import SpectralFit
 from .windows import FEW_CLIPPED, Place, best_place, lightened
@@ -34,6 +35,12 @@ class Candidate(NamedTuple):
     zoom: float = 1.0
     field: Field | None = None
     """If the blur changes across the frame. The kernel is then that of its middle."""
+    error: float = 0.0
+    """The level of noise that stands for the errors of its kernels, if they are only rough."""
+
+    def allowed_for(self, seen: Observation) -> Observation:
+        """With no less noise than that."""
+        return replace(seen, noise=seen.noise.clamp_min(self.error)) if self.error else seen
 
     def within(self, support: Size) -> "Candidate":
         """Padded or cropped."""
@@ -102,6 +109,10 @@ class Pyramid:
     @cached_property
     def provenance(self) -> Provenance:
         return self._provenance or Provenance.of(self.photo.detach(), self.responses)
+
+    @cached_property
+    def blur_map(self) -> BlurMap:
+        return BlurMap.of(self.at(self.provenance.likelier).values)
 
     def at(self, response: Response, zoom: float = 1.0) -> Observation:
         if (response, zoom) not in self._made:

@@ -19,7 +19,7 @@ OPTIONAL_STEPS = (
     "lens spot",
     "smear",
     "rotation",
-    "defocus field",
+    "local blur",
 )
 
 

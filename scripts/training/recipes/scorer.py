@@ -1,6 +1,7 @@
 """The quality estimator."""
 
 import math
+from itertools import chain
 
 import torch
 import torch.nn.functional as F
@@ -9,11 +10,12 @@ from torch import Tensor
 from torch_rgtv.blur.chance import some
 from torch_rgtv.restore.scoring.network import CELL, CLEAR_GAIN, Prediction, Scorer, gain_of
 
-from ..candidates import Group, labelled_candidates
+from ..candidates import Group, labelled_candidates, labelled_maps, labelled_patches
 from ..examples import Example
 from ..photos import HELD_OUT, turn
 from ..recipe import Figures, Recipe
 
+SOURCES = labelled_candidates, labelled_patches, labelled_candidates, labelled_maps
 CROP = 12  # cells
 HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
 QUIET = 3e-6  # the squared error that 8 bits leave
@@ -27,16 +29,19 @@ class ScorerRecipe(Recipe[Scorer]):
         if self.args.examples < 2:
             raise ValueError("--examples is 1; expected one to validate on and at least one more")
         count = math.ceil(self.args.examples / HELD_OUT)
-        self.training = self.examples(labelled_candidates, self.args.examples - count)
-        self.held_out = self.examples(labelled_candidates, count, held_out=True)
+        self.training = [self.examples(make, self.args.examples - count) for make in SOURCES]
+        self.held_out = [self.examples(make, count, held_out=True) for make in SOURCES[1:]]
 
     def loss(self, seeds: range) -> Tensor:
-        groups = (Group(**example) for example in self.training.draw(seeds, _crop_a_group))
+        drawn = (self.training[seed % len(SOURCES)].draw([seed], _crop_a_group) for seed in seeds)
+        groups = (Group(**example) for (example,) in drawn)
         return torch.stack([self._loss(group) for group in groups]).mean()
 
     def validate(self) -> Figures:
         regrets, misses, sure, told = [], [], [], []
-        for group in (Group(*each) for example in self.held_out for each in example["groups"]):
+        for group in (
+            Group(*each) for example in chain(*self.held_out) for each in example["groups"]
+        ):
             prediction, errors = self._assess(group)
             gain, best = gain_of(errors), prediction.gain.argmax()
             regrets.append(

@@ -42,7 +42,7 @@ def _sharpen_jointly(
     learned = (not measured if wanted is None else wanted) and options.weight is None
 
     def restore(part: Part) -> Tensor:
-        seen = sensor.observe(photo[part], support)
+        seen = found.allowed_for(sensor.observe(photo[part], support))
         seen = seen if options.known is None else replace(seen, known=options.known[part])
         x = (solve_learned if learned else _solve_classical)(seen, found.part(*part[1:]), options)
         sharp = sensor.record(seen, x)

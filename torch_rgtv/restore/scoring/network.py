@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ...blur.borders import binomial
-from ..unet import channels_last, squash
+from ..unet import Residual, channels_last, squash
 from .preview import FACTS
 
 CELL = 16  # the side of the squares for which errors are predicted
@@ -41,13 +41,13 @@ class Scorer(nn.Module):
         self.features = nn.Sequential(
             _layer(5, 16, stride=2),
             _layer(16, 32, stride=2),
-            _Residual(32),
+            Residual(32),
             _layer(32, 48, stride=2),
-            _Residual(48),
+            Residual(48),
             _layer(48, 64, stride=2),
         )
         self.context = nn.Sequential(nn.Linear(64 + FACTS + 1, 64), nn.ReLU(), nn.Linear(64, 64))
-        self.head = nn.Sequential(_Residual(64), nn.ReLU(), nn.Conv2d(64, 4, 1))
+        self.head = nn.Sequential(Residual(64), nn.ReLU(), nn.Conv2d(64, 4, 1))
 
     def forward(self, planes: Tensor, facts: Tensor) -> Prediction:
         photo, restored, residual = planes.split(1, 1)
@@ -73,17 +73,6 @@ def gain_of(errors: Tensor) -> Tensor:
     """In dB, from the logs of the cells' errors before and after."""
     before, after = errors.flatten(2).logsumexp(2).unbind(1)
     return DECIBEL * (before - after)
-
-
-class _Residual(nn.Module):
-    def __init__(self, channels: int) -> None:
-        super().__init__()
-        self.body = nn.Sequential(
-            _layer(channels, channels), nn.Conv2d(channels, channels, 3, 1, 1)
-        )
-
-    def forward(self, x: Tensor) -> Tensor:
-        return x + self.body(x)
 
 
 def _layer(inputs: int, outputs: int, stride: int = 1) -> nn.Module:

@@ -29,8 +29,8 @@ def preview_zoom(candidates: Sequence[Candidate]) -> float:
 
 def preview(photo: Observation, candidate: Candidate) -> Tensor:
     """`(B, 3, H, W)` in stored values: the photo, its restoration, and the residual of that."""
-    seen, response = photo.with_margin(size_of(candidate.kernel)), candidate.response
-    blur = candidate.on(seen.canvas)
+    seen = candidate.allowed_for(photo).with_margin(size_of(candidate.kernel))
+    blur, response = candidate.on(seen.canvas), candidate.response
     # A camera hides its noise from any estimate, but less so through larger pixels.
     weight = prior_weight(seen.noise, DEFAULT) * (1 + 2.5 * candidate.zoom * (not response.linear))
     x = hyper_laplacian(seen, blur, weight, ITERATIONS)
@@ -47,7 +47,7 @@ def local_facts(photo: Observation, candidate: Candidate) -> Tensor:
         4 * agreement(photo.values, kernel),
         (width(kernel) + 1).log() - 1.5,
         total(kernel.square()).log() / 2 + 1.5,
-        (photo.noise / 0.003).log(),
+        (candidate.allowed_for(photo).noise / 0.003).log(),
         torch.full_like(photo.noise, candidate.response.linear),
     )
     return torch.cat([fact.view(-1, 1) for fact in facts], 1)

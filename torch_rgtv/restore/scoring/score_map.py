@@ -18,6 +18,7 @@ from ...blur.fft import Size, size_of
 from ...blur.kernels import width
 from ..estimation.initialiser import WELL_SEEN
 from ..pyramid import Candidate, Pyramid
+from ..settings import DEFAULT
 from ..weights import shipped
 from .network import CELL, DECIBEL, Prediction, Scorer, gain_of
 from .preview import local_facts, preview, spectral_facts
@@ -62,6 +63,8 @@ def score_map(pyramid: Pyramid, candidate: Candidate) -> ScoreMap:
         candidate = candidate.at(candidate.zoom / 2)
     before, after, change, spread, blurred = cells_of(pyramid, candidate).split(1, 1)
     shares = shares_of(before, after, pyramid.at(candidate.response, candidate.zoom).clipped)
+    if candidate.field:
+        shares = shares * _blurred_cells(candidate, size_of(shares))
     # The error of a blend is the parabola `before - 2 share × overlap + share² × change`.
     overlap = (before - after + change) / 2
     left = (before - 2 * shares * overlap + shares**2 * change).maximum(before.minimum(after) / 2)
@@ -69,6 +72,7 @@ def score_map(pyramid: Pyramid, candidate: Candidate) -> ScoreMap:
     errors, weight = torch.cat([before, left], 1).log(), before / before.sum()
     spread, blurred = ((weight * figure).sum().view(1) for figure in (spread, blurred))
     score = Score.of(Prediction(errors, gain_of(errors), spread, blurred))
+    score = score._replace(blurred=1.0) if candidate.error else score  # a part is, by the map
     return ScoreMap(score, BlendMask(shares, CELL / candidate.zoom))
 
 
@@ -106,6 +110,13 @@ def cells_of(pyramid: Pyramid, candidate: Candidate) -> Tensor:
         return _pieced(window, size_of(planes), WINDOW)
 
     return _pieced(block, size_of(whole.values), BLOCK)
+
+
+def _blurred_cells(candidate: Candidate, grid: Size) -> Tensor:
+    """1 in each of a field's cells that has a blur to undo, and fading out beside them."""
+    blurred = width(candidate.kernels) > DEFAULT.sharp * candidate.zoom
+    blurred = blurred.view(1, 1, *candidate.blur.shape[1:3]).to(candidate.kernel)
+    return in_steps(2 * F.interpolate(blurred, grid, mode="bilinear"))
 
 
 def _predict(planes: Tensor, facts: Tensor) -> Tensor:

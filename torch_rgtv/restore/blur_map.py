@@ -1,0 +1,70 @@
+"""The size and direction of the blur in each part of a photo, told with no kernel."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..blur.fft import Size, size_of
+from ..blur.field import Field
+from ..blur.kernels import stack
+from ..blur.sensor import shrink
+from .estimation.ellipses import Ellipses
+from .estimation.mapper import Mapper
+from .weights import shipped
+
+CELL, ZOOM = 64, 0.5
+# In expected errors, the sizes whose kernels are averaged. A long one harms more than a short one.
+SIZES = -1.3, -0.3, 0.7
+MOST_ERROR = 0.5
+LARGEST = 2.2  # the log of a spread. Past this, it mostly takes straight lines for a smear
+LEAST_SMEAR, SURE = 2.0, 0.3  # a standard deviation, and an error
+SUBJECT = 0.05  # of the cells: the least that outweighs a sharp rest
+MODEL_ERROR = 0.02  # of such kernels, as a level of noise
+
+
+class BlurMap(NamedTuple):
+    points: Tensor
+    """`(1, 3, rows, columns)`, as for `Ellipses`."""
+    error: Tensor
+    """`(1, 1, rows, columns)`: the distance from the true point that is to be expected."""
+
+    @classmethod
+    @torch.no_grad()
+    def of(cls, photo: Tensor) -> "BlurMap":
+        """Of a grey photo. At half size it is as good, sees twice as far, and costs a quarter."""
+        points, error, _ = shipped(Mapper, photo)(shrink(photo, ZOOM))
+        found = Ellipses.at(points)
+        found = found._replace(major=found.major.clamp_max(LARGEST))
+        return cls(found.magnified(1 / ZOOM).points, error)
+
+    @property
+    def smeared(self) -> float:
+        """The share of the cells that surely hold a thin smear. Lines out of focus look thick."""
+        major, minor = Ellipses.at(self.points).spreads
+        return float(
+            ((major - 2 * minor > LEAST_SMEAR) & (self.error[:, 0] < SURE)).to(major).mean()
+        )
+
+    @property
+    def shows_subject_moving(self) -> bool:
+        """Behind a panned one it is the background that is smeared, out to the borders."""
+        major, _ = Ellipses.at(self.points).spreads
+        border = torch.cat([major[0, 0], major[0, -1], major[0, :, 0], major[0, :, -1]])
+        return self.smeared > SUBJECT and bool(border.median() < LEAST_SMEAR)
+
+    def excess(self, field: Field, frame: Size) -> float:
+        """The dB by which a field's kernels are longer than the map allows."""
+        kernels = field.on_grid(size_of(self.error), frame).flatten(0, 2)[:, None]
+        longer = Ellipses.of(kernels).major - Ellipses.at(self.points).major.flatten()
+        error = self.error.flatten()
+        excess = ((longer - error) / error.square()).sum() / error.pow(-2).sum()
+        return 10 / math.log(10) * max(float(excess), 0)
+
+    def field(self, frame: Size, spots: bool) -> Field:
+        """Each cell has the mean of the kernels that it may have."""
+        found, error = Ellipses.at(self.points), self.error[:, 0].clamp_max(MOST_ERROR)
+        kernels = stack([found.magnified((size * error).exp()).kernels(spots) for size in SIZES])
+        kernels = kernels.view(len(SIZES), *size_of(error), *size_of(kernels))
+        return Field.over(kernels.mean(0, keepdim=True), frame)
