@@ -47,6 +47,8 @@ class Pool:
         zoom = preview_zoom(rivals)
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
         merits = {each: self.merit(each, score) for each, score in scores.items()}
+        if self.score and not whole:  # a long rival's coarse scale hides what a short kernel gains
+            rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
         if any(each.error for each in new):
             merits = {each: self._beside_map(each, scores[each], merits[each]) for each in rivals}
         insisted = bool(self.options.varying)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..blur.fft import size_of
 from ..blur.kernels import resample, roundness, thickness
 from ..blur.response import LINEAR
-from .blur_map import CELL, MODEL_ERROR
+from .blur_map import CELL, MODEL_ERROR, SUBJECT
 from .estimation.gaussian import estimate_gaussian
 from .estimation.parametric import fit_smear, fit_spot
 from .estimation.scales import is_long
@@ -96,9 +96,11 @@ def may_be_local(pool: Pool) -> bool:
     pyramid, insisted = pool.scales.pyramid, pool.options.varying
     if insisted is not None or min(pyramid.size) < LEAST_FRAME:
         return bool(insisted) and min(pyramid.size) >= CELL
-    if pool.is_sharp or verdict_of(score := pool.map(pool.best).score) == SHARP:
+    if pool.is_sharp:
         return pyramid.blur_map.shows_subject_moving
-    return score.gain < POOR and pyramid.blur_map.smeared > STRAY
+    score = pool.map(pool.best).score
+    least = SUBJECT if verdict_of(score) == SHARP else STRAY
+    return score.gain < POOR and pyramid.blur_map.smeared > least
 
 
 def initialise(pool: Pool) -> Batches:
