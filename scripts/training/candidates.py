@@ -17,7 +17,6 @@ from torch_rgtv.blur.noise import estimate_noise
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.sensor import shrink
 from torch_rgtv.blur.simulation import Shot, random_kernel
-from torch_rgtv.restore.blur_map import MODEL_ERROR
 from torch_rgtv.restore.deconvolution.sharpen import solve_learned
 from torch_rgtv.restore.estimation.estimator import Estimator, levels_for
 from torch_rgtv.restore.estimation.gaussian import estimate_gaussian
@@ -97,7 +96,7 @@ def labelled_maps(photos: Photos) -> Example:
     cells = Field.over(shot.layers.field(), size_of(shot.blurred)).moved(-32, -32)
     truth = Candidate(cells.middle, shot.response, field=cells)
     field = seen.blur_map.field(seen.size, shot.defocus and chance(0.8))
-    mapped = Candidate(field.middle, shot.response, field=field, error=MODEL_ERROR)
+    mapped = Candidate.mapped(field, shot.response)
     scales = Scales(seen, (MAPPED // 4 | 1,) * 2, Settings())
     single = trimmed(scales.fine(next(from_initialiser(scales, shot.response))), None)
     candidates = [each.at(0.5) for each in (single, mapped)] if chance(0.2) else [single, mapped]
@@ -125,13 +124,9 @@ def _from_search(scene: Scene) -> Group:
     """Its first candidate and some others. The camera layer asks at a coarser scale."""
     seen, _, truth = scene
     # To insist on a field also keeps the search going on a sharp photo, where it may be misled.
-    skipped = () if truth.field and chance(0.25) else ("rotation",)
+    skipped = ("local blur",) if truth.field and chance(0.25) else ("rotation", "local blur")
     settings = Settings(
-        trust=some((0.8, 0.95, 1)),
-        budget=0.8,
-        window=208,
-        search_window=144,
-        skipped=(*skipped, "local blur"),
+        trust=some((0.8, 0.95, 1)), budget=0.8, window=208, search_window=144, skipped=skipped
     )
     scales = Scales(seen, (min(seen.size) // 4 | 1,) * 2, settings)
     first, *others = search(scales, Options(settings=settings, varying=True)).offered

@@ -12,6 +12,7 @@ from torch.fft import irfft2, rfft2
 Size = tuple[int, int]
 Part = tuple[EllipsisType, slice, slice]
 WHOLE: Part = ..., slice(None), slice(None)
+DECIBEL = 10 / math.log(10)  # in a unit of the natural log of a power
 
 
 def size_of(x: Tensor) -> Size:

@@ -1,20 +1,20 @@
 """The size and direction of the blur in each part of a photo, told with no kernel."""
 
-import math
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from ..blur.fft import Size, size_of
+from ..blur.fft import DECIBEL, Size, size_of
 from ..blur.field import Field
 from ..blur.kernels import stack
 from ..blur.sensor import shrink
+from .estimation import mapper
 from .estimation.ellipses import Ellipses
-from .estimation.mapper import Mapper
 from .weights import shipped
 
-CELL, ZOOM = 64, 0.5
+ZOOM = 0.5
+CELL = round(mapper.CELL / ZOOM)
 # In expected errors, the sizes whose kernels are averaged. A long one harms more than a short one.
 SIZES = -1.3, -0.3, 0.7
 MOST_ERROR = 0.5
@@ -34,7 +34,7 @@ class BlurMap(NamedTuple):
     @torch.no_grad()
     def of(cls, photo: Tensor) -> "BlurMap":
         """Of a grey photo. At half size it is as good, sees twice as far, and costs a quarter."""
-        points, error, _ = shipped(Mapper, photo)(shrink(photo, ZOOM))
+        points, error, _ = shipped(mapper.Mapper, photo)(shrink(photo, ZOOM))
         found = Ellipses.at(points)
         found = found._replace(major=found.major.clamp_max(LARGEST))
         return cls(found.magnified(1 / ZOOM).points, error)
@@ -60,7 +60,7 @@ class BlurMap(NamedTuple):
         longer = Ellipses.of(kernels).major - Ellipses.at(self.points).major.flatten()
         error = self.error.flatten()
         excess = ((longer - error) / error.square()).sum() / error.pow(-2).sum()
-        return 10 / math.log(10) * max(float(excess), 0)
+        return DECIBEL * max(float(excess), 0)
 
     def field(self, frame: Size, spots: bool) -> Field:
         """Each cell has the mean of the kernels that it may have."""

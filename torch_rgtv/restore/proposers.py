@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..blur.fft import size_of
 from ..blur.kernels import resample, roundness, thickness
 from ..blur.response import LINEAR
-from .blur_map import CELL, MODEL_ERROR, SUBJECT
+from .blur_map import CELL, SUBJECT
 from .estimation.gaussian import estimate_gaussian
 from .estimation.parametric import fit_smear, fit_spot
 from .estimation.scales import is_long
@@ -164,7 +164,7 @@ def map_local_blur(pool: Pool) -> Batches:
     """A soft background is mostly meant, so the map has spots only if the caller asks."""
     pyramid = pool.scales.pyramid
     field = pyramid.blur_map.field(pyramid.size, spots=bool(pool.options.varying))
-    yield [Candidate(field.middle, pyramid.provenance.likelier, field=field, error=MODEL_ERROR)]
+    yield [Candidate.mapped(field, pyramid.provenance.likelier)]
 
 
 def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate]:

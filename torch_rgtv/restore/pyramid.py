@@ -17,7 +17,7 @@ from ..blur.noise import luma_noise
 from ..blur.operator import Blur
 from ..blur.response import Response
 from ..blur.sensor import Observation
-from .blur_map import BlurMap
+from .blur_map import MODEL_ERROR, BlurMap
 from .provenance import Provenance
 from .spectral_fit import SpectralFit
 from .windows import FEW_CLIPPED, Place, best_place, lightened
@@ -37,6 +37,11 @@ class Candidate(NamedTuple):
     """If the blur changes across the frame. The kernel is then that of its middle."""
     error: float = 0.0
     """The level of noise that stands for the errors of its kernels, if they are only rough."""
+
+    @classmethod
+    def mapped(cls, field: Field, response: Response) -> "Candidate":
+        """From the field of a `BlurMap`."""
+        return cls(field.middle, response, field=field, error=MODEL_ERROR)
 
     def allowed_for(self, seen: Observation) -> Observation:
         """With no less noise than that."""

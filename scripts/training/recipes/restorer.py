@@ -15,7 +15,7 @@ from torch_rgtv.blur.kernels import extent, reframe
 from torch_rgtv.blur.noise import estimate_noise
 from torch_rgtv.blur.response import LINEAR, SRGB
 from torch_rgtv.blur.sensor import Observation
-from torch_rgtv.restore.blur_map import CELL, MODEL_ERROR
+from torch_rgtv.restore.blur_map import CELL
 from torch_rgtv.restore.deconvolution.channels import first_estimate
 from torch_rgtv.restore.deconvolution.restorer import Restorer
 from torch_rgtv.restore.pyramid import Candidate
@@ -90,8 +90,7 @@ def _observe(example: Example) -> tuple[Observation, Candidate]:
     blurred, kernel = example["blurred"].float(), example["kernel"]
     found = Candidate(kernel, SRGB if example["curved"] else LINEAR)
     if kernel.ndim == 5:
-        field = Field(kernel, (CELL, CELL))
-        found = found._replace(kernel=field.middle, field=field, error=MODEL_ERROR)
+        found = Candidate.mapped(Field(kernel, (CELL, CELL)), found.response)
     seen = found.allowed_for(Observation.of(blurred, example["noise"], found.response))
     return seen.with_margin(size_of(kernel)), found
 

@@ -15,7 +15,8 @@ from ..examples import Example
 from ..photos import HELD_OUT, turn
 from ..recipe import Figures, Recipe
 
-SOURCES = labelled_candidates, labelled_patches, labelled_candidates, labelled_maps
+SOURCES = labelled_patches, labelled_candidates, labelled_maps
+TURNS = 1, 0, 1, 2  # in which they are drawn from
 CROP = 12  # cells
 HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
 QUIET = 3e-6  # the squared error that 8 bits leave
@@ -30,10 +31,12 @@ class ScorerRecipe(Recipe[Scorer]):
             raise ValueError("--examples is 1; expected one to validate on and at least one more")
         count = math.ceil(self.args.examples / HELD_OUT)
         self.training = [self.examples(make, self.args.examples - count) for make in SOURCES]
-        self.held_out = [self.examples(make, count, held_out=True) for make in SOURCES[1:]]
+        self.held_out = [self.examples(make, count, held_out=True) for make in SOURCES]
 
     def loss(self, seeds: range) -> Tensor:
-        drawn = (self.training[seed % len(SOURCES)].draw([seed], _crop_a_group) for seed in seeds)
+        drawn = (
+            self.training[TURNS[seed % len(TURNS)]].draw([seed], _crop_a_group) for seed in seeds
+        )
         groups = (Group(**example) for (example,) in drawn)
         return torch.stack([self._loss(group) for group in groups]).mean()
 

@@ -1,6 +1,5 @@
 """A small trained network that predicts what a restoration gained, with no sharp image."""
 
-import math
 from typing import NamedTuple, cast
 
 import torch
@@ -8,12 +7,12 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ...blur.borders import binomial
+from ...blur.fft import DECIBEL
 from ..unet import Residual, channels_last, squash
 from .preview import FACTS
 
 CELL = 16  # the side of the squares for which errors are predicted
 CLEAR_GAIN = 1.0  # in dB
-DECIBEL = 10 / math.log(10)
 
 
 class Prediction(NamedTuple):

@@ -14,13 +14,13 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ...blur.borders import binomial, dilate
-from ...blur.fft import Size, size_of
+from ...blur.fft import DECIBEL, Size, size_of
 from ...blur.kernels import width
 from ..estimation.initialiser import WELL_SEEN
 from ..pyramid import Candidate, Pyramid
 from ..settings import DEFAULT
 from ..weights import shipped
-from .network import CELL, DECIBEL, Prediction, Scorer, gain_of
+from .network import CELL, Prediction, Scorer, gain_of
 from .preview import local_facts, preview, spectral_facts
 from .scores import Score
 
