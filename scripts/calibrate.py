@@ -2,7 +2,7 @@
 
     python scripts/calibrate.py photos/
 
-It retakes every tenth photo of the folder, which no network is trained on.
+It retakes every tenth photo of the folder, which no network is trained on, as each kind in turn.
 """
 
 import argparse
@@ -10,17 +10,17 @@ from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
-import torch
+from benchmarks.scoring import HARM, at_best_homography
+from benchmarks.sets import KINDS
+from training.examples import seeded
 from training.photos import Photos
 
 import torch_rgtv as rgtv
-from torch_rgtv.blur.chance import chance
-from torch_rgtv.metrics import aligned_psnr
+from torch_rgtv.blur.kernels import reframe
 from torch_rgtv.restore.scoring.network import CLEAR_GAIN
-from torch_rgtv.transforms import RandomCameraPhoto
 
 BANDS = ((0, 0.5), (0.5, 0.9), (0.9, 1))
-SHARP_SHARE = 0.25
+MEANT = "sharp", "portrait"  # the kinds that are to be called sharp
 
 
 class Case(NamedTuple):
@@ -31,16 +31,13 @@ class Case(NamedTuple):
 
 
 def run_case(photos: Photos, side: int, seed: int) -> Case:
-    torch.manual_seed(seed)
-    blurred, scene = not chance(SHARP_SHARE), photos.crop(side)[0]
-    camera = RandomCameraPhoto((9, side / 10)) if blurred else RandomCameraPhoto(1, defocus=0)
-    photo, sharp, kernel = camera.shot(scene)
+    kind, margin = list(KINDS)[seed % len(KINDS)], side // 16
+    with seeded(seed):
+        shot = KINDS[kind].shoot(photos.crop(side + 2 * margin))
+    photo, sharp = (reframe(x[0], (side, side)) for x in shot[:2])
     result = rgtv.deblur(photo)
-    before, after = (
-        float(aligned_psnr(image, sharp, max_shift=kernel.shape[-1] // 2))
-        for image in (photo, result.image)
-    )
-    return Case(blurred, str(result.verdict), float(result.confidence), after - before)
+    before, after = (at_best_homography(x, sharp, margin)[0] for x in (photo, result.image))
+    return Case(kind not in MEANT, str(result.verdict), float(result.confidence), after - before)
 
 
 def report(cases: list[Case]) -> str:
@@ -53,7 +50,8 @@ def report(cases: list[Case]) -> str:
     told = mean(case.blurred == (case.verdict != "sharp") for case in cases)
     unsolved = sum(case.verdict == "unsolved" for case in cases)
     ending = f"Of {len(cases)} verdicts, {told:.1%} tell sharp from blurred; {unsolved} unsolved."
-    return "\n".join([*lines, "", ending])
+    harmed = sum(case.gain < HARM for case in cases)
+    return "\n".join([*lines, "", ending, f"{harmed} lose over {-HARM} dB."])
 
 
 def main(argv: list[str] | None = None) -> None:

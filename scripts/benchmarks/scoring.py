@@ -34,7 +34,7 @@ def score(folder: Path, case: Case, settings: rgtv.Settings, args: Namespace) ->
     def quality(image: Tensor) -> tuple[float, float]:
         if "kernel" in case:
             return _at_best_shift(image, sharp, size // 2)
-        return _at_best_homography(image, sharp, args.border)
+        return at_best_homography(image, sharp, args.border)
 
     def blind(settings: rgtv.Settings) -> rgtv.Result:
         return rgtv.deblur(blurred, None if args.auto else size or None, args.method, settings)
@@ -68,7 +68,7 @@ def _at_best_shift(image: Tensor, sharp: Tensor, reach: int) -> tuple[float, flo
     return float(psnr), float(ssim)
 
 
-def _at_best_homography(image: Tensor, sharp: Tensor, border: int) -> tuple[float, float]:
+def at_best_homography(image: Tensor, sharp: Tensor, border: int) -> tuple[float, float]:
     image, sharp = _greys(image, sharp)
     image, sharp = register(image, sharp, min(border, min(sharp.shape[-2:]) // 4))
     psnr = -10 * ((image - sharp).square().mean() + 1e-10).log10()

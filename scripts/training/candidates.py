@@ -10,6 +10,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from torch_rgtv.blur.chance import chance, some, uniform
+from torch_rgtv.blur.colour import luma
+from torch_rgtv.blur.drawings import barcode, grid, text
 from torch_rgtv.blur.fft import size_of
 from torch_rgtv.blur.field import Field
 from torch_rgtv.blur.kernels import delta, normalise, recentre, reframe, resample, width
@@ -38,7 +40,7 @@ from torch_rgtv.restore.windows import Place
 from .errors import aligned, misjudge
 from .examples import Example
 from .photos import Photos
-from .shots import UNIFORM, random_scene, random_shot
+from .shots import UNIFORM, random_scene, random_shot, retake
 from .subjects import layered_shot
 
 T = TypeVar("T")
@@ -88,6 +90,16 @@ def labelled_patches(photos: Photos) -> Example:
     return {"groups": [tuple(_from_layer(scene)) for scene in scenes]}
 
 
+def labelled_patterns(photos: Photos) -> Example:
+    """Likewise of a search on print, whose own repeats pass for a blur."""
+    side, curved = round(uniform(160, 288)), chance(0.4)
+    scene = some((barcode, barcode, barcode, grid, text))((side + 32, side + 32))
+    scene = luma(scene) if chance(0.1 if curved else 0.6) else scene
+    plain = replace(UNIFORM, sharp=0.12, defocus=0.3, smear=0.25, night=0.1, drawn=0)
+    shot, response = retake(scene, side, uniform(10, 30), curved, plain)
+    return {"groups": [tuple(_from_search(_with_truth(shot, response)))]}
+
+
 def labelled_maps(photos: Photos) -> Example:
     """Likewise of a map of local blur, beside the one kernel that a search would begin with."""
     scenes = partial(random_scene, photos, MAPPED + 64, grey=0.05)
@@ -107,30 +119,28 @@ def _scene(photos: Photos, side: int | None = None) -> Scene:
     side = side or round(uniform(*some(SIDES)))
     largest = max(side / 5 * uniform(0.8 if side > 400 else 0.2, 1), 7)
     conditions = EVERY_KIND if side > PATCHES[1] else replace(EVERY_KIND, sharp=0.4, drawn=0.35)
-    shot, response = random_shot(photos, side, largest, camera=0.62, conditions=conditions)
+    return _with_truth(*random_shot(photos, side, largest, camera=0.62, conditions=conditions))
+
+
+def _with_truth(shot: Shot, response: Response) -> Scene:
     seen, sharp = (Pyramid(x, (LINEAR, SRGB)) for x in shot[:2])
-    return Scene(seen, sharp, _truth(shot, response))
-
-
-def _truth(shot: Shot, response: Response) -> Candidate:
     kernel = reframe(shot.kernel, (max(*size_of(shot.kernel), 5),) * 2)
-    if kernel.ndim == 4:
-        return Candidate(kernel, response)
-    field = Field.over(kernel, size_of(shot.blurred))
-    return Candidate(field.middle, response, field=field)
+    field = Field.over(kernel, size_of(shot.blurred)) if kernel.ndim == 5 else None
+    return Scene(seen, sharp, Candidate(field.middle if field else kernel, response, field=field))
 
 
 def _from_search(scene: Scene) -> Group:
-    """Its first candidate and some others. The camera layer asks at a coarser scale."""
+    """Its first candidate, its best and some others. The camera layer asks at a coarser scale."""
     seen, _, truth = scene
     # To insist on a field also keeps the search going on a sharp photo, where it may be misled.
-    skipped = ("local blur",) if truth.field and chance(0.25) else ("rotation", "local blur")
+    skipped = ("local blur",) if truth.field and chance(0.6) else ("rotation", "local blur")
     settings = Settings(
         trust=some((0.8, 0.95, 1)), budget=0.8, window=208, search_window=144, skipped=skipped
     )
     scales = Scales(seen, (min(seen.size) // 4 | 1,) * 2, settings)
-    first, *others = search(scales, Options(settings=settings, varying=True)).offered
-    group = [first, *_some(others, 3), *[truth] * chance(0.4)]
+    pool = search(scales, Options(settings=settings, varying=True))
+    group = list(dict.fromkeys([pool.offered[0], pool.best, *_some(pool.offered[1:], 2)]))
+    group += [truth] * chance(0.4)
     return _label(scene, [each.at(2**-0.5) for each in group] if chance(0.3) else group)
 
 

@@ -33,12 +33,13 @@ UNIFORM = Conditions(
     drawn=0.12,
 )
 SOFT = 0.25  # the share of scenes that lack the finest detail, as under a real lens
+PLAIN = 0.2  # and of those that are the plainer of two crops
 
 
 def random_scene(photos: Photos, side: int, grey: float = 0.2, crisp: bool = False) -> Tensor:
-    """The busier of two crops, so that less is sky. Unless `crisp`, it may be soft by itself."""
+    """Mostly the busier of two crops, so that less is sky. Unless `crisp`, it may be soft."""
     crops = [photos.crop(side, reduction=5 if crisp or side <= 100 else 2.2) for _ in range(2)]
-    scene = max(crops, key=lambda crop: float(crop.diff().std()))
+    scene = (min if chance(PLAIN) else max)(crops, key=lambda crop: float(crop.diff().std()))
     if not crisp and chance(SOFT):
         scene = resize(resize(scene, (round(side * uniform(0.4, 0.9)),) * 2), size_of(scene))
     return luma(scene) if chance(grey) else scene
@@ -47,12 +48,16 @@ def random_scene(photos: Photos, side: int, grey: float = 0.2, crisp: bool = Fal
 def random_shot(
     photos: Photos, side: int, largest: float, camera: float, conditions: Conditions = UNIFORM
 ) -> tuple[Shot, Response]:
-    """In 8 bits, under blur of up to `largest` pixels. `camera` is the chance of a curve.
+    """`camera` is the chance of a curve. The scene goes on past the frame, as a real one does."""
+    curved = chance(camera)
+    scene = random_scene(photos, side + 2 * (int(largest / 2) + 1), grey=0.1 if curved else 0.6)
+    return retake(scene, side, largest, curved, conditions)
 
-    The scene goes on past the frame, as a real one does.
-    """
-    curved, margin = chance(camera), int(largest / 2) + 1
-    scene = random_scene(photos, side + 2 * margin, grey=0.1 if curved else 0.6)
+
+def retake(
+    scene: Tensor, side: int, largest: float, curved: bool, conditions: Conditions
+) -> tuple[Shot, Response]:
+    """Its middle, in 8 bits and under blur of up to `largest` pixels."""
     conditions = replace(conditions, kernel_size=(min(7, largest), largest))
     shot = conditions.shoot(scene, camera=simulate if curved else linear_sensor)
     blurred, sharp = (reframe(x, (side, side)) for x in shot[:2])

@@ -12,6 +12,7 @@ from torch.testing import assert_close
 
 import torch_rgtv as rgtv
 from torch_rgtv.blur.kernels import covariance, likeness, rescale, stack
+from torch_rgtv.blur.noise import enlarged_noise
 from torch_rgtv.blur.response import LINEAR
 from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel, smear_kernel
 from torch_rgtv.restore.estimation.parametric import fit_smear
@@ -86,6 +87,32 @@ HARD = {
 @pytest.mark.parametrize("case", HARD)
 def test_hard_photos_improve(case):
     assert blind_gain(*HARD[case](photo())) > 2.5
+
+
+@pytest.mark.parametrize("factor", [2, 3])
+def test_enlarged_noise_is_not_taken_for_detail(factor):
+    small, kernel = photo("coffee", 128), shake(7)
+    sharp, blurred = (
+        F.interpolate(x, scale_factor=factor, mode="bicubic").clamp(0, 1)
+        for x in (small, observe(small, kernel, 0.015))
+    )
+    blurred = (255 * blurred).round() / 255
+    restored = rgtv.deconvolve(blurred, rescale(kernel, factor), undo_srgb=False)
+    assert gain(restored, blurred, sharp) > 1.5
+
+
+def test_texture_is_not_taken_for_enlarged_noise():
+    assert enlarged_noise(observe(photo("grass", 512), shake(7), 0.002)) < 0.002
+
+
+@pytest.mark.slow
+def test_a_long_kernel_keeps_its_faint_stretch():
+    kernel = torch.zeros(1, 1, 61, 61)
+    kernel[0, 0].diagonal().add_(0.7 / 61)
+    kernel[..., -3:, -3:] += 0.3 / 9
+    blurred = observe(photo("astronaut", 512), kernel, 0.002)
+    found = rgtv.estimate_kernel(blurred, undo_srgb=False)
+    assert (covariance(found) - covariance(kernel)).norm() < 0.25 * covariance(kernel).norm()
 
 
 def test_a_kernel_does_not_run_away_on_a_soft_scene():

@@ -12,6 +12,8 @@ from .levels import MOST_SAMPLES, Levels
 LEAST_SHARE = 0.1  # of the usual variance, which the darkest pixels are taken to have
 MOST_COARSE_NOISE = 0.003
 STEEPEST_NOISE = 0.025  # a stronger bend is an edge
+ENLARGEMENTS, BLOCK, QUIETEST = (2, 3), 6, 0.15
+SURE_SHARE = 0.7  # of that noise, so that white noise is still read from the finest band
 QUANTISATION = 1 / 255 / math.sqrt(12)
 
 
@@ -36,6 +38,24 @@ def estimate_noise(image: Tensor, scale: Tensor | float = 1, offset: Tensor | fl
         mean = (weight * size).sum(1, keepdim=True) / weight.sum(1, keepdim=True).clamp_min(1)
         level = (mean / 0.772).clamp_min(QUANTISATION)
     return level.view(-1, 1, 1, 1)
+
+
+def enlarged_noise(image: Tensor) -> Tensor:
+    """The white noise that is as strong as one image's in the bands that an enlargement left it in.
+
+    It is read in the quietest blocks of a smaller copy. Texture is there too, but grows as the copy
+    shrinks further, which noise does not.
+    """
+
+    def floor(factor: int) -> Tensor:
+        squares = _bends(F.avg_pool2d(image, factor))[0].square().mean(1)
+        return (F.avg_pool2d(squares, BLOCK, ceil_mode=True).quantile(QUIETEST) + 1e-12).sqrt()
+
+    levels = [image.new_zeros(())]
+    for factor in (n for n in ENLARGEMENTS if min(image.shape[-2:]) >= 4 * n * BLOCK):
+        level, coarser = floor(factor), floor(2 * factor)
+        levels.append(SURE_SHARE * factor * level * (level / coarser).clamp_max(1) ** 8)
+    return torch.stack(levels).max()
 
 
 def photon_noise(image: Tensor, levels: Levels, noise: Tensor) -> tuple[Tensor, Tensor]:

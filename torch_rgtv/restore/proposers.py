@@ -16,14 +16,12 @@ from ..blur.response import LINEAR
 from .blur_map import CELL, SUBJECT
 from .estimation.gaussian import estimate_gaussian
 from .estimation.parametric import fit_smear, fit_spot
-from .estimation.scales import is_long
 from .estimation.starts import from_initialiser, is_new
 from .pool import Pool
 from .pyramid import Candidate
 from .rotation_field import propose_rotation
 from .scoring.preview import preview_zoom
 from .scoring.verdict import SHARP, verdict_of
-from .settings import FAINT
 from .variation import decorrelation
 
 Batches = Iterator[list[Candidate]]
@@ -78,15 +76,12 @@ def may_be_smear(pool: Pool) -> bool:
     return untrusted(pool) or bool(thickness(pool.best.kernel.detach()) < STRAIGHT)
 
 
-def may_have_tails(pool: Pool) -> bool:
-    """Thresholds cut them off a long kernel. The estimator has none."""
-    return pool.best.response.linear and is_long(pool.best)
-
-
 def may_vary(pool: Pool) -> bool:
     """The cepstra miss some frames in which no two parts are alike, but one kernel fails there."""
     if pool.options.varying is not None or min(pool.scales.pyramid.size) < LEAST_FRAME:
         return bool(pool.options.varying)
+    if pool.score and verdict_of(pool.score) == SHARP:
+        return False
     photo = pool.scales.pyramid.at(pool.best.response, preview_zoom([pool.best]))
     return decorrelation(photo) > VARYING or pool.map(pool.best).score.confidence < UNSURE
 
@@ -119,7 +114,10 @@ def grow_from_delta(pool: Pool) -> Batches:
     for first in range(0, len(schedules), AT_ONCE):
         grown = pool.scales.coarse(schedules[first : first + AT_ONCE], LINEAR)
         starts = [start._replace(response=pool.best.response) for start in grown]
-        yield from _refine(pool, sorted(starts, key=lambda s: -pool.window(s, s.zoom).gain))
+        new = [start for start in starts if _is_new(pool, start)]
+        if len(new) > 1:
+            new.sort(key=lambda start: -pool.window(start, start.zoom).gain)
+        yield from _refine(pool, new or starts[:1])
 
 
 def swap_response(pool: Pool) -> Batches:
@@ -149,10 +147,6 @@ def fit_straight_smear(pool: Pool) -> Batches:
     yield _if_in_spectrum(pool, Candidate(fit_smear(fits, max(scales.bound)), response), zoom)
 
 
-def fit_tails(pool: Pool) -> Batches:
-    yield [pool.scales.improve(pool.best, 1.0, FAINT, pool.scales.settings.window)]
-
-
 def fit_gaussian(pool: Pool) -> Batches:
     """Algorithm 3 takes a scene's own softness for blur, so a narrower kernel is offered too."""
     scales, response = pool.scales, pool.best.response
@@ -176,8 +170,11 @@ def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate
 def _refine(pool: Pool, starts: Iterable[Candidate]) -> Batches:
     """Each start that is unlike all that was offered."""
     for start in starts:
-        new = all(is_new(start, other, pool.scales.settings.consensus) for other in pool.offered)
-        yield [pool.scales.fine(start)] if new else []
+        yield [pool.scales.fine(start)] if _is_new(pool, start) else []
+
+
+def _is_new(pool: Pool, start: Candidate) -> bool:
+    return all(is_new(start, other, pool.scales.settings.consensus) for other in pool.offered)
 
 
 FIELDS = (
@@ -191,7 +188,6 @@ PROPOSERS = {
         Proposer("RGTV starts", grow_from_delta, may_be_stuck),
         Proposer("other response", swap_response, always),
         Proposer("other starts", search_other_response, in_doubt),
-        Proposer("faint tails", fit_tails, may_have_tails),
         Proposer("lens spot", fit_lens_spot, may_be_spot),
         Proposer("smear", fit_straight_smear, may_be_smear),
         *FIELDS,

@@ -11,7 +11,7 @@ from .estimation.trajectory import Trajectories
 from .pool import Pool
 from .pyramid import Candidate
 
-STREAK = 0.8  # under which the guessed kernels are too round to be those of a shake
+STREAK = 0.7  # under which the guessed kernels are too round to be those of a shake
 # dB behind the single kernel on the coarse scale, from which a trajectory is not refined, and from
 # which no other is tried.
 ROUGHNESS, HOPELESS = 0.7, 2.5
@@ -25,7 +25,7 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     rotation = Rotation(scales.pyramid, scales.settings, pool.options.focal_length, scales.trace)
     guesses = rotation.guesses()
     zoom = rotation.finer(guesses[0].zoom)
-    if not insisted and rotation.guess(zoom).streak < STREAK:
+    if not insisted and guesses[0].streak < STREAK:
         yield []
         return
 

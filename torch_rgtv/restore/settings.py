@@ -15,7 +15,6 @@ OPTIONAL_STEPS = (
     "RGTV starts",
     "other response",
     "other starts",
-    "faint tails",
     "lens spot",
     "smear",
     "rotation",

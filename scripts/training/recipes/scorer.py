@@ -10,13 +10,19 @@ from torch import Tensor
 from torch_rgtv.blur.chance import some
 from torch_rgtv.restore.scoring.network import CELL, CLEAR_GAIN, Prediction, Scorer, gain_of
 
-from ..candidates import Group, labelled_candidates, labelled_maps, labelled_patches
+from ..candidates import (
+    Group,
+    labelled_candidates,
+    labelled_maps,
+    labelled_patches,
+    labelled_patterns,
+)
 from ..examples import Example
 from ..photos import HELD_OUT, turn
 from ..recipe import Figures, Recipe
 
-SOURCES = labelled_patches, labelled_candidates, labelled_maps
-TURNS = 1, 0, 1, 2  # in which they are drawn from
+SOURCES = labelled_patches, labelled_candidates, labelled_maps, labelled_patterns
+TURNS = 1, 0, 1, 2, 1, 0, 1, 3  # in which they are drawn from
 CROP = 12  # cells
 HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
 QUIET = 3e-6  # the squared error that 8 bits leave

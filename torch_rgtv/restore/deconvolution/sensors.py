@@ -9,7 +9,7 @@ from torch import Tensor
 from ...blur.borders import binomial, dilate
 from ...blur.fft import Size
 from ...blur.levels import Levels, sensor_limits
-from ...blur.noise import LEAST_SHARE, estimate_noise, photon_noise
+from ...blur.noise import LEAST_SHARE, enlarged_noise, estimate_noise, photon_noise
 from ...blur.response import Response
 from ...blur.sensor import Observation, value_range
 from ...blur.tone import Tone
@@ -39,7 +39,10 @@ class PictureSensor(NamedTuple):
         # The sensor's white may be lower than the file's.
         white = white.where(photo.max() < response.clips_at * levels.scale, white * levels.scale)
         tone = options.tone or tone_of(photo, found, options)
-        return cls(levels, _noise(photo, levels, options), response, tone, (black, white))
+        noise = _noise(photo, levels, options)
+        if response.linear and options.noise is None:  # behind a curve, the solve expects it hidden
+            noise = noise.maximum(enlarged_noise(levels.remove(photo)))
+        return cls(levels, noise, response, tone, (black, white))
 
     def observe(self, part: Tensor, support: Size) -> Observation:
         values = self.tone.remove(self.levels.remove(part))

@@ -15,6 +15,7 @@ LEAST_SIDE = 48  # of a photo, under which it sees blurs that are not there
 EDGE_MAPS = 3
 UNBLURRED = 1.0  # the spread of a guess under which it shows no blur
 WELL_SEEN = 1.6  # the spread of a guess from which the blur would outgrow it at a finer scale
+OVERFULL = 2.7  # and that from which its ends may lie outside
 
 
 class Initialiser(nn.Module):

@@ -10,7 +10,7 @@ from ...blur.kernels import centroid, delta, likeness, resample
 from ...blur.response import Response
 from ...blur.sensor import Observation
 from ..pyramid import Candidate, Pyramid
-from ..settings import THINNING, Schedule, Settings
+from ..settings import FAINT, THINNING, Schedule, Settings
 from ..trace import Trace
 from ..weights import shipped
 from .alternation import alternate
@@ -24,7 +24,7 @@ LAST_COARSE_ZOOM = 0.45
 ROOM = 4  # pixels past the bound, without which the estimator wears away the ends of a kernel
 CURVED_ROUNDS = 3  # of a polish. More only let the kernel drift
 ESTIMATOR_WINDOW = 256  # the least
-LONG_KERNEL = 48  # a support past which one pass may leave a part of the kernel unfound
+LONG_KERNEL = 48  # a support, at full size, past which much of a kernel is faint
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
 
 
@@ -104,7 +104,9 @@ class Scales:
         polish, side = self.settings.polish, self.settings.window
         if not found.response.linear:
             polish = replace(polish.for_curve(fine=True), rounds=min(polish.rounds, CURVED_ROUNDS))
-        elif not (is_long(found) or self._patch):
+        elif is_long(found):
+            polish = replace(FAINT, rounds=polish.rounds)
+        elif not self._patch:
             polish = polish.condensed()
         if polish.rounds and self._patch:
             # A layer's loss on a patch minds any shift, even of half a pixel.
@@ -113,8 +115,11 @@ class Scales:
         return self.improve(found, 1.0, polish, round(WIDER * side), self.others)
 
     def _learns(self, found: Candidate) -> bool:
-        """Linear data shows finer taps than the estimator draws, and Eq. 21 is quick there."""
-        return not (found.response.linear or self.plain or self.settings.published)
+        """Linear data shows finer taps than the estimator draws, and Eq. 21 is quick there. But its
+        thresholds cut the faint stretches off a long kernel.
+        """
+        wanted = is_long(found) or not found.response.linear
+        return wanted and not (self.plain or self.settings.published)
 
     def _advance(self, found: Candidate, zoom: float, schedule: Schedule, side: int) -> Candidate:
         if self._learns(found):
@@ -159,7 +164,7 @@ class Scales:
 
 
 def is_long(found: Candidate) -> bool:
-    return max(size_of(found.kernel)) > LONG_KERNEL
+    return max(size_of(found.kernel)) > LONG_KERNEL * found.zoom
 
 
 def _as_batch(schedules: Sequence[Schedule], like: Tensor) -> Schedule:

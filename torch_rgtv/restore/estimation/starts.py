@@ -6,12 +6,12 @@ from ...blur.kernels import likeness, stack, width
 from ...blur.response import Response
 from ..pyramid import Candidate
 from ..weights import shipped
-from .initialiser import LEAST_SIDE, SIDE, UNBLURRED, WELL_SEEN, Initialiser, core_of
+from .initialiser import LEAST_SIDE, OVERFULL, SIDE, UNBLURRED, WELL_SEEN, Initialiser, core_of
 from .scales import Scales
 
 
 def from_initialiser(scales: Scales, response: Response) -> Iterator[Candidate]:
-    """It sees a blur at one scale or two. The finer comes first."""
+    """It sees a blur at one scale or two. The finer comes first, unless it is overfull."""
     settings, pyramid, guesses, widths = scales.settings, scales.pyramid, [], [0.0, 0.0]
     least = max(SIDE / 2 / max(scales.bound), LEAST_SIDE / min(pyramid.size))
     for zoom in (z for z in scales.zooms if z > least or z == 1):
@@ -21,7 +21,7 @@ def from_initialiser(scales: Scales, response: Response) -> Iterator[Candidate]:
         guess = shipped(Initialiser, values)(values)
         guesses.append(Candidate(core_of(guess), response, zoom))
         widths.append(float(width(guess.detach())))
-    return map(scales.grown, guesses[:-3:-1])
+    return map(scales.grown, guesses[-2:] if widths[-1] > OVERFULL else guesses[:-3:-1])
 
 
 def is_new(start: Candidate, other: Candidate, consensus: float) -> bool:
