@@ -1,6 +1,7 @@
 """What the camera layer promises beyond the checklist."""
 
 import pytest
+import skimage.data
 import torch
 from support import coded, gain, observe, photo, photograph, psnr, shake
 from torch.func import functional_call, grad, vmap
@@ -28,6 +29,14 @@ def test_one_batch_may_hold_a_camera_photo_linear_data_and_a_sharp_photo(layer, 
 def test_a_tile_of_sky_comes_back(layer):
     sky = (255 * torch.linspace(0.4, 0.7, 64)).round().expand(1, 3, 64, 64) / 255
     assert (layer(sky) - sky).abs().max() < 3 / 255
+
+
+def test_sharp_tiles_of_a_real_sky_come_back():
+    sky = torch.from_numpy(skimage.data.rocket()[10:138]).movedim(2, 0) / 255
+    tiles = sky.unfold(2, 128, 76).movedim(2, 0)
+    with torch.no_grad():
+        restored = rgtv.UnrolledDeblur.pretrained(15, weights="camera")(tiles)
+    assert (restored - tiles).abs().max() < 40 / 255
 
 
 def test_a_normalised_photo_gains_too(layer):

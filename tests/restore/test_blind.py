@@ -17,6 +17,7 @@ from torch_rgtv.blur.response import LINEAR
 from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel, smear_kernel
 from torch_rgtv.restore.estimation.parametric import fit_smear
 from torch_rgtv.restore.estimation.scales import Scales
+from torch_rgtv.restore.estimation.taps import main_body
 from torch_rgtv.restore.pyramid import Pyramid
 
 
@@ -113,6 +114,11 @@ def test_a_long_kernel_keeps_its_faint_stretch():
     blurred = observe(photo("astronaut", 512), kernel, 0.002)
     found = rgtv.estimate_kernel(blurred, undo_srgb=False)
     assert (covariance(found) - covariance(kernel)).norm() < 0.25 * covariance(kernel).norm()
+
+
+def test_a_main_body_bridges_a_gap_and_drops_an_echo():
+    kernel = torch.tensor([3.0, 0, 0, 2, 0, 0, 0, 0, 4]).view(1, 1, 1, -1)
+    assert_close(main_body(kernel).flatten(), torch.tensor([0.6, 0, 0, 0.4, 0, 0, 0, 0, 0]))
 
 
 def test_a_kernel_does_not_run_away_on_a_soft_scene():

@@ -35,6 +35,7 @@ from .unrolled import UnrolledDeblur
 
 OPTIONS = Options(settings=DEFAULT)
 DOUBTED, TRUSTED = 0.3, 0.7  # the chances of a gain from which none and all of the change is made
+CAUTION = 1.5  # log odds against a blur: to spoil a sharp sample costs more than to leave one
 
 
 class CameraDeblur(UnrolledDeblur):
@@ -96,7 +97,7 @@ class CameraDeblur(UnrolledDeblur):
         choice = (curved.gain + lead_of_curve(photo) > plain.gain).to(photo).view(-1, 1, 1, 1)
         pairs = zip(plain, curved, strict=True)
         best = Prediction(*(a.lerp(b, choice.view(-1, *[1] * (a.ndim - 1))) for a, b in pairs))
-        chance = best.chance(0) * best.blurred.sigmoid()
+        chance = best.chance(0) * (best.blurred - CAUTION).sigmoid()
         trust = in_steps((chance - DOUBTED) / (TRUSTED - DOUBTED)).view_as(choice)
         before, after = best.errors.exp().split(1, 1)
         shares = shares_of(before, after, as_curved.clipped)

@@ -17,6 +17,7 @@ from .blur_map import CELL, SUBJECT
 from .estimation.gaussian import estimate_gaussian
 from .estimation.parametric import fit_smear, fit_spot
 from .estimation.starts import from_initialiser, is_new
+from .estimation.taps import main_body
 from .pool import Pool
 from .pyramid import Candidate
 from .rotation_field import propose_rotation
@@ -68,6 +69,12 @@ def may_be_stuck(pool: Pool) -> bool:
     return not sure and pool.scales.affords_doubt(0)
 
 
+def may_be_misread(pool: Pool) -> bool:
+    """A camera's noise speaks for its curve, but fine texture with no noise looks the same."""
+    provenance = pool.scales.pyramid.provenance
+    return provenance.lead < math.inf and in_doubt(pool) and (provenance.open or may_be_stuck(pool))
+
+
 def may_be_spot(pool: Pool) -> bool:
     return untrusted(pool) or bool(roundness(pool.best.kernel.detach()) > ROUND)
 
@@ -113,7 +120,9 @@ def grow_from_delta(pool: Pool) -> Batches:
     schedules = pool.scales.settings.starts
     for first in range(0, len(schedules), AT_ONCE):
         grown = pool.scales.coarse(schedules[first : first + AT_ONCE], LINEAR)
-        starts = [start._replace(response=pool.best.response) for start in grown]
+        starts = [
+            Candidate(main_body(each.kernel), pool.best.response, each.zoom) for each in grown
+        ]
         new = [start for start in starts if _is_new(pool, start)]
         if len(new) > 1:
             new.sort(key=lambda start: -pool.window(start, start.zoom).gain)
@@ -128,10 +137,9 @@ def swap_response(pool: Pool) -> Batches:
 
 
 def search_other_response(pool: Pool) -> Batches:
-    """Starts that were fitted under the wrong one may all fail. A camera's noise rules that out."""
+    """Starts that were fitted under the wrong one may all fail."""
     scales, provenance = pool.scales, pool.scales.pyramid.provenance
-    settled = provenance.lead == math.inf or not (provenance.open or provenance.likelier.linear)
-    for other in (r for r in scales.pyramid.responses if r != provenance.likelier and not settled):
+    for other in (r for r in scales.pyramid.responses if r != provenance.likelier):
         yield [scales.fine(next(from_initialiser(scales, other)))]
 
 
@@ -187,7 +195,7 @@ PROPOSERS = {
         Proposer("plain alternation", alternate_plainly, is_curved),
         Proposer("RGTV starts", grow_from_delta, may_be_stuck),
         Proposer("other response", swap_response, always),
-        Proposer("other starts", search_other_response, in_doubt),
+        Proposer("other starts", search_other_response, may_be_misread),
         Proposer("lens spot", fit_lens_spot, may_be_spot),
         Proposer("smear", fit_straight_smear, may_be_smear),
         *FIELDS,

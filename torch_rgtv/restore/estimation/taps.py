@@ -20,6 +20,14 @@ def clean(kernel: Tensor, faint: Scalar, stray: Scalar, pooling: Scalar) -> Tens
     return normalise(kernel * gate(mass, peak(mass).minimum(stray * total(kernel))))
 
 
+def main_body(kernel: Tensor) -> Tensor:
+    """The heaviest island, with those that nearly touch it. A lens or a shake draws one figure,
+    and copies that lie apart from it are the repeats of a scene, such as bars or letters.
+    """
+    mass = island_mass(neighbourhood(kernel))
+    return normalise(kernel * (mass == peak(mass)))
+
+
 def neighbourhood(kernel: Tensor) -> Tensor:
     """The mean of each tap and its eight neighbours."""
     return F.avg_pool2d(F.pad(kernel, (1, 1, 1, 1)), 3, 1)

@@ -12,7 +12,6 @@ from .network import Prediction, Scorer
 from .preview import local_facts, preview, spectral_facts
 
 WINDOW = 288  # the side of that part
-UNFIT = 400  # a spectral cost that says only that the scene's own spectrum is not smooth
 
 
 class Score(NamedTuple):
@@ -45,4 +44,4 @@ def score_window(pyramid: Pyramid, candidate: Candidate) -> Score:
     place = pyramid.place(pyramid.responses[0], candidate.zoom, WINDOW)  # one for every response
     planes, facts = evidence(pyramid, candidate, place)
     cost = pyramid.spectrum(candidate.response, candidate.zoom).cost(candidate.kernel)
-    return Score.of(shipped(Scorer, planes)(planes, facts), 5 * cost.clamp_max(UNFIT).log10())
+    return Score.of(shipped(Scorer, planes)(planes, facts), 5 * cost.log10())
