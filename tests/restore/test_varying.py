@@ -14,14 +14,17 @@ import torch_rgtv as rgtv
 from torch_rgtv import functional
 from torch_rgtv.blur.field import middles
 from torch_rgtv.blur.motion import flow, from_middle, reach, traced
-from torch_rgtv.blur.sensor import Observation
+from torch_rgtv.blur.response import LINEAR
 from torch_rgtv.blur.synthetic import defocus_field, shake_field
 from torch_rgtv.cli import app
 from torch_rgtv.io import load_kernel, load_photo, save_photo
 from torch_rgtv.restore.estimation.kernel import Equations
+from torch_rgtv.restore.estimation.rotation import Rotation, evenness
 from torch_rgtv.restore.estimation.trajectory import NODES, Trajectories
-from torch_rgtv.restore.proposers import VARYING
-from torch_rgtv.restore.variation import decorrelation
+from torch_rgtv.restore.pyramid import Pyramid
+from torch_rgtv.restore.rotation_field import ALIKE
+from torch_rgtv.restore.settings import DEFAULT
+from torch_rgtv.restore.trace import Trace
 
 SHARP = photo("astronaut", 320).mean(1, keepdim=True)
 
@@ -124,15 +127,11 @@ def test_the_command_saves_draws_and_takes_a_field(tmp_path, monkeypatch):
     assert load_kernel("b.kernel.npz").shape[:3] == (1, 1, 1)
 
 
-def test_far_parts_are_unlike_only_where_the_blur_varies():
-    sharp = photo("camera", 448)
+def test_the_guessed_trajectory_is_even_only_under_one_kernel():
+    def guessed(blur):
+        seen = observe(functional.blur(photo("camera", 448), blur), torch.ones(1, 1, 1, 1))
+        rotation = Rotation(Pyramid(seen, [LINEAR]), DEFAULT, None, Trace())
+        return evenness(rotation.following(rotation.guesses()[0]))
+
     turned = shake_field(15, (448, 448), 1.3, 0.3, torch.Generator().manual_seed(2))
-    uniform, varying = (
-        decorrelation(
-            Observation.of(
-                observe(functional.blur(sharp, blur), torch.ones(1, 1, 1, 1)), torch.tensor(0.005)
-            )
-        )
-        for blur in (shake(15), turned)
-    )
-    assert uniform < VARYING < varying
+    assert guessed(turned) < ALIKE < guessed(shake(15))

@@ -23,14 +23,13 @@ from .pyramid import Candidate
 from .rotation_field import propose_rotation
 from .scoring.preview import preview_zoom
 from .scoring.verdict import SHARP, verdict_of
-from .variation import decorrelation
 
 Batches = Iterator[list[Candidate]]
 AT_ONCE = 3  # schedules that run as one batch
 UNSURE = 0.85  # a confidence
+EVEN = 0.95  # one over the whole frame, which one kernel hardly reaches if the blur varies
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
 STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pixels
-VARYING = 0.37  # a decorrelation that one kernel seldom shows
 POOR = 3.0  # dB. A map seldom gains more
 STRAY = 0.01  # the share of its cells that may show a smear by chance
 EXPLAINED = 0.9
@@ -84,13 +83,11 @@ def may_be_smear(pool: Pool) -> bool:
 
 
 def may_vary(pool: Pool) -> bool:
-    """The cepstra miss some frames in which no two parts are alike, but one kernel fails there."""
     if pool.options.varying is not None or min(pool.scales.pyramid.size) < LEAST_FRAME:
         return bool(pool.options.varying)
     if pool.score and verdict_of(pool.score) == SHARP:
         return False
-    photo = pool.scales.pyramid.at(pool.best.response, preview_zoom([pool.best]))
-    return decorrelation(photo) > VARYING or pool.map(pool.best).score.confidence < UNSURE
+    return pool.map(pool.best).score.confidence < EVEN
 
 
 def may_be_local(pool: Pool) -> bool:

@@ -51,13 +51,13 @@ class UNet(nn.Module):
         return self._emit(self._mix(self._embed(planes)), planes)
 
     def _embed(self, planes: Tensor) -> Tensor:
-        height, width = size_of(planes)
-        x = F.pad(planes.to(self.head.weight.dtype), (0, -width % 4, 0, -height % 4))
-        return self.head(channels_last(x))
+        (height, width), x = size_of(planes), planes.to(self.head.weight.dtype)
+        margins = 0, -width % 4, 0, -height % 4
+        return self.head(channels_last(F.pad(x, margins) if any(margins) else x))
 
     def _mix(self, features: Tensor) -> Tensor:
         x = self.encode(features)
-        return self.decode(x + self.coarse(x))
+        return self.decode(self.coarse(x).add_(x))
 
     def _emit(self, features: Tensor, like: Tensor) -> Tensor:
         height, width = size_of(like)
@@ -75,7 +75,7 @@ class RecurrentUNet(UNet):
 
     def forward(self, planes: Tensor, memory: Tensor | None) -> tuple[Tensor, Tensor]:  # type: ignore[override]
         features = self._embed(planes)
-        features = self._mix(features if memory is None else features + self.recall(memory))
+        features = self._mix(features if memory is None else self.recall(memory).add_(features))
         return self._emit(features, planes), features
 
 
@@ -123,7 +123,7 @@ class Residual(nn.Module):
         self.second = nn.Conv2d(channels, channels, 3, padding=1)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.second(self.first(x).relu_())
+        return self.second(self.first(x).relu_()).add_(x)
 
 
 _Residual = Residual  # its name in the pickles of earlier releases

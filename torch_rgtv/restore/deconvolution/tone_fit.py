@@ -7,6 +7,7 @@ from torch import Tensor
 
 from ...blur.colour import luma
 from ...blur.fft import size_of
+from ...blur.kernels import extent
 from ...blur.levels import Levels
 from ...blur.noise import luma_noise
 from ...blur.response import SRGB
@@ -17,7 +18,8 @@ from ..settings import DEFAULT
 from ..windows import best_place
 from .solver import hyper_laplacian, prior_weight
 
-WINDOW, ROUNDS, SMOOTHING = 384, 3, 3.5
+LEAST_WINDOW, WINDOW = 208, 4  # in pixels, and in kernel supports
+ROUNDS, SMOOTHING = 3, 3.5
 NUDGE = 0.4
 DOUBT = 0.3  # the share by which the residual must fall for a toe or a shoulder of 1
 MOST, LEVELS = 0.6, 16  # in steps, the curve is a constant to the gradient
@@ -28,7 +30,8 @@ def fit_tone(photo: Tensor, known: Tensor | None, found: Candidate) -> Tone:
     """One Gauss-Newton step from sRGB, on the residual that a short deconvolution leaves."""
     picture = Levels.of_picture(photo).remove(photo)
     grey = Observation.of(luma(picture), picture.new_zeros(()), SRGB)
-    rows, columns = best_place(grey, WINDOW).slices()
+    side = max(LEAST_WINDOW, WINDOW * max(extent(found.kernel.detach())))
+    rows, columns = best_place(grey, side).slices()
     picture, found = picture[..., rows, columns], found.part(rows, columns)
     known, noise = None if known is None else known[..., rows, columns], luma_noise(picture)
 

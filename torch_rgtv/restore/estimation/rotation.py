@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import Size, size_of
-from ...blur.kernels import reframe, rescale, thickness, width
+from ...blur.kernels import likeness, reframe, rescale, thickness, width
 from ...blur.response import Response
 from ..pyramid import Candidate, Pyramid
 from ..settings import ROTATION, Schedule, Settings
@@ -26,6 +26,13 @@ LARGEST_SUPPORT = 56  # past this, a finer scale tells little more of a path
 TRIES, FIRST_STEPS, STEPS = 8, 40, 24
 FILM_DIAGONAL = 43.27  # mm
 ENDS = torch.tensor([[-0.55, -0.7], [-0.55, 0.7], [0.55, -0.7], [0.55, 0.7]])  # near the corners
+
+
+def evenness(path: Trajectories) -> float:
+    """The correlation between its kernels in opposite corners, at full size."""
+    path, ends = path.at(1), ENDS.to(path.nodes)
+    kernels = path.kernels(ends, path.support(ends))[0]
+    return float(likeness(kernels, kernels.flip(0)).mean())
 
 
 class Guess(NamedTuple):
