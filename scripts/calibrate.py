@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
-from benchmarks.scoring import HARM, at_best_homography
+from benchmarks.scoring import HARM, at_best_homography, rank_correlation
 from benchmarks.sets import KINDS
 from training.examples import seeded
 from training.photos import Photos
@@ -50,8 +50,11 @@ def report(cases: list[Case]) -> str:
     told = mean(case.blurred == (case.verdict != "sharp") for case in cases)
     unsolved = sum(case.verdict == "unsolved" for case in cases)
     ending = f"Of {len(cases)} verdicts, {told:.1%} tell sharp from blurred; {unsolved} unsolved."
-    harmed = sum(case.gain < HARM for case in cases)
-    return "\n".join([*lines, "", ending, f"{harmed} lose over {-HARM} dB."])
+    gains = [case.gain for case in cases]
+    harmed = f"{sum(gain < HARM for gain in gains)} lose over {-HARM} dB."
+    rank = rank_correlation([case.confidence for case in cases], gains)
+    ranked = f"The rank correlation of confidence with gain is {rank:.2f}."
+    return "\n".join([*lines, "", ending, harmed, ranked])
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -61,6 +61,11 @@ def binomial(image: Tensor) -> Tensor:
     return torch.add(x[..., :-2] + x[..., 2:], x[..., 1:-1], alpha=2) / 16
 
 
+def box_mean(x: Tensor, box: Size) -> Tensor:
+    """Over each box that fits. Far faster on a CPU than pooling."""
+    return x.unfold(-2, box[0], 1).mean(-1).unfold(-1, box[1], 1).mean(-1)
+
+
 def erode(x: Tensor, side: int) -> Tensor:
     """The minimum over the odd square around each pixel."""
     return -dilate(-x, side)

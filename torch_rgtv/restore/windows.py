@@ -6,6 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ..blur.borders import box_mean
 from ..blur.fft import Size, size_of
 from ..blur.sensor import Observation
 
@@ -57,11 +58,7 @@ def best_place(photo: Observation, side: int) -> Place:
     if photo.clipped is not None:
         products *= 1 - 0.99 * (F.avg_pool2d(photo.clipped, 4)[..., 1:, 1:] > 0.05).to(small)
     cells = F.avg_pool2d(products, STRIDE // 4)[0]
-    yy, xx, xy = _box_mean(cells, max(h // STRIDE - 1, 1), max(w // STRIDE - 1, 1))
+    yy, xx, xy = box_mean(cells, (max(h // STRIDE - 1, 1), max(w // STRIDE - 1, 1)))
     best = (yy * xx - xy * xy).argmax()
     top, left = STRIDE * (best // yy.shape[1]), STRIDE * (best % yy.shape[1])
     return Place((h, w), torch.stack([top.clamp_max(height - h), left.clamp_max(width - w)]))
-
-
-def _box_mean(x: Tensor, height: int, width: int) -> Tensor:
-    return F.avg_pool2d(F.avg_pool2d(x, (height, 1), 1), (1, width), 1)

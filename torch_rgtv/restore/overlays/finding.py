@@ -36,7 +36,9 @@ def overlaid(photo: Tensor) -> Tensor | None:
     if found is None or not found.any():
         return None
     for dim in (-2, -1, -2):
-        found = _along_runs(found, photo, dim)
+        across, lines = -3 - dim, found.any(dim).flatten().nonzero().flatten()
+        marks, values = (x.index_select(across, lines) for x in (found, photo))
+        found.index_copy_(across, lines, _along_runs(marks, values, dim))
     return found
 
 

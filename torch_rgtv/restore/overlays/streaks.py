@@ -3,7 +3,7 @@
 import torch.nn.functional as F
 from torch import Tensor
 
-from ...blur.borders import dilate, erode
+from ...blur.borders import box_mean, dilate, erode
 from ...blur.fft import size_of
 from ...blur.kernels import normalise, peak, thickness
 from ...blur.operator import blur
@@ -22,7 +22,8 @@ def likely_streaks(marks: Tensor, photo: Tensor) -> Tensor:
     """The thin bright marks, if they are scattered like lights, and not in a line like a stamp."""
     strokes = _strokes(photo)
     frame = marks.all(-1, True) | marks.all(-2, True)
-    extended = dilate(F.avg_pool2d(marks.to(strokes), HALO, 1, HALO // 2), HALO) > 1 / 5
+    density = box_mean(F.pad(marks.to(strokes), (HALO // 2,) * 4), (HALO, HALO))
+    extended = dilate(density, HALO) > 1 / 5
     thin = marks & extended & ~frame & (dilate(strokes, HALO) > 0)
     return thin & (thickness(normalise(thin.to(strokes))) > SCATTERED * min(size_of(thin)))
 
