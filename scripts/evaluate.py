@@ -27,7 +27,7 @@ from training.photos import Photos
 import torch_rgtv as rgtv
 from torch_rgtv.io.atomic import write_atomically
 from torch_rgtv.restore.options import METHODS
-from torch_rgtv.restore.settings import PRIORS
+from torch_rgtv.restore.settings import OPTIONAL_STEPS, PRIORS
 
 QUICK_COUNT, QUICK_SIDE = 2, 448
 # The options that a run's figures depend on.
@@ -50,6 +50,15 @@ DEPARTURES: dict[str, dict[str, Any]] = {
     "kernel-priors": {"sparsity": 0, "kernel_smoothing": 0},
     "diagonals": {"neighbours": 4},
 }
+# For each network, the settings that do without it. With no scorer, there is no choice to make.
+NETWORKS: dict[str, dict[str, Any]] = {
+    "initialiser": {"skipped": ("initialiser", "plain alternation", "other starts")},
+    "estimator": {"skipped": ("estimator",)},
+    "scorer": {"skipped": OPTIONAL_STEPS[1:]},
+    "restorer": {"learned": False},
+    "mapper": {"skipped": ("local blur",)},
+    "overlay-detector": {"overlays": False},
+}
 
 
 def parse(argv: list[str] | None) -> argparse.Namespace:
@@ -62,7 +71,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--preset", choices=list(rgtv.PRESETS))
     add("--method", choices=METHODS)
     add("--prior", choices=PRIORS, help="for the ablation")
-    add("--without", choices=[*DEPARTURES, "rivals", "polish"], help="likewise")
+    add("--without", choices=[*DEPARTURES, "rivals", "polish", *NETWORKS], help="likewise")
     add("--auto", action="store_true", help="ignore the kernel_size column")
     add("--known", action="store_true", help="deconvolve pairs with their files in kernels/")
     add("--border", type=int, help="of a pair, in pixels that are not scored")
@@ -84,6 +93,7 @@ def settings_for(args: argparse.Namespace) -> rgtv.Settings:
         starts=tuple(replace(start, **off) for start in preset.starts[:count]),
         climb=replace(preset.climb, **off),
         polish=replace(polish, **off),
+        **NETWORKS.get(args.without, {}),
     )
 
 

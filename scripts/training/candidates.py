@@ -110,7 +110,8 @@ def labelled_maps(photos: Photos) -> Example:
     field = seen.blur_map.field(seen.size, shot.defocus and chance(0.8))
     mapped = Candidate.mapped(field, shot.response)
     scales = Scales(seen, (MAPPED // 4 | 1,) * 2, Settings())
-    single = trimmed(scales.fine(next(from_initialiser(scales, shot.response))), None)
+    guess = from_initialiser(scales)[0]._replace(response=shot.response)
+    single = trimmed(scales.fine(scales.grown(guess)), None)
     candidates = [each.at(0.5) for each in (single, mapped)] if chance(0.2) else [single, mapped]
     return {"groups": [tuple(_label(Scene(seen, sharp, truth), candidates, MAPPED))]}
 

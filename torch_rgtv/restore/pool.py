@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ..blur.fft import Size, size_of
 from ..blur.kernels import extent, recentre, reframe
 from .estimation.scales import Scales
+from .estimation.starts import from_initialiser
 from .options import Options
 from .pyramid import Candidate
 from .scoring.preview import preview_zoom
@@ -32,6 +34,11 @@ class Pool:
     offered: list[Candidate] = field(default_factory=list)
     _windows: dict[tuple[Candidate, float], Score] = field(default_factory=dict)
     _maps: dict[tuple[Candidate, float], ScoreMap] = field(default_factory=dict)
+
+    @cached_property
+    def guesses(self) -> list[Candidate]:
+        """The initialiser's, which several proposers start from."""
+        return from_initialiser(self.scales)
 
     @property
     def is_sharp(self) -> bool:

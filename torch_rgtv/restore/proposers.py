@@ -7,7 +7,6 @@ in `PROPOSERS`.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 from ..blur.fft import size_of
@@ -16,13 +15,13 @@ from ..blur.response import LINEAR
 from .blur_map import CELL, SUBJECT
 from .estimation.gaussian import estimate_gaussian
 from .estimation.parametric import fit_smear, fit_spot
-from .estimation.starts import from_initialiser, is_new
+from .estimation.starts import is_new
 from .estimation.taps import main_body
 from .pool import Pool
 from .pyramid import Candidate
 from .rotation_field import propose_rotation
 from .scoring.preview import preview_zoom
-from .scoring.verdict import SHARP, verdict_of
+from .scoring.verdict import LIKELY, SHARP, verdict_of
 
 Batches = Iterator[list[Candidate]]
 AT_ONCE = 3  # schedules that run as one batch
@@ -85,7 +84,7 @@ def may_be_smear(pool: Pool) -> bool:
 def may_vary(pool: Pool) -> bool:
     if pool.options.varying is not None or min(pool.scales.pyramid.size) < LEAST_FRAME:
         return bool(pool.options.varying)
-    if pool.score and verdict_of(pool.score) == SHARP:
+    if pool.score and pool.score.blurred < LIKELY:
         return False
     return pool.map(pool.best).score.confidence < EVEN
 
@@ -103,13 +102,12 @@ def may_be_local(pool: Pool) -> bool:
 
 
 def initialise(pool: Pool) -> Batches:
-    return _refine(pool, from_initialiser(pool.scales, pool.best.response))
+    return _refine(pool, map(pool.scales.grown, pool.guesses))
 
 
 def alternate_plainly(pool: Pool) -> Batches:
     """It fails more often than the estimator, but elsewhere, and keeps more of a faint tail."""
-    scales = replace(pool.scales, plain=True)
-    yield [scales.fine(next(from_initialiser(scales, pool.best.response)))]
+    yield from _refine(pool, [pool.scales.grown(pool.guesses[0], plain=True)])
 
 
 def grow_from_delta(pool: Pool) -> Batches:
@@ -137,7 +135,7 @@ def search_other_response(pool: Pool) -> Batches:
     """Starts that were fitted under the wrong one may all fail."""
     scales, provenance = pool.scales, pool.scales.pyramid.provenance
     for other in (r for r in scales.pyramid.responses if r != provenance.likelier):
-        yield [scales.fine(next(from_initialiser(scales, other)))]
+        yield [scales.fine(scales.grown(pool.guesses[0]._replace(response=other)))]
 
 
 def fit_lens_spot(pool: Pool) -> Batches:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from operator import attrgetter
+from typing import NamedTuple
 
 import torch
 
@@ -11,12 +13,17 @@ from .estimation.trajectory import Trajectories
 from .pool import Pool
 from .pyramid import Candidate
 
-STREAK = 0.7  # under which the guessed kernels are too round to be those of a shake
+STREAK = 0.5  # under which the guessed kernels are too round to be those of a shake
 ALIKE = 0.8  # the evenness from which a trajectory is one kernel
-# dB behind the single kernel on the coarse scale, from which a trajectory is not refined, and from
-# which no other is tried.
-ROUGHNESS, HOPELESS = 0.7, 2.5
+ROUGHNESS = 0.7  # dB behind the single kernel on the coarse scale, from which none is refined
 FINEST = 0.7  # the zoom past which a trajectory gains next to nothing
+BY_MERIT = attrgetter("merit")
+
+
+class Tried(NamedTuple):
+    merit: float
+    path: Trajectories
+    response: Response
 
 
 @torch.no_grad()
@@ -26,31 +33,28 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     rotation = Rotation(scales.pyramid, scales.settings, pool.options.focal_length, scales.trace)
     guesses = rotation.guesses()
     zoom = rotation.finer(guesses[0].zoom)
+
+    def varies(path: Trajectories) -> bool:
+        return insisted or evenness(path) < ALIKE
+
+    def tried(start: Trajectories, response: Response) -> Tried:
+        path = rotation.refined(start, response, zoom)
+        score = pool.map(field := rotation.candidate(path, response, zoom), zoom).score
+        return Tried(pool.merit(field, score), path, response)
+
     shaken = insisted or guesses[0].streak > STREAK
-    paths = [rotation.following(guess) for guess in reversed(guesses) if shaken]
-    if not insisted and all(evenness(path) > ALIKE for path in paths):
+    if not shaken or not (starts := [*filter(varies, map(rotation.following, guesses))]):
         yield []
         return
-
-    def starts() -> Iterator[Trajectories]:
-        yield from paths
-        yield rotation.tracing(pool.best.at(1).kernel, guesses[0].zoom)
-
     # A trajectory suits the response that it was fitted under, so each plausible one has its own.
     provenance, responses = scales.pyramid.provenance, scales.pyramid.responses
     responses = [r for r in responses if r == pool.best.response or provenance.open]
-    tried: list[tuple[float, float, Trajectories, Response]] = []
+    best = max((tried(starts[0], response) for response in responses), key=BY_MERIT)
+    best = max([best, *(tried(start, best.response) for start in starts[1:])], key=BY_MERIT)
+
     least = -math.inf if insisted else pool.merit(pool.best, pool.map(pool.best, zoom).score)
-    for start in starts():
-        for response in responses:
-            path = rotation.refined(start, response, zoom)
-            score = pool.map(field := rotation.candidate(path, response, zoom), zoom).score
-            tried.append((pool.merit(field, score), score.confidence, path, response))
-        merit, confidence, path, response = max(tried, key=lambda each: each[0])
-        responses, even = [response], not insisted and evenness(path) > ALIKE
-        if even or merit < least - HOPELESS or not scales.affords_doubt(confidence):
-            break
-    if even or merit < least - ROUGHNESS:
+    if best.merit < least - ROUGHNESS or not varies(best.path):
         yield []
     else:
-        yield [rotation.candidate(rotation.refined(path, response, FINEST), response)]
+        path = rotation.refined(best.path, best.response, FINEST)
+        yield [rotation.candidate(path, best.response)]

@@ -250,12 +250,12 @@ class Settings:
     overlays: bool = True
     """Look for frames, stamps and faulty pixels, and leave them as they are."""
     skipped: tuple[str, ...] = field(default=(), repr=False)
-    """Those of the `OPTIONAL_STEPS` to leave out, which measures what they are worth."""
+    """What to leave out, to measure its worth: any of the `OPTIONAL_STEPS`, or "estimator"."""
 
     def __post_init__(self) -> None:
         check_choice(self.prior, "prior", PRIORS)
         for step in self.skipped:
-            check_choice(step, "skipped", OPTIONAL_STEPS)
+            check_choice(step, "skipped", (*OPTIONAL_STEPS, "estimator"))
         for name in ("search_window", "window", "iterations", "model_error"):
             check_positive(getattr(self, name), name)
         if not self.scale_step > 1:

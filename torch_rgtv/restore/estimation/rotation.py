@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import Size, size_of
-from ...blur.kernels import likeness, reframe, rescale, thickness, width
+from ...blur.kernels import likeness, reframe, thickness, width
 from ...blur.response import Response
 from ..pyramid import Candidate, Pyramid
 from ..settings import ROTATION, Schedule, Settings
@@ -76,14 +76,6 @@ class Rotation:
             zoom = self.finer(zoom)
             guesses.append(self.guess(zoom))
         return guesses[:-3:-1]
-
-    def tracing(self, kernel: Tensor, zoom: float) -> Trajectories:
-        """The path with no roll that draws one kernel of full size."""
-        kernel = rescale(kernel, zoom)
-        paths = self.following(
-            Guess(zoom, kernel, kernel.new_ones(1, 1, 1, 1), kernel.new_zeros(1, 2))
-        )
-        return replace(paths, nodes=paths.nodes * kernel.new_tensor([1, 1, 0]))
 
     def refined(self, path: Trajectories, response: Response, until: float = 1.0) -> Trajectories:
         """Alternate at each scale from the path's own."""

@@ -38,8 +38,6 @@ class Scales:
     trace: Trace = field(default_factory=Trace)
     others: Sequence[Pyramid] = ()
     """More frames of the same blur, which join in the last alternations."""
-    plain: bool = False
-    """Whether to do without the estimator behind a curve too."""
 
     @property
     def zooms(self) -> list[float]:
@@ -73,10 +71,10 @@ class Scales:
                 break
         return [found._replace(kernel=kernel) for kernel in found.kernel.split(1)]
 
-    def grown(self, guess: Candidate) -> Candidate:
-        """Carry a guess through the coarse scales, from its own."""
+    def grown(self, guess: Candidate, plain: bool = False) -> Candidate:
+        """Carry a guess through the coarse scales, from its own. `plain` is with no estimator."""
         for zoom in [z for z in self.zooms if z >= guess.zoom]:
-            guess = self._advance(guess, zoom, THINNING, self.settings.search_window)
+            guess = self._advance(guess, zoom, THINNING, self.settings.search_window, plain)
             if self._ends_coarse(guess):
                 break
         return guess
@@ -119,10 +117,12 @@ class Scales:
         thresholds cut the faint stretches off a long kernel.
         """
         wanted = is_long(found) or not found.response.linear
-        return wanted and not (self.plain or self.settings.published)
+        return wanted and not (self.settings.published or "estimator" in self.settings.skipped)
 
-    def _advance(self, found: Candidate, zoom: float, schedule: Schedule, side: int) -> Candidate:
-        if self._learns(found):
+    def _advance(
+        self, found: Candidate, zoom: float, schedule: Schedule, side: int, plain: bool = False
+    ) -> Candidate:
+        if self._learns(found) and not plain:
             found = self.estimate(found, zoom, side)
         else:
             schedule = schedule if found.response.linear else schedule.for_curve(fine=True)

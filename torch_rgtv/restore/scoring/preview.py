@@ -16,15 +16,22 @@ from ..settings import DEFAULT
 from ..spectral_fit import EVIDENCE, SpectralFit
 
 ITERATIONS = 3
-LARGEST_KERNEL = 44  # larger ones are shown at a coarser scale
+# Larger kernels are shown at a coarser scale. A trajectory's are rough in their finest band, which
+# costs the learned solve far less than it does a preview.
+LARGEST_KERNEL, LARGEST_TRACED = 44, 22
 FACTS = 8
 
 
 def preview_zoom(candidates: Sequence[Candidate]) -> float:
     """That of the last candidate, or less if any of them would be too large there."""
     zoom = candidates[-1].zoom
-    side = max(max(size_of(each.kernel)) * zoom / each.zoom for each in candidates)
-    return zoom / 2 ** max(math.ceil(math.log2(side / LARGEST_KERNEL)), 0)
+    excess = max(_excess(each) * zoom / each.zoom for each in candidates)
+    return zoom / 2 ** max(math.ceil(math.log2(excess)), 0)
+
+
+def _excess(candidate: Candidate) -> float:
+    traced = candidate.field and not candidate.error
+    return max(size_of(candidate.kernel)) / (LARGEST_TRACED if traced else LARGEST_KERNEL)
 
 
 def preview(photo: Observation, candidate: Candidate) -> Tensor:
