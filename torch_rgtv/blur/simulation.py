@@ -91,7 +91,7 @@ def random_kernel(size: int, *, defocus: bool, generator: Generator | None = Non
 
 def random_tangle(size: int, generator: Generator | None = None) -> Tensor:
     """The shake of a long exposure, in which the hand doubles back."""
-    dwell, decay = uniform(0, 0.8, generator), uniform(0.5, 1.3, generator)
+    dwell, decay = uniform(0, 1.2, generator), uniform(0.5, 1.3, generator)
     return behind_lens(shake_kernel(size | 1, generator, dwell, decay), generator)
 
 

@@ -22,7 +22,7 @@ from ..recipe import Figures, Recipe
 # The coarse scales decide whether a kernel is found at all, and cost least. So most steps end
 # there. This is the zoom up to which a step goes, and the share of the batch that it takes.
 ENDS = (0.4, 1), (0.55, 1), (0.55, 1), (0.75, 0.5), (1, 0.5)
-FLOOR, FAILED = 0.02, 1.0  # errors under the first do not show
+FLOOR, FAILED = 0.08, 1.0  # errors under the first do not show
 SHARP, AS_LINEAR = 0.06, 0.25  # the shares of the photos, and of the steps
 
 

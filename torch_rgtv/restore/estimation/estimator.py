@@ -73,7 +73,8 @@ class Estimator(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.edges, self.taps = UNet(8, 16, 32, 2, deep=True), UNet(9, 48, 64, deep=True)
+        self.edges = UNet(8, 16, 32, 2, deep=True)
+        self.taps = UNet(9, 48, 64, deep=True, gated=True)
 
     def forward(
         self, photo: Observation, kernel: Tensor, iterations: int, exact_gradient: bool = True
