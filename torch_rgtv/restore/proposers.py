@@ -188,9 +188,9 @@ PROPOSERS = {
     "motion": (
         Proposer("initialiser", initialise, in_doubt),
         Proposer("plain alternation", alternate_plainly, is_curved),
+        Proposer("other starts", search_other_response, may_be_misread),
         Proposer("RGTV starts", grow_from_delta, may_be_stuck),
         Proposer("other response", swap_response, always),
-        Proposer("other starts", search_other_response, may_be_misread),
         Proposer("lens spot", fit_lens_spot, may_be_spot),
         Proposer("smear", fit_straight_smear, may_be_smear),
         *FIELDS,

@@ -1,29 +1,19 @@
 """Propose the field of a camera that turned."""
 
-import math
 from collections.abc import Iterator
-from operator import attrgetter
-from typing import NamedTuple
+from itertools import product
 
 import torch
 
-from ..blur.response import Response
 from .estimation.rotation import Rotation, evenness
-from .estimation.trajectory import Trajectories
 from .pool import Pool
 from .pyramid import Candidate
+from .scoring.network import CLEAR_GAIN
 
 STREAK = 0.5  # under which the guessed kernels are too round to be those of a shake
 ALIKE = 0.8  # the evenness from which a trajectory is one kernel
 ROUGHNESS = 0.7  # dB behind the single kernel on the coarse scale, from which none is refined
 FINEST = 0.7  # the zoom past which a trajectory gains next to nothing
-BY_MERIT = attrgetter("merit")
-
-
-class Tried(NamedTuple):
-    merit: float
-    path: Trajectories
-    response: Response
 
 
 @torch.no_grad()
@@ -33,28 +23,22 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     rotation = Rotation(scales.pyramid, scales.settings, pool.options.focal_length, scales.trace)
     guesses = rotation.guesses()
     zoom = rotation.finer(guesses[0].zoom)
+    paths = map(rotation.following, guesses if insisted or guesses[0].streak > STREAK else ())
+    starts = [path for path in paths if insisted or evenness(path) < ALIKE]
 
-    def varies(path: Trajectories) -> bool:
-        return insisted or evenness(path) < ALIKE
-
-    def tried(start: Trajectories, response: Response) -> Tried:
-        path = rotation.refined(start, response, zoom)
-        score = pool.map(field := rotation.candidate(path, response, zoom), zoom).score
-        return Tried(pool.merit(field, score), path, response)
-
-    shaken = insisted or guesses[0].streak > STREAK
-    if not shaken or not (starts := [*filter(varies, map(rotation.following, guesses))]):
-        yield []
-        return
-    # A trajectory suits the response that it was fitted under, so each plausible one has its own.
+    # A coarse scale hardly tells the responses apart, so a plausible one is offered to the end.
     provenance, responses = scales.pyramid.provenance, scales.pyramid.responses
     responses = [r for r in responses if r == pool.best.response or provenance.open]
-    best = max((tried(starts[0], response) for response in responses), key=BY_MERIT)
-    best = max([best, *(tried(start, best.response) for start in starts[1:])], key=BY_MERIT)
-
-    least = -math.inf if insisted else pool.merit(pool.best, pool.map(pool.best, zoom).score)
-    if best.merit < least - ROUGHNESS or not varies(best.path):
-        yield []
-    else:
-        path = rotation.refined(best.path, best.response, FINEST)
-        yield [rotation.candidate(path, best.response)]
+    tried = []
+    for start, response in product(starts, responses):
+        path = rotation.refined(start, response, zoom)
+        score = pool.map(rotation.candidate(path, response, zoom), zoom).score
+        tried.append((score.gain, path, response))
+    if tried:
+        gain, path, response = max(tried, key=lambda each: each[0])
+        least = max(pool.map(pool.best, zoom).score.gain - ROUGHNESS, CLEAR_GAIN)
+        if insisted or gain > least:
+            path = rotation.refined(path, response, FINEST)
+            yield [rotation.candidate(path, each) for each in responses]
+            return
+    yield []

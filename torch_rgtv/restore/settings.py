@@ -12,9 +12,9 @@ PRIORS = ("rgtv", "gtv", "reweighted_laplacian", "laplacian")
 OPTIONAL_STEPS = (
     "initialiser",
     "plain alternation",
+    "other starts",
     "RGTV starts",
     "other response",
-    "other starts",
     "lens spot",
     "smear",
     "rotation",
