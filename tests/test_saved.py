@@ -84,6 +84,11 @@ def test_the_shipped_and_the_untrained_layer_give_the_output_that_they_gave():
     assert_same_picture(plain(record["blurred"]), record["plain_blind"])
 
 
+def test_the_camera_weights_give_the_output_that_they_gave():
+    record, layer = saved("camera"), rgtv.UnrolledDeblur.pretrained(15, weights="camera")
+    assert_same_picture(layer(record["blurred"] / 255), record["blind"].float())
+
+
 def test_a_pickled_result_keeps_its_field_and_has_an_empty_trace():
     record = released("others")
     result = record["result"]

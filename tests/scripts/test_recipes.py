@@ -153,6 +153,15 @@ def test_the_manifest_describes_every_shipped_file():
         assert entry["validation"] and entry["photos"]["credit"] and "parents" in entry
 
 
+def test_the_table_of_weights_is_that_of_the_manifest():
+    page = (ROOT / "docs/training.md").read_text("utf-8")
+    for name, entry in MANIFEST.items():
+        (row,) = (line for line in page.splitlines() if line.startswith(f"| `{name}`"))
+        figures = "; ".join(f"{what} {figure:g}" for what, figure in entry["validation"].items())
+        assert f"| {round((SHIPPED / name).stat().st_size / 1000)} |" in row
+        assert entry["recipe"]["script"] in row and f"| {figures} |" in row
+
+
 def test_an_example_follows_from_its_number_and_is_made_once(arguments, tmp_path):
     photos, state = Photos.within(tmp_path), torch.get_rng_state()
     small, large = (partial(linear_patch, side=side, support=7) for side in (24, 32))
