@@ -83,17 +83,18 @@ def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estim
 def _conclude(pool: Pool, observed: Observed) -> Estimate:
     """The verdict on the best candidate, from its score over the whole frame."""
     found, score, options = pool.best.at(1), pool.score, pool.options
+    presumed = options.method == "gaussian"
     if score is None or pool.is_sharp:
         return Estimate(found, SHARP, 0.0)
     if options.kernel_only and score.confidence > options.settings.trust:
-        return Estimate(found, verdict_of(score), score.confidence)
+        return Estimate(found, verdict_of(score, presumed), score.confidence)
     score, mask = pool.map(found)
     pool.scales.trace.record("score map", score.gain)
     _, rows, columns = observed.inside
     corner = rows.start or 0, columns.start or 0
     found = found._replace(field=found.field and found.field.moved(*corner))
     where = mask._replace(corner=corner) if options.region == WHOLE else None
-    return Estimate(found, verdict_of(score), score.confidence, where)
+    return Estimate(found, verdict_of(score, presumed), score.confidence, where)
 
 
 def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:

@@ -32,7 +32,6 @@ STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pi
 POOR = 3.0  # dB. A map seldom gains more
 STRAY = 0.01  # the share of its cells that may show a smear by chance
 EXPLAINED = 0.9
-NARROWER = 0.7
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
 
 
@@ -151,10 +150,11 @@ def fit_straight_smear(pool: Pool) -> Batches:
 
 
 def fit_gaussian(pool: Pool) -> Batches:
-    """Algorithm 3 takes a scene's own softness for blur, so a narrower kernel is offered too."""
+    """Algorithm 3 takes a scene's own softness for blur, so it is also offered unwidened."""
     scales, response = pool.scales, pool.best.response
     kernel = estimate_gaussian(scales.pyramid.at(response), scales.bound, scales.settings)
-    yield [Candidate(k, response) for k in (kernel, resample(kernel, size_of(kernel), NARROWER))]
+    narrow = resample(kernel, size_of(kernel), 1 / scales.settings.widening)
+    yield [Candidate(kernel, response), Candidate(narrow, response)]
 
 
 def map_local_blur(pool: Pool) -> Batches:

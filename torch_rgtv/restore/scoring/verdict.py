@@ -10,11 +10,12 @@ LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only 
 SURELY_BLURRED = 19
 
 
-def verdict_of(score: Score) -> str:
+def verdict_of(score: Score, presumed: bool = False) -> str:
+    """If the caller has named the kind of blur, one is `presumed`, and any gain is taken."""
     if score.gain <= LEAST_GAIN:  # nothing is changed, so a wrong word costs less
         return UNSOLVED if _odds(score.blurred) > SURELY_BLURRED / 2 else SHARP
     odds = _odds(score.blurred) * max(_odds(score.confidence), 1)
-    if score.blurred < LIKELY or odds < SURELY_BLURRED:
+    if not presumed and (score.blurred < LIKELY or odds < SURELY_BLURRED):
         return SHARP
     return RESTORED if score.confidence > LIKELY else GENTLE
 
