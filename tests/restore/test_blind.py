@@ -192,7 +192,7 @@ REDRAWN = pytest.mark.xfail(reason="the scorer takes other bars for the true one
 @pytest.mark.parametrize(
     "kernel",
     [
-        pytest.param(defocus_kernel(4, 9), marks=REDRAWN, id="defocus"),
+        pytest.param(defocus_kernel(4, 9), id="defocus"),
         pytest.param(torch.ones(1, 1, 1, 9) / 9, marks=REDRAWN, id="slide"),
         pytest.param(shake(15, 5), id="shake"),
     ],
