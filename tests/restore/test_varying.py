@@ -24,7 +24,6 @@ from torch_rgtv.restore.estimation.trajectory import NODES, Trajectories
 from torch_rgtv.restore.pyramid import Pyramid
 from torch_rgtv.restore.rotation_field import ALIKE
 from torch_rgtv.restore.settings import DEFAULT
-from torch_rgtv.restore.trace import Trace
 
 SHARP = photo("astronaut", 320).mean(1, keepdim=True)
 
@@ -130,7 +129,7 @@ def test_the_command_saves_draws_and_takes_a_field(tmp_path, monkeypatch):
 def test_the_guessed_trajectory_is_even_only_under_one_kernel():
     def guessed(blur):
         seen = observe(functional.blur(photo("camera", 448), blur), torch.ones(1, 1, 1, 1))
-        rotation = Rotation(Pyramid(seen, [LINEAR]), DEFAULT, None, Trace())
+        rotation = Rotation(Pyramid(seen, [LINEAR]), DEFAULT, None)
         return evenness(rotation.following(rotation.guesses()[0]))
 
     turned = shake_field(15, (448, 448), 1.3, 0.3, torch.Generator().manual_seed(2))

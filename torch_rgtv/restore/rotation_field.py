@@ -20,11 +20,14 @@ FINEST = 0.7  # the zoom past which a trajectory gains next to nothing
 def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     """Trajectories compete on a coarse scale, and only the best is refined."""
     scales, insisted = pool.scales, pool.options.varying
-    rotation = Rotation(scales.pyramid, scales.settings, pool.options.focal_length, scales.trace)
+    rotation = Rotation(scales.pyramid, scales.settings, pool.options.focal_length)
     guesses = rotation.guesses()
     zoom = rotation.finer(guesses[0].zoom)
     paths = map(rotation.following, guesses if insisted or guesses[0].streak > STREAK else ())
     starts = [path for path in paths if insisted or evenness(path) < ALIKE]
+    if not starts:
+        yield []
+        return
 
     # A coarse scale hardly tells the responses apart, so a plausible one is offered to the end.
     provenance, responses = scales.pyramid.provenance, scales.pyramid.responses
@@ -34,11 +37,9 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
         path = rotation.refined(start, response, zoom)
         score = pool.map(rotation.candidate(path, response, zoom), zoom).score
         tried.append((score.gain, path, response))
-    if tried:
-        gain, path, response = max(tried, key=lambda each: each[0])
-        least = max(pool.map(pool.best, zoom).score.gain - ROUGHNESS, CLEAR_GAIN)
-        if insisted or gain > least:
-            path = rotation.refined(path, response, FINEST)
-            yield [rotation.candidate(path, each) for each in responses]
-            return
-    yield []
+    gain, path, response = max(tried, key=lambda each: each[0])
+    if insisted or gain > max(pool.map(pool.best, zoom).score.gain - ROUGHNESS, CLEAR_GAIN):
+        path = rotation.refined(path, response, FINEST)
+        yield [rotation.candidate(path, each) for each in responses]
+    else:
+        yield []

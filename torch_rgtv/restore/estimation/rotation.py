@@ -12,7 +12,6 @@ from ...blur.kernels import likeness, reframe, thickness, width
 from ...blur.response import Response
 from ..pyramid import Candidate, Pyramid
 from ..settings import ROTATION, Schedule, Settings
-from ..trace import Trace
 from ..weights import shipped
 from .alternation import alternate
 from .initialiser import WELL_SEEN, Initialiser, core_of
@@ -65,7 +64,6 @@ class Rotation:
     settings: Settings
     focal_length: float | None
     """In mm, as on 35 mm film."""
-    trace: Trace
 
     def guesses(self) -> list[Guess]:
         """At the one or two scales where the initialiser sees the blur best, the finer first."""
@@ -97,7 +95,6 @@ class Rotation:
 
         schedule = ROTATION if response.linear else ROTATION.for_curve()
         alternate(batch, path.kernels(points, support)[0], schedule, self.settings, tie=tie)
-        self.trace.charge(batch.values.numel(), schedule.rounds)
         return path
 
     def candidate(self, path: Trajectories, response: Response, zoom: float = 1.0) -> Candidate:

@@ -25,11 +25,11 @@ FACTS = 8
 def preview_zoom(candidates: Sequence[Candidate]) -> float:
     """That of the last candidate, or less if any of them would be too large there."""
     zoom = candidates[-1].zoom
-    excess = max(_excess(each) * zoom / each.zoom for each in candidates)
-    return zoom / 2 ** max(math.ceil(math.log2(excess)), 0)
+    oversize = max(_oversize(each) * zoom / each.zoom for each in candidates)
+    return zoom / 2 ** max(math.ceil(math.log2(oversize)), 0)
 
 
-def _excess(candidate: Candidate) -> float:
+def _oversize(candidate: Candidate) -> float:
     traced = candidate.field and not candidate.error
     return max(size_of(candidate.kernel)) / (LARGEST_TRACED if traced else LARGEST_KERNEL)
 
