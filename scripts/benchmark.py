@@ -94,9 +94,22 @@ def scaling(device: str) -> Iterator[Row]:
     yield isolated(deblur_row, device, 1024, 1024, 21, 1, 1)
 
 
+def large_row(device: str, zoom: int) -> Row:
+    """Of one shot by ever finer sensors."""
+    small = shaken(768, 1024, 21, device)[1]
+    blurred = torch.nn.functional.interpolate(small, None, zoom, "bicubic").clamp_(0, 1)
+    result, seconds = timed(lambda: rgtv.deblur(blurred[0], undo_srgb=True), device)
+    return {
+        "megapixels": round(blurred[0, 0].numel() / 1e6),
+        "verdict": result.verdict,
+        "seconds": f"{seconds:.1f}",
+        "peak (MB)": peak_megabytes(device),
+    }
+
+
 def large(device: str) -> Iterator[Row]:
-    for frame in (1265, 1897), (4000, 6000):
-        yield isolated(deblur_row, device, *frame, 31, 1, torch.get_num_threads())
+    for zoom in 2, 4, 8:
+        yield isolated(large_row, device, zoom)
 
 
 def fft_share(device: str) -> Iterator[Row]:

@@ -52,7 +52,7 @@ DEPARTURES: dict[str, dict[str, Any]] = {
 }
 # For each network, the settings that do without it. With no scorer, there is no choice to make.
 NETWORKS: dict[str, dict[str, Any]] = {
-    "initialiser": {"skipped": ("initialiser", "plain alternation", "other starts")},
+    "initialiser": {"skipped": ("initialiser", "other alternation", "other starts")},
     "estimator": {"skipped": ("estimator",)},
     "scorer": {"skipped": OPTIONAL_STEPS[1:]},
     "restorer": {"learned": False},

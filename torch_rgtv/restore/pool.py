@@ -54,7 +54,7 @@ class Pool:
         zoom = preview_zoom(rivals)
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
         merits = {each: self.merit(each, score) for each, score in scores.items()}
-        if self.score and not whole:  # a long rival's coarse scale hides what a short kernel gains
+        if self.score and not whole:  # a coarse scale, or a penalty, may hide what the best gains
             rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
         if any(each.error for each in new):
             merits = {each: self._beside_map(each, scores[each], merits[each]) for each in rivals}
@@ -65,10 +65,8 @@ class Pool:
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
 
     def merit(self, candidate: Candidate, score: Score) -> float:
-        """Its expected gain, less what the spectrum holds against its kernel, and the noise against
-        its response.
-        """
-        return score.gain - score.residual - self.scales.pyramid.provenance.bias(candidate.response)
+        """Its expected gain, less what speaks against its kernel and against its response."""
+        return score.gain - score.penalty - self.scales.pyramid.provenance.bias(candidate.response)
 
     def _beside_map(self, candidate: Candidate, score: Score, merit: float) -> float:
         """What would not be applied is worth nothing, and the map too may speak against a field."""

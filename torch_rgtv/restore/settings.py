@@ -11,7 +11,7 @@ PRIORS = ("rgtv", "gtv", "reweighted_laplacian", "laplacian")
 # The steps that a search can do without, by their names in a trace.
 OPTIONAL_STEPS = (
     "initialiser",
-    "plain alternation",
+    "other alternation",
     "other starts",
     "RGTV starts",
     "other response",
@@ -217,11 +217,11 @@ class Settings:
     scale_step: float = math.sqrt(2)
     """The ratio between two scales of the pyramid."""
     starts: tuple[Schedule, ...] = field(default=STARTS, repr=False)
-    """The schedules that grow candidates on the coarse scales of a linear photo."""
+    """The schedules that grow candidates from a delta on the coarse scales."""
     consensus: float = 0.93
     """The correlation at which two candidates count as the same."""
-    trust: float = 0.98
-    """The confidence from which no other start is tried."""
+    trust: float = 0.85
+    """The confidence from which no other start is tried, unless much is left to gain."""
     budget: float = 6
     """Likewise the work, in megapixels times alternations."""
     climb: Schedule = field(default=FINE, repr=False)

@@ -52,10 +52,6 @@ class Scales:
         """Whether the photo is so small that its FFTs cost next to nothing."""
         return max(self.pyramid.size) <= self.settings.search_window
 
-    def affords_doubt(self, confidence: float) -> bool:
-        """Whether a candidate leaves room for a better one, and work is left to seek it."""
-        return confidence < self.settings.trust and self.trace.work < self.settings.budget
-
     def coarse(self, starts: Sequence[Schedule], response: Response) -> list[Candidate]:
         """Grow a kernel from a delta by each schedule. Those that merged share one."""
         deltas = delta((1, 1), self.pyramid.photo).expand(len(starts), -1, -1, -1)
@@ -71,10 +67,10 @@ class Scales:
                 break
         return [found._replace(kernel=kernel) for kernel in found.kernel.split(1)]
 
-    def grown(self, guess: Candidate, plain: bool = False) -> Candidate:
-        """Carry a guess through the coarse scales, from its own. `plain` is with no estimator."""
+    def grown(self, guess: Candidate, learned: bool | None = None) -> Candidate:
+        """Carry a guess through the coarse scales, from its own."""
         for zoom in [z for z in self.zooms if z >= guess.zoom]:
-            guess = self._advance(guess, zoom, THINNING, self.settings.search_window, plain)
+            guess = self._advance(guess, zoom, THINNING, self.settings.search_window, learned)
             if self._ends_coarse(guess):
                 break
         return guess
@@ -90,11 +86,11 @@ class Scales:
             return False
         return bool(likeness(kernels, kernels.roll(1, 0)).min() > consensus)
 
-    def fine(self, found: Candidate) -> Candidate:
+    def fine(self, found: Candidate, learned: bool | None = None) -> Candidate:
         """Carry a start to full size."""
         side = self.settings.window
         for zoom in [z for z in self.zooms if z > found.zoom]:
-            found = self._advance(found, zoom, self.settings.climb, side)
+            found = self._advance(found, zoom, self.settings.climb, side, learned)
         return self._polish(found)
 
     def _polish(self, found: Candidate) -> Candidate:
@@ -112,17 +108,17 @@ class Scales:
             found = found._replace(kernel=resample(found.kernel, room, 1, centroid(found.kernel)))
         return self.improve(found, 1.0, polish, round(WIDER * side), self.others)
 
-    def _learns(self, found: Candidate) -> bool:
-        """Linear data shows finer taps than the estimator draws, and Eq. 21 is quick there. But its
-        thresholds cut the faint stretches off a long kernel.
-        """
-        wanted = is_long(found) or not found.response.linear
-        return wanted and not (self.settings.published or "estimator" in self.settings.skipped)
-
     def _advance(
-        self, found: Candidate, zoom: float, schedule: Schedule, side: int, plain: bool = False
+        self, found: Candidate, zoom: float, schedule: Schedule, side: int, learned: bool | None
     ) -> Candidate:
-        if self._learns(found) and not plain:
+        """By the estimator if `learned`, and else by thresholds.
+
+        With `None`, by what suits. Linear data shows finer taps than the estimator draws, and
+        Eq. 21 is quick there. But thresholds cut the faint stretches off a long kernel.
+        """
+        if learned is None:
+            learned = is_long(found) or not found.response.linear
+        if learned and not (self.settings.published or "estimator" in self.settings.skipped):
             found = self.estimate(found, zoom, side)
         else:
             schedule = schedule if found.response.linear else schedule.for_curve(fine=True)

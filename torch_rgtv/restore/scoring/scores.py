@@ -5,13 +5,17 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ...blur.kernels import width
 from ..pyramid import Candidate, Pyramid
 from ..weights import shipped
 from ..windows import Place
 from .network import Prediction, Scorer
-from .preview import local_facts, preview, spectral_facts
+from .preview import described, preview, spectral_facts
 
 WINDOW = 288  # the side of that part
+# dB for each unit of the log of a width. A kernel that is too wide adds a contrast which looks
+# right, and it harms far more than one that is too narrow.
+PARSIMONY = 2.5
 
 
 class Score(NamedTuple):
@@ -21,27 +25,28 @@ class Score(NamedTuple):
     """The chance that it is clearly better than the photo."""
     blurred: float
     """The chance that the photo is blurred at all."""
-    residual: float = 0.0
-    """What its kernel leaves unexplained of the photo's spectrum, in dB of amplitude."""
+    shortfall: float = 0.0
+    """How much more the true blur is expected to gain, in dB."""
+    penalty: float = 0.0
+    """In dB: for what its kernel leaves unexplained of the photo's spectrum, and for its width."""
 
     @classmethod
-    def of(cls, prediction: Prediction, *residual: Tensor) -> "Score":
+    def of(cls, prediction: Prediction, *penalty: Tensor) -> "Score":
         figures = prediction.gain, prediction.chance(), prediction.blurred.sigmoid()
-        return cls(*torch.cat([*figures, *residual]).tolist())
+        return cls(*torch.cat([*figures, prediction.shortfall, *penalty]).tolist())
 
 
-def evidence(pyramid: Pyramid, candidate: Candidate, place: Place) -> tuple[Tensor, Tensor]:
-    """The planes and the facts of one part of the photo."""
+def evidence(pyramid: Pyramid, candidate: Candidate, place: Place) -> tuple[Tensor, ...]:
+    """The planes, the kernel and the facts of one part of the photo."""
     photo = place.cut(pyramid.at(candidate.response, candidate.zoom))
     here = candidate.part(*place.slices()) if candidate.field else candidate
     fit = pyramid.spectrum(candidate.response, candidate.zoom)
-    facts = local_facts(photo, here), spectral_facts(fit, candidate)
-    return preview(photo, here), torch.cat(facts, 1)
+    return preview(photo, here), *described(photo, here, spectral_facts(fit, candidate))
 
 
 @torch.no_grad()
 def score_window(pyramid: Pyramid, candidate: Candidate) -> Score:
     place = pyramid.place(pyramid.responses[0], candidate.zoom, WINDOW)  # one for every response
-    planes, facts = evidence(pyramid, candidate, place)
     cost = pyramid.spectrum(candidate.response, candidate.zoom).cost(candidate.kernel)
-    return Score.of(shipped(Scorer, planes)(planes, facts), 5 * cost.log10())
+    penalty = 5 * cost.log10() + PARSIMONY * width(candidate.kernel).log1p()
+    return Score.of(shipped(Scorer, cost)(*evidence(pyramid, candidate, place)), penalty)
