@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import torch
@@ -14,7 +14,7 @@ from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.drawings import barcode, grid, text
 from torch_rgtv.blur.fft import size_of
 from torch_rgtv.blur.field import Field
-from torch_rgtv.blur.kernels import delta, normalise, recentre, reframe, resample, stack, width
+from torch_rgtv.blur.kernels import delta, normalise, recentre, reframe, resample, width
 from torch_rgtv.blur.noise import estimate_noise
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.blur.sensor import shrink
@@ -37,7 +37,7 @@ from torch_rgtv.restore.settings import Settings
 from torch_rgtv.restore.weights import shipped
 from torch_rgtv.restore.windows import Place
 
-from .errors import aligned, haunt, misjudge
+from .errors import aligned, misjudge
 from .examples import Example
 from .photos import Photos
 from .shots import UNIFORM, random_scene, random_shot, retake
@@ -64,10 +64,9 @@ class Group(NamedTuple):
     """Previews of several candidates on one part of one photo."""
 
     planes: Tensor
-    kernels: Tensor
     facts: Tensor
     errors: Tensor
-    """`(B, 3, H / CELL, W / CELL)`: squared, before the learned solve, after, and by the truth."""
+    """`(B, 2, H / CELL, W / CELL)`: squared errors, before and after the learned solve."""
     blurred: bool
     """Whether nothing in that part is sharp."""
 
@@ -81,7 +80,7 @@ class Scene(NamedTuple):
 def labelled_candidates(photos: Photos) -> Example:
     """The `groups` of one search, and at times one of errors that a search seldom makes."""
     groups = [_from_search(_scene(photos))]
-    groups += [_from_errors(_scene(photos))] if chance(0.5) else []
+    groups += [_from_errors(_scene(photos))] if chance(0.4) else []
     return {"groups": [tuple(group) for group in groups]}
 
 
@@ -96,7 +95,7 @@ def labelled_patterns(photos: Photos) -> Example:
     side, curved = round(uniform(160, 288)), chance(0.4)
     scene = some((barcode, barcode, barcode, grid, text))((side + 32, side + 32))
     scene = luma(scene) if chance(0.1 if curved else 0.6) else scene
-    plain = replace(UNIFORM, sharp=0.12, defocus=0.25, smear=0.5, night=0.1, drawn=0)
+    plain = replace(UNIFORM, sharp=0.12, defocus=0.3, smear=0.25, night=0.1, drawn=0)
     shot, response = retake(scene, side, uniform(10, 30), curved, plain)
     return {"groups": [tuple(_from_search(_with_truth(shot, response)))]}
 
@@ -173,14 +172,12 @@ def _from_errors(scene: Scene) -> Group:
         fit_spot(fit, bound) if chance(0.5) else fit_smear({1: fit}, bound),
     ]
     kernels = _some(wrong, 2)
-    if chance(0.6):
-        kernels[0] = haunt(misjudge(kernel), seen.at(response).values, bound * uniform(0.5, 1))
     if width(kernel) < 3:
         kernels += [estimate_gaussian(seen.at(LINEAR), (bound, bound), Settings())]
-    candidates = [truth, *(trimmed(Candidate(k, response), None) for k in kernels)]
+    candidates = [truth, *(Candidate(k, response) for k in kernels)]
     if chance(0.4):
         candidates += [truth._replace(response=SRGB if response.linear else LINEAR)]
-    return _label(scene, candidates)
+    return _label(scene, [trimmed(each, None) for each in candidates])
 
 
 def _label(scene: Scene, candidates: list[Candidate], side: int = WINDOW) -> Group:
@@ -191,26 +188,18 @@ def _label(scene: Scene, candidates: list[Candidate], side: int = WINDOW) -> Gro
     if place.corner is not None and chance(0.3):  # a score map meets every part of the frame
         rooms = zip(size_of(seen.at(LINEAR, zoom).values), place.size, strict=True)
         place = place._replace(corner=torch.tensor([some(range(n - m + 1)) for n, m in rooms]))
-
-    def error(image: Tensor, response: Response) -> Tensor:
-        target = aligned(sharp.at(response, zoom).values, image, place.slices())
-        return F.avg_pool2d((image - target).square(), CELL, ceil_mode=True)
-
-    @cache
-    def left_by(candidate: Candidate) -> Tensor:
-        return error(_restore(seen, candidate.at(zoom), place), candidate.response)
-
-    shown = (evidence(seen, each.at(zoom), place) for each in candidates)
-    planes, kernels, facts = zip(*shown, strict=True)
-    errors = [
-        torch.cat([error(x[:, :1], each.response), left_by(each), left_by(truth)], 1)
-        for x, each in zip(planes, candidates, strict=True)
-    ]
+    rows = []
+    for candidate in (each.at(zoom) for each in candidates):
+        planes, facts = evidence(seen, candidate, place)
+        images = planes[:, :1], _restore(seen, candidate, place)
+        target = sharp.at(candidate.response, zoom).values
+        errors = torch.cat([(x - aligned(target, x, place.slices())).square() for x in images], 1)
+        rows.append((planes.half(), facts, F.avg_pool2d(errors, CELL, ceil_mode=True)))
+    planes, facts, errors = map(torch.cat, zip(*rows, strict=True))
     here = truth.at(zoom).part(*place.slices()).field
-    true = here.on_grid((3, 3), place.size).flatten(0, 2)[:, None] if here else truth.kernel
-    blurred = bool(width(true).min() / (zoom if here else 1) > Settings().sharp)
-    tensors = torch.cat(planes).half(), stack(list(kernels)), torch.cat(facts), torch.cat(errors)
-    return Group(*tensors, blurred)
+    kernels = here.on_grid((3, 3), place.size).flatten(0, 2)[:, None] if here else truth.kernel
+    narrowest = width(kernels).min() / (zoom if here else 1)
+    return Group(planes, facts, errors, bool(narrowest > Settings().sharp))
 
 
 def _restore(seen: Pyramid, candidate: Candidate, place: Place) -> Tensor:

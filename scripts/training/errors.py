@@ -7,21 +7,19 @@ import torch.nn.functional as F
 from torch import Tensor
 from torch.fft import irfft2, rfft2
 
-from torch_rgtv.blur.borders import binomial
-from torch_rgtv.blur.chance import chance, log_uniform, some, uniform
+from torch_rgtv.blur.chance import uniform
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.fft import (
     WHOLE,
     fast_size,
-    gradient,
     laplacian_spectrum,
     power,
     shift_errors,
     size_of,
     transfer_function,
 )
-from torch_rgtv.blur.kernels import centroid, normalise, resample, stack
-from torch_rgtv.blur.synthetic import soften, stadium_kernel
+from torch_rgtv.blur.kernels import centroid, normalise, resample
+from torch_rgtv.blur.synthetic import soften
 
 USUAL_NOISE = 0.008  # its power, as a share of that of a scene's gradients
 
@@ -35,20 +33,6 @@ def misjudge(kernel: Tensor) -> Tensor:
     (row, column), (true_row, true_column) = centroid(wrong), centroid(kernel)
     size = kernel.shape[-2], kernel.shape[-1]
     return resample(wrong, size, centre=(row - true_row, column - true_column))
-
-
-def haunt(kernel: Tensor, photo: Tensor, length: float) -> Tensor:
-    """With what an estimate may take from the scene: a faint band, mostly along its edges."""
-    down, across = (slope[..., :-1, :-1] for slope in gradient(binomial(photo)))
-    angle = torch.atan2(-2 * (down * across).mean(), (down**2 - across**2).mean()) / 2
-    angle = angle if chance(0.6) else torch.tensor(uniform(0, math.pi))
-    radius = min(log_uniform(0.8, 12), length / 3)
-    ends = some((-1, 1)) * (length - 2 * radius) * torch.stack([angle.sin(), angle.cos()])
-    ghost = stadium_kernel(ends[None], torch.tensor([radius]))
-    ghost = normalise(ghost * binomial(torch.rand_like(ghost) ** 6) ** uniform(0, 2))
-    kernel, ghost = stack([kernel, ghost]).split(1)
-    row, column = (ends * uniform(0, 0.5)).round()
-    return resample(kernel, size_of(ghost), centre=(row, column)).lerp(ghost, uniform(0.1, 0.7))
 
 
 def kernel_errors(kernel: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:

@@ -100,7 +100,7 @@ def test_the_gaussian_method_does_not_harm_a_soft_scene():
 
 
 def test_confidence_is_the_tail_of_a_logistic_distribution():
-    prediction = Prediction(None, torch.tensor([1.0, 3.0]), torch.tensor([0.5, 2.0]), None, None)
+    prediction = Prediction(None, torch.tensor([1.0, 3.0]), torch.tensor([0.5, 2.0]), None)
     assert prediction.chance().tolist() == pytest.approx([0.5, 1 / (1 + 1 / torch.e)])
 
 

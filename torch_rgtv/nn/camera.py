@@ -26,7 +26,7 @@ from ..restore.options import Options
 from ..restore.provenance import lead_of_curve
 from ..restore.pyramid import Candidate
 from ..restore.scoring.network import CELL, Prediction, Scorer
-from ..restore.scoring.preview import described, preview, spectral_facts
+from ..restore.scoring.preview import local_facts, preview, spectral_facts
 from ..restore.scoring.score_map import BlendMask, in_steps, shares_of
 from ..restore.settings import DEFAULT
 from ..restore.spectral_fit import SpectralFit
@@ -105,8 +105,8 @@ class CameraDeblur(UnrolledDeblur):
 
     def _predict(self, seen: Observation, kernel: Tensor, zoom: float) -> Prediction:
         found = Candidate(kernel, seen.response, zoom)
-        spectral = spectral_facts(SpectralFit.of(seen), found)
-        return self.scorer(preview(seen, found), *described(seen, found, spectral))
+        facts = local_facts(seen, found), spectral_facts(SpectralFit.of(seen), found)
+        return self.scorer(preview(seen, found), torch.cat(facts, 1))
 
     def _restore(self, photo: Tensor, found: Candidate) -> Tensor:
         seen = Observation.of(photo, estimate_noise(photo), found.response)

@@ -20,13 +20,13 @@ from .estimation.taps import main_body
 from .pool import Pool
 from .pyramid import Candidate
 from .rotation_field import propose_rotation
-from .scoring.network import CLEAR_GAIN
 from .scoring.preview import preview_zoom
 from .scoring.verdict import LIKELY, SHARP, verdict_of
 
 Batches = Iterator[list[Candidate]]
 AT_ONCE = 3  # schedules that run as one batch
-EVEN = 0.95  # a confidence over the whole frame, which no kernel reaches if the blur varies
+UNSURE = 0.85  # a confidence
+EVEN = 0.95  # one over the whole frame, which one kernel hardly reaches if the blur varies
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
 STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pixels
 POOR = 3.0  # dB. A map seldom gains more
@@ -48,42 +48,41 @@ def always(pool: Pool) -> bool:
 
 
 def untrusted(pool: Pool) -> bool:
-    return pool.score is None or pool.score.confidence <= pool.scales.settings.trust
-
-
-def improvable(pool: Pool) -> bool:
-    """The best may not gain at all, or the true blur would gain clearly more."""
-    return untrusted(pool) or bool(pool.score and pool.score.shortfall > CLEAR_GAIN)
+    return pool.score is None or pool.score.confidence < pool.scales.settings.trust
 
 
 def in_doubt(pool: Pool) -> bool:
     """This alone answers to the budget. What runs for other reasons runs once."""
-    spent = pool.scales.trace.work >= pool.scales.settings.budget
-    return pool.score is None or (improvable(pool) and not spent)
+    return pool.score is None or pool.scales.affords_doubt(pool.score.confidence)
+
+
+def is_curved(pool: Pool) -> bool:
+    return not pool.best.response.linear
 
 
 def may_be_astray(pool: Pool) -> bool:
-    """The estimator's wrong kernels look so true that the scorer may see no shortfall."""
-    return not pool.best.response.linear or in_doubt(pool)
+    """The estimator's wrong kernels look so true that they may be trusted."""
+    return is_curved(pool) or in_doubt(pool)
 
 
 def may_be_stuck(pool: Pool) -> bool:
-    """Starts from a delta seldom beat a trusted kernel behind a curve."""
-    return in_doubt(pool) and (pool.best.response.linear or untrusted(pool))
+    """The plain alternation may be so at any confidence, and the estimator seldom is."""
+    sure = pool.score and pool.score.confidence > UNSURE and is_curved(pool)
+    return not sure and pool.scales.affords_doubt(0)
 
 
 def may_be_misread(pool: Pool) -> bool:
     """A camera's noise speaks for its curve, but fine texture with no noise looks the same."""
     provenance = pool.scales.pyramid.provenance
-    return provenance.lead < math.inf and in_doubt(pool) and (provenance.open or untrusted(pool))
+    return provenance.lead < math.inf and in_doubt(pool) and (provenance.open or may_be_stuck(pool))
 
 
 def may_be_spot(pool: Pool) -> bool:
-    return improvable(pool) or bool(roundness(pool.best.kernel.detach()) > ROUND)
+    return untrusted(pool) or bool(roundness(pool.best.kernel.detach()) > ROUND)
 
 
 def may_be_smear(pool: Pool) -> bool:
-    return improvable(pool) or bool(thickness(pool.best.kernel.detach()) < STRAIGHT)
+    return untrusted(pool) or bool(thickness(pool.best.kernel.detach()) < STRAIGHT)
 
 
 def may_vary(pool: Pool) -> bool:
@@ -127,8 +126,7 @@ def grow_from_delta(pool: Pool) -> Batches:
         new = [start for start in starts if _is_new(pool, start)]
         if len(new) > 1:
             new.sort(key=lambda start: -pool.window(start, start.zoom).gain)
-        yield [pool.scales.fine((new or starts)[0])]  # a stuck one may look alike
-        yield from _refine(pool, new[1:])
+        yield from _refine(pool, new or starts[:1])
 
 
 def swap_response(pool: Pool) -> Batches:
@@ -179,14 +177,13 @@ def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate
 
 
 def _refine(pool: Pool, starts: Iterable[Candidate], learned: bool | None = None) -> Batches:
-    """Each start that is unlike all that was offered under its response."""
+    """Each start that is unlike all that was offered."""
     for start in starts:
         yield [pool.scales.fine(start, learned)] if _is_new(pool, start) else []
 
 
 def _is_new(pool: Pool, start: Candidate) -> bool:
-    others = (other for other in pool.offered if other.response == start.response)
-    return all(is_new(start, other, pool.scales.settings.consensus) for other in others)
+    return all(is_new(start, other, pool.scales.settings.consensus) for other in pool.offered)
 
 
 FIELDS = (

@@ -220,8 +220,8 @@ class Settings:
     """The schedules that grow candidates from a delta on the coarse scales."""
     consensus: float = 0.93
     """The correlation at which two candidates count as the same."""
-    trust: float = 0.85
-    """The confidence from which no other start is tried, unless much is left to gain."""
+    trust: float = 0.98
+    """The confidence from which no other start is tried."""
     budget: float = 6
     """Likewise the work, in megapixels times alternations."""
     climb: Schedule = field(default=FINE, repr=False)

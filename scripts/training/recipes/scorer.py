@@ -22,10 +22,9 @@ from ..photos import HELD_OUT, turn
 from ..recipe import Figures, Recipe
 
 SOURCES = labelled_patches, labelled_candidates, labelled_maps, labelled_patterns
-TURNS = 1, 0, 3, 1, 2, 1, 0, 3  # in which they are drawn from
+TURNS = 1, 0, 1, 2, 1, 0, 1, 3  # in which they are drawn from
 CROP = 12  # cells
 HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
-FAR = 6.0  # dB. Nor how far it falls short of the truth past this
 QUIET = 3e-6  # the squared error that 8 bits leave
 
 
@@ -48,12 +47,11 @@ class ScorerRecipe(Recipe[Scorer]):
         return torch.stack([self._loss(group) for group in groups]).mean()
 
     def validate(self) -> Figures:
-        regrets, misses, sure, told, gaps = [], [], [], [], []
+        regrets, misses, sure, told = [], [], [], []
         for group in (
             Group(*each) for example in chain(*self.held_out) for each in example["groups"]
         ):
-            prediction, errors, shortfall = self._assess(group)
-            gaps.append((shortfall - prediction.shortfall).abs())
+            prediction, errors = self._assess(group)
             gain, best = gain_of(errors), prediction.gain.argmax()
             regrets.append(
                 (gain.max().clamp_min(0) - gain[best] * (prediction.gain[best] > 0))[None]
@@ -62,21 +60,17 @@ class ScorerRecipe(Recipe[Scorer]):
             sure.append(gain[prediction.chance() > 0.9] > CLEAR_GAIN)
             told.append((prediction.blurred[best, None] > 0) == group.blurred)
         names = "dB under the best choice", "dB off the gain", "right when sure", "blur told"
-        columns = zip(
-            (*names, "dB off the shortfall"), (regrets, misses, sure, told, gaps), strict=True
-        )
+        columns = zip(names, (regrets, misses, sure, told), strict=True)
         return {name: float(torch.cat(column).float().mean()) for name, column in columns}
 
-    def _assess(self, group: Group) -> tuple[Prediction, Tensor, Tensor]:
-        """The prediction, the logs of the true errors, and the true shortfall."""
-        *evidence, errors = (x.to(self.args.device).float() for x in group[:4])
-        logs = (errors + QUIET).log()
-        shortfall = gain_of(logs[:, ::2]) - gain_of(logs[:, :2]).clamp_min(0)
-        return self.model(*evidence), logs[:, :2], shortfall.clamp(0, FAR)
+    def _assess(self, group: Group) -> tuple[Prediction, Tensor]:
+        """The prediction, and the logs of the true errors."""
+        planes, facts, errors = (x.to(self.args.device).float() for x in group[:3])
+        return self.model(planes, facts), (errors + QUIET).log()
 
     def _loss(self, group: Group) -> Tensor:
-        """Of the cells' errors, the gain's distribution, the order, the blur and the shortfall."""
-        prediction, errors, shortfall = self._assess(group)
+        """Of the cells' errors, the gain's distribution, the candidates' order and the blur."""
+        prediction, errors = self._assess(group)
         gain = gain_of(errors)
         cells = F.smooth_l1_loss(prediction.errors, errors, beta=0.3)
         z = (gain - prediction.gain) / prediction.spread
@@ -86,8 +80,7 @@ class ScorerRecipe(Recipe[Scorer]):
         order = F.cross_entropy(2 * prediction.gain, (2 * gain).softmax(0)) * (gain.max() > 0)
         label = torch.full_like(gain, group.blurred)
         blurred = F.binary_cross_entropy_with_logits(prediction.blurred, label)
-        lack = F.mse_loss(prediction.shortfall, shortfall)
-        return 2 * cells + 0.5 * likelihood + 0.6 * order + 0.5 * blurred + 0.15 * lack
+        return 2 * cells + 0.5 * likelihood + 0.6 * order + 0.5 * blurred
 
 
 def _crop_a_group(example: Example) -> Example:
@@ -97,5 +90,5 @@ def _crop_a_group(example: Example) -> Example:
     top, left = (some(range(max(n - CROP, 0) + 1)) for n in (rows, columns))
     bottom, right = min(top + CROP, rows), min(left + CROP, columns)
     planes = group.planes[..., CELL * top : CELL * bottom, CELL * left : CELL * right]
-    planes, kernels, errors = turn(planes, group.kernels, group.errors[..., top:bottom, left:right])
-    return group._replace(planes=planes, kernels=kernels, errors=errors)._asdict()
+    planes, errors = turn(planes, group.errors[..., top:bottom, left:right])
+    return group._replace(planes=planes, errors=errors)._asdict()

@@ -52,6 +52,10 @@ class Scales:
         """Whether the photo is so small that its FFTs cost next to nothing."""
         return max(self.pyramid.size) <= self.settings.search_window
 
+    def affords_doubt(self, confidence: float) -> bool:
+        """Whether a candidate leaves room for a better one, and work is left to seek it."""
+        return confidence < self.settings.trust and self.trace.work < self.settings.budget
+
     def coarse(self, starts: Sequence[Schedule], response: Response) -> list[Candidate]:
         """Grow a kernel from a delta by each schedule. Those that merged share one."""
         deltas = delta((1, 1), self.pyramid.photo).expand(len(starts), -1, -1, -1)

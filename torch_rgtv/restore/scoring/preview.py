@@ -1,4 +1,4 @@
-"""What the scorer is shown: a quick restoration of part of the photo, its kernel, and facts."""
+"""What the scorer is shown: a quick restoration of part of the photo, and a few facts about it."""
 
 import math
 from collections.abc import Sequence
@@ -46,8 +46,8 @@ def preview(photo: Observation, candidate: Candidate) -> Tensor:
     return torch.cat([photo.values, restored, residual], 1)
 
 
-def described(photo: Observation, candidate: Candidate, spectral: Tensor) -> tuple[Tensor, Tensor]:
-    """Of one part of the photo: its kernel, and `(B, FACTS)` facts of the order of 1."""
+def local_facts(photo: Observation, candidate: Candidate) -> Tensor:
+    """Of one part of the photo, as `(B, 5)`. Each fact is of the order of 1."""
     middle = (side / 2 for side in size_of(photo.values))
     kernel = candidate.field.at(*middle) if candidate.field else candidate.kernel
     facts = (
@@ -57,11 +57,11 @@ def described(photo: Observation, candidate: Candidate, spectral: Tensor) -> tup
         (candidate.allowed_for(photo).noise / 0.003).log(),
         torch.full_like(photo.noise, candidate.response.linear),
     )
-    return kernel, torch.cat([*(fact.view(-1, 1) for fact in facts), spectral], 1)
+    return torch.cat([fact.view(-1, 1) for fact in facts], 1)
 
 
 def spectral_facts(fit: SpectralFit, candidate: Candidate) -> Tensor:
-    """Those of the whole photo. Free taps can fit noise for a preview, but not the spectrum."""
+    """The rest. Free taps can fit noise so that a preview looks good, but not the spectrum."""
     cost, unblurred = fit.cost(candidate.kernel), fit.cost()
     facts = 3 * (cost / unblurred).log(), (10 * unblurred / EVIDENCE).log()
     return torch.stack([*facts, torch.full_like(cost, candidate.zoom)], 1)

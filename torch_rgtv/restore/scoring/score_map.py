@@ -21,7 +21,7 @@ from ..pyramid import Candidate, Pyramid
 from ..settings import DEFAULT
 from ..weights import shipped
 from .network import CELL, Prediction, Scorer, gain_of
-from .preview import described, preview, spectral_facts
+from .preview import local_facts, preview, spectral_facts
 from .scores import Score
 
 # The expected losses in dB up to which a cell takes all of a restoration, since a blend leaves a
@@ -61,7 +61,7 @@ def score_map(pyramid: Pyramid, candidate: Candidate) -> ScoreMap:
     large = math.prod(pyramid.size) * candidate.zoom**2 > LARGE
     if large and width(candidate.kernels).min() > 2 * WELL_SEEN:  # it still shows at half size
         candidate = candidate.at(candidate.zoom / 2)
-    before, after, change, *figures = cells_of(pyramid, candidate).split(1, 1)
+    before, after, change, spread, blurred = cells_of(pyramid, candidate).split(1, 1)
     shares = shares_of(before, after, pyramid.at(candidate.response, candidate.zoom).clipped)
     if candidate.field:
         shares = shares * _blurred_cells(candidate, size_of(shares))
@@ -70,8 +70,8 @@ def score_map(pyramid: Pyramid, candidate: Candidate) -> ScoreMap:
     left = (before - 2 * shares * overlap + shares**2 * change).maximum(before.minimum(after) / 2)
 
     errors, weight = torch.cat([before, left], 1).log(), before / before.sum()
-    means = ((weight * figure).sum().view(1) for figure in figures)
-    score = Score.of(Prediction(errors, gain_of(errors), *means))
+    spread, blurred = ((weight * figure).sum().view(1) for figure in (spread, blurred))
+    score = Score.of(Prediction(errors, gain_of(errors), spread, blurred))
     score = score._replace(blurred=1.0) if candidate.error else score  # a part is, by the map
     return ScoreMap(score, BlendMask(shares, CELL / candidate.zoom))
 
@@ -93,8 +93,8 @@ def in_steps(share: Tensor) -> Tensor:
 
 @torch.no_grad()
 def cells_of(pyramid: Pyramid, candidate: Candidate) -> Tensor:
-    """For each cell: the squared errors before and after, the squared change, and the spread,
-    odds of blur and shortfall of its window. Previews are made in blocks, and scored in windows.
+    """For each cell: the squared errors before and after, the squared change, and the spread and
+    the odds of blur of its window. The photo is previewed in blocks, and scored in windows.
     """
     whole = pyramid.at(candidate.response, candidate.zoom)
     spectral = spectral_facts(pyramid.spectrum(candidate.response, candidate.zoom), candidate)
@@ -104,8 +104,8 @@ def cells_of(pyramid: Pyramid, candidate: Candidate) -> Tensor:
         planes = preview(photo, here)
 
         def window(down: slice, across: slice) -> Tensor:
-            kernel, facts = described(photo.part(down, across), here.part(down, across), spectral)
-            return _predict(planes[..., down, across], kernel, facts)
+            facts = local_facts(photo.part(down, across), here.part(down, across))
+            return _predict(planes[..., down, across], torch.cat([facts, spectral], 1))
 
         return _pieced(window, size_of(planes), WINDOW)
 
@@ -119,10 +119,10 @@ def _blurred_cells(candidate: Candidate, grid: Size) -> Tensor:
     return in_steps(2 * F.interpolate(blurred, grid, mode="bilinear"))
 
 
-def _predict(planes: Tensor, kernel: Tensor, facts: Tensor) -> Tensor:
-    prediction = shipped(Scorer, planes)(planes, kernel, facts)
+def _predict(planes: Tensor, facts: Tensor) -> Tensor:
+    prediction = shipped(Scorer, planes)(planes, facts)
     change = F.avg_pool2d((planes[:, 1:2] - planes[:, :1]).square(), CELL, ceil_mode=True)
-    figures = (figure.expand_as(change) for figure in prediction[2:])
+    figures = (figure.expand_as(change) for figure in (prediction.spread, prediction.blurred))
     return torch.cat([prediction.errors.exp(), change, *figures], 1)
 
 

@@ -10,7 +10,7 @@ from ..pyramid import Candidate, Pyramid
 from ..weights import shipped
 from ..windows import Place
 from .network import Prediction, Scorer
-from .preview import described, preview, spectral_facts
+from .preview import local_facts, preview, spectral_facts
 
 WINDOW = 288  # the side of that part
 # dB for each unit of the log of a width. A kernel that is too wide adds a contrast which looks
@@ -25,28 +25,28 @@ class Score(NamedTuple):
     """The chance that it is clearly better than the photo."""
     blurred: float
     """The chance that the photo is blurred at all."""
-    shortfall: float = 0.0
-    """How much more the true blur is expected to gain, in dB."""
     penalty: float = 0.0
     """In dB: for what its kernel leaves unexplained of the photo's spectrum, and for its width."""
 
     @classmethod
     def of(cls, prediction: Prediction, *penalty: Tensor) -> "Score":
         figures = prediction.gain, prediction.chance(), prediction.blurred.sigmoid()
-        return cls(*torch.cat([*figures, prediction.shortfall, *penalty]).tolist())
+        return cls(*torch.cat([*figures, *penalty]).tolist())
 
 
-def evidence(pyramid: Pyramid, candidate: Candidate, place: Place) -> tuple[Tensor, ...]:
-    """The planes, the kernel and the facts of one part of the photo."""
+def evidence(pyramid: Pyramid, candidate: Candidate, place: Place) -> tuple[Tensor, Tensor]:
+    """The planes and the facts of one part of the photo."""
     photo = place.cut(pyramid.at(candidate.response, candidate.zoom))
     here = candidate.part(*place.slices()) if candidate.field else candidate
     fit = pyramid.spectrum(candidate.response, candidate.zoom)
-    return preview(photo, here), *described(photo, here, spectral_facts(fit, candidate))
+    facts = local_facts(photo, here), spectral_facts(fit, candidate)
+    return preview(photo, here), torch.cat(facts, 1)
 
 
 @torch.no_grad()
 def score_window(pyramid: Pyramid, candidate: Candidate) -> Score:
     place = pyramid.place(pyramid.responses[0], candidate.zoom, WINDOW)  # one for every response
+    planes, facts = evidence(pyramid, candidate, place)
     cost = pyramid.spectrum(candidate.response, candidate.zoom).cost(candidate.kernel)
     penalty = 5 * cost.log10() + PARSIMONY * width(candidate.kernel).log1p()
-    return Score.of(shipped(Scorer, cost)(*evidence(pyramid, candidate, place)), penalty)
+    return Score.of(shipped(Scorer, planes)(planes, facts), penalty)
