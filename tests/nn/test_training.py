@@ -64,6 +64,22 @@ def test_the_gradient_of_a_blind_layer_is_tame_and_helps(name):
     assert psnr(moved, sharp) > psnr(restored, sharp)
 
 
+@pytest.mark.slow
+def test_the_gradient_of_the_search_helps_most_patches():
+    scenes = [photo(name, 256).mean(1, True) for name in ("astronaut", "coffee", "chelsea")]
+    sharp = torch.cat(
+        [x for scene in scenes for row in scene.split(128, 2) for x in row.split(128, 3)]
+    )
+    blurred = torch.cat([observe(x[None], shake(11, n), 0.008) for n, x in enumerate(sharp)])
+    layer = rgtv.BlindDeblur(15)
+    restored = layer(blurred.requires_grad_())
+    (gradient,) = torch.autograd.grad(restored, blurred, restored - sharp)
+    with torch.no_grad():
+        moved = layer(blurred - 1e-3 * gradient / (gradient.std((1, 2, 3), keepdim=True) + 1e-9))
+    before, after = ((x - sharp).square().mean((1, 2, 3)) for x in (restored, moved))
+    assert (after < before).sum() >= 9
+
+
 def test_the_default_gradient_is_that_of_the_found_kernel_given():
     blurred, layer = patches()[1].requires_grad_(), rgtv.UnrolledDeblur(11, 3)
     results = layer(blurred), layer(blurred, layer.estimate_kernel(blurred).detach())

@@ -11,7 +11,7 @@ import torch_rgtv as rgtv
 from torch_rgtv.blur.field import Field
 from torch_rgtv.blur.kernels import covariance, delta
 from torch_rgtv.blur.synthetic import defocus_kernel, smear_kernel, stadium_kernel
-from torch_rgtv.restore.blur_map import BlurMap
+from torch_rgtv.restore.blur_map import MIRRORS, BlurMap
 from torch_rgtv.restore.estimation.ellipses import Ellipses
 
 POINT = delta((1, 1), torch.ones(1))
@@ -51,6 +51,16 @@ def test_the_map_tells_a_smear_and_speaks_against_a_longer_one():
     assert float(best.spreads[0]) == pytest.approx(20 / math.sqrt(12), rel=0.2)
     right, long = (Field.over(smear(n, 0.5)[None], (384, 384)) for n in (20, 50))
     assert found.excess(right, (384, 384)) < 0.3 and found.excess(long, (384, 384)) > 2
+
+
+def test_the_mean_map_of_a_mirror_image_is_the_mirrored_map():
+    blurred = photograph(photo("camera", 256) ** 2.2, smear(20, 0.5))
+    plain, mirrored = (
+        Ellipses.at(BlurMap.of(x, MIRRORS).points) for x in (blurred, blurred.flip(3))
+    )
+    assert_close(mirrored.major.flip(2), plain.major, atol=1e-3, rtol=0)
+    assert_close(mirrored.angle.flip(2), -plain.angle, atol=1e-3, rtol=0)
+    assert float(plain.angle.median()) == pytest.approx(0.5, abs=0.15)
 
 
 def test_a_subject_that_moved_is_restored_and_its_background_stays():

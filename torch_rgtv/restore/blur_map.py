@@ -1,5 +1,6 @@
 """The size and direction of the blur in each part of a photo, told with no kernel."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -13,6 +14,8 @@ from .estimation import mapper
 from .estimation.ellipses import Ellipses
 from .weights import shipped
 
+Mirror = tuple[int, ...]  # the dimensions that it flips
+MIRRORS: tuple[Mirror, ...] = (), (2,), (3,), (2, 3)
 ZOOM = 0.5
 CELL = round(mapper.CELL / ZOOM)
 # In expected errors, the sizes whose kernels are averaged. A long one harms more than a short one.
@@ -32,10 +35,14 @@ class BlurMap(NamedTuple):
 
     @classmethod
     @torch.no_grad()
-    def of(cls, photo: Tensor) -> "BlurMap":
-        """Of a grey photo. At half size it is as good, sees twice as far, and costs a quarter."""
-        points, error, _ = shipped(mapper.Mapper, photo)(shrink(photo, ZOOM))
-        found = Ellipses.at(points)
+    def of(cls, photo: Tensor, mirrors: Sequence[Mirror] = MIRRORS[:1]) -> "BlurMap":
+        """Of a grey photo. At half size it is as good, sees twice as far, and costs a quarter.
+
+        The network errs differently on each mirror image, so their mean is truer.
+        """
+        small = mapper.in_whole_cells(shrink(photo, ZOOM))
+        mean = torch.stack([_seen_in(mirror, small) for mirror in mirrors]).mean(0)
+        found, error = Ellipses.at(mean[:, :3]), mean[:, 3:]
         found = found._replace(major=found.major.clamp_max(LARGEST))
         return cls(found.magnified(1 / ZOOM).points, error)
 
@@ -68,3 +75,10 @@ class BlurMap(NamedTuple):
         kernels = stack([found.magnified((size * error).exp()).kernels(spots) for size in SIZES])
         kernels = kernels.view(len(SIZES), *size_of(error), *size_of(kernels))
         return Field.over(kernels.mean(0, keepdim=True), frame)
+
+
+def _seen_in(mirror: Mirror, photo: Tensor) -> Tensor:
+    """The points and the error of a mirror image, turned back. One flip reverses a slant."""
+    points, error, _ = shipped(mapper.Mapper, photo)(photo.flip(mirror))
+    points[:, 2] *= (-1) ** len(mirror)
+    return torch.cat([points, error], 1).flip(mirror)

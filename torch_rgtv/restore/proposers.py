@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..blur.fft import size_of
 from ..blur.kernels import resample, roundness, thickness
 from ..blur.response import LINEAR
-from .blur_map import CELL, SUBJECT
+from .blur_map import CELL, MIRRORS, SUBJECT, BlurMap
 from .estimation.gaussian import estimate_gaussian
 from .estimation.parametric import fit_smear, fit_spot
 from .estimation.starts import is_new
@@ -165,9 +165,9 @@ def fit_gaussian(pool: Pool) -> Batches:
 
 def map_local_blur(pool: Pool) -> Batches:
     """A soft background is mostly meant, so the map has spots only if the caller asks."""
-    pyramid = pool.scales.pyramid
-    field = pyramid.blur_map.field(pyramid.size, spots=bool(pool.options.varying))
-    yield [Candidate.mapped(field, pyramid.provenance.likelier)]
+    pyramid, response = pool.scales.pyramid, pool.scales.pyramid.provenance.likelier
+    found = BlurMap.of(pyramid.at(response).values, MIRRORS)
+    yield [Candidate.mapped(found.field(pyramid.size, bool(pool.options.varying)), response)]
 
 
 def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate]:

@@ -49,8 +49,7 @@ class Mapper(nn.Module):
         nn.init.zeros_(self.fine_tail.weight)
 
     def forward(self, photo: Tensor) -> Mapped:
-        height, width = size_of(photo)
-        photo = F.pad(photo, (0, -width % CELL, 0, -height % CELL), mode="replicate")
+        photo = in_whole_cells(photo)
         features = self.features(channels_last(_planes(photo)))
         rough = self.rough_tail(features)
         major, minor, angle = Ellipses.at(rough.detach())
@@ -63,6 +62,11 @@ class Mapper(nn.Module):
         longer, wider, turn, error = self.fine_tail(self.correct(read)).unbind(1)
         found = Ellipses(major + longer / 4, minor + wider / 4, angle + turn / 4)
         return Mapped(found.points, 0.3 * error[:, None].exp() + 0.01, rough)
+
+
+def in_whole_cells(photo: Tensor) -> Tensor:
+    height, width = size_of(photo)
+    return F.pad(photo, (0, -width % CELL, 0, -height % CELL), mode="replicate")
 
 
 def _planes(photo: Tensor) -> Tensor:
