@@ -160,7 +160,7 @@ def fit_gaussian(pool: Pool) -> Batches:
     scales, response = pool.scales, pool.best.response
     kernel = estimate_gaussian(scales.pyramid.at(response), scales.bound, scales.settings)
     narrow = resample(kernel, size_of(kernel), 1 / scales.settings.widening)
-    yield [Candidate(kernel, response), Candidate(narrow, response)]
+    yield [Candidate(each, response, parametric=True) for each in (kernel, narrow)]
 
 
 def map_local_blur(pool: Pool) -> Batches:

@@ -13,8 +13,8 @@ from .network import Prediction, Scorer
 from .preview import local_facts, preview, spectral_facts
 
 WINDOW = 288  # the side of that part
-# dB for each unit of the log of a width. A kernel that is too wide adds a contrast which looks
-# right, and it harms far more than one that is too narrow.
+# dB for each unit of the log of a width. Free taps can grow wide, and add a contrast which looks
+# right. That harms far more than a kernel that is too narrow.
 PARSIMONY = 2.5
 
 
@@ -48,5 +48,6 @@ def score_window(pyramid: Pyramid, candidate: Candidate) -> Score:
     place = pyramid.place(pyramid.responses[0], candidate.zoom, WINDOW)  # one for every response
     planes, facts = evidence(pyramid, candidate, place)
     cost = pyramid.spectrum(candidate.response, candidate.zoom).cost(candidate.kernel)
-    penalty = 5 * cost.log10() + PARSIMONY * width(candidate.kernel).log1p()
+    freedom = 0 if candidate.parametric else width(candidate.kernel).log1p()
+    penalty = 5 * cost.log10() + PARSIMONY * freedom
     return Score.of(shipped(Scorer, planes)(planes, facts), penalty)
