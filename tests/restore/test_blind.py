@@ -186,14 +186,11 @@ def test_a_short_shake_is_not_called_sharp():
     assert blind_gain(sharp, observe(sharp, kernel, 0.001)) > 3
 
 
-REDRAWN = pytest.mark.xfail(reason="the scorer takes other bars for the true ones", strict=True)
-
-
 @pytest.mark.parametrize(
     "kernel",
     [
         pytest.param(defocus_kernel(4, 9), id="defocus"),
-        pytest.param(torch.ones(1, 1, 1, 9) / 9, marks=REDRAWN, id="slide"),
+        pytest.param(torch.ones(1, 1, 1, 9) / 9, id="slide"),
         pytest.param(shake(15, 5), id="shake"),
     ],
 )

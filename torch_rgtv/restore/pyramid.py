@@ -37,8 +37,8 @@ class Candidate(NamedTuple):
     """If the blur changes across the frame. The kernel is then that of its middle."""
     error: float = 0.0
     """The level of noise that stands for the errors of its kernels, if they are only rough."""
-    parametric: bool = False
-    """Whether a few parameters give its kernel, so that the taps could not adapt to the scene."""
+    frugal: bool = False
+    """Whether a few parameters give its kernel, and no free taps explained the spectrum better."""
 
     @classmethod
     def mapped(cls, field: Field, response: Response) -> "Candidate":

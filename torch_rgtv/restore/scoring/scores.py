@@ -48,6 +48,6 @@ def score_window(pyramid: Pyramid, candidate: Candidate) -> Score:
     place = pyramid.place(pyramid.responses[0], candidate.zoom, WINDOW)  # one for every response
     planes, facts = evidence(pyramid, candidate, place)
     cost = pyramid.spectrum(candidate.response, candidate.zoom).cost(candidate.kernel)
-    freedom = 0 if candidate.parametric else width(candidate.kernel).log1p()
+    freedom = 0 if candidate.frugal else width(candidate.kernel).log1p()
     penalty = 5 * cost.log10() + PARSIMONY * freedom
     return Score.of(shipped(Scorer, planes)(planes, facts), penalty)
