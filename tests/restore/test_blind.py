@@ -180,6 +180,13 @@ def test_the_spectrum_gives_a_smears_length_and_angle(ends):
     assert (covariance(found) - covariance(truth)).norm() < 0.1 * covariance(truth).norm()
 
 
+def test_a_rough_kernel_leads_to_a_smear_that_the_cepstrum_does_not_offer():
+    truth, rough = (smear_kernel(torch.tensor([ends])) for ends in ((12.0, -7.0), (11.0, -6.5)))
+    fit = Pyramid(observe(photo(side=320), truth), [LINEAR]).spectrum(LINEAR)
+    found = fit_smear({1: fit}, 3, rough)
+    assert (covariance(found) - covariance(truth)).norm() < 0.1 * covariance(truth).norm()
+
+
 def test_a_short_shake_is_not_called_sharp():
     kernel, sharp = torch.zeros(1, 1, 7, 7), photo("astronaut", 160)
     kernel[..., 3, :4] = kernel[..., 3:, 3] = 1 / 7

@@ -152,7 +152,8 @@ def fit_lens_spot(pool: Pool) -> Batches:
 def fit_straight_smear(pool: Pool) -> Batches:
     scales, response, zoom = pool.scales, pool.best.response, preview_zoom([pool.best.at(1)])
     fits = {z: scales.pyramid.spectrum(response, z) for z in (zoom, zoom / 2)}
-    yield _if_in_spectrum(pool, Candidate(fit_smear(fits, max(scales.bound)), response), zoom)
+    smear = fit_smear(fits, max(scales.bound), pool.best.at(1).kernel.detach())
+    yield _if_in_spectrum(pool, Candidate(smear, response), zoom)
 
 
 def fit_gaussian(pool: Pool) -> Batches:
@@ -173,7 +174,7 @@ def map_local_blur(pool: Pool) -> Batches:
 def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate]:
     """A fit that explains the spectrum no better than no blur does has found nothing."""
     fit = pool.scales.pyramid.spectrum(found.response, zoom)
-    cost, rival = (float(fit.cost(each.at(zoom).kernel.detach())) for each in (found, pool.best))
+    cost, rival = (float(fit.cost(each.at(zoom).kernel)) for each in (found, pool.best))
     return [found._replace(frugal=cost < rival)] if cost < EXPLAINED * fit.cost() else []
 
 

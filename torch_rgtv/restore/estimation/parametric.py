@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ...blur.borders import binomial, erode
-from ...blur.kernels import lags
+from ...blur.kernels import covariance, lags, width
 from ...blur.synthetic import smear_kernel, spot_kernel
 from ..spectral_fit import TILE, Prior, SpectralFit
 
@@ -35,15 +35,24 @@ def fit_spot(fit: SpectralFit, side: int) -> Tensor:
     return draw(fit.best_shape(draw, starts, SPOT), None)
 
 
-def fit_smear(fits: dict[float, SpectralFit], side: int) -> Tensor:
+def fit_smear(fits: dict[float, SpectralFit], side: int, *near: Tensor) -> Tensor:
     """The likeliest straight smear at full size, from the spectra of a photo at falling zooms.
 
     The cepstrum dips at the vector from its start to its end. That of a long one needs a coarse
-    scale to fit the spectrum's tiles.
+    scale to fit the spectrum's tiles. Stripes in the scene hide the dip, so the fit also starts
+    from each kernel that may be `near`.
     """
     zoom, finest = next(iter(fits.items()))
-    starts = torch.cat([_dips(fit, side * z) * (zoom / z) for z, fit in fits.items()])
+    dips = (_dips(fit, side * z) / z for z, fit in fits.items())
+    starts = zoom * torch.cat([*dips, *map(_span, near)])
     return smear_kernel(finest.best_shape(smear_kernel, starts, SMEAR) / zoom)
+
+
+def _span(kernel: Tensor) -> Tensor:
+    """The vector of the smear that is as wide as a kernel, and lies along it."""
+    yy, xy, _, xx = covariance(kernel).flatten(1).T
+    angle = torch.atan2(2 * xy, xx - yy) / 2
+    return (math.sqrt(12) * width(kernel) * torch.stack([angle.sin(), angle.cos()])).T
 
 
 def _dips(fit: SpectralFit, reach: float) -> Tensor:
