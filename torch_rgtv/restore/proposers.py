@@ -15,6 +15,7 @@ from ..blur.response import LINEAR
 from .blur_map import CELL, MIRRORS, SUBJECT, BlurMap
 from .estimation.gaussian import estimate_gaussian
 from .estimation.parametric import fit_smear, fit_spot
+from .estimation.scales import suits_estimator
 from .estimation.starts import is_new
 from .estimation.taps import main_body
 from .pool import Pool
@@ -56,18 +57,14 @@ def in_doubt(pool: Pool) -> bool:
     return pool.score is None or pool.scales.affords_doubt(pool.score.confidence)
 
 
-def is_curved(pool: Pool) -> bool:
-    return not pool.best.response.linear
-
-
 def may_be_astray(pool: Pool) -> bool:
     """The estimator's wrong kernels look so true that they may be trusted."""
-    return is_curved(pool) or in_doubt(pool)
+    return suits_estimator(pool.best) or in_doubt(pool)
 
 
 def may_be_stuck(pool: Pool) -> bool:
     """The plain alternation may be so at any confidence, and the estimator seldom is."""
-    sure = pool.score and pool.score.confidence > UNSURE and is_curved(pool)
+    sure = pool.score and pool.score.confidence > UNSURE and not pool.best.response.linear
     return not sure and pool.scales.affords_doubt(0)
 
 
@@ -112,7 +109,7 @@ def initialise(pool: Pool) -> Batches:
 def swap_alternation(pool: Pool) -> Batches:
     """The estimator and the thresholds go astray on different photos."""
     guess = pool.guesses[0]
-    yield from _refine(pool, [pool.scales.grown(guess, guess.response.linear)], learned=True)
+    yield from _refine(pool, [pool.scales.grown(guess, not suits_estimator(guess))], learned=True)
 
 
 def grow_from_delta(pool: Pool) -> Batches:

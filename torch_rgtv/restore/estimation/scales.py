@@ -115,13 +115,9 @@ class Scales:
     def _advance(
         self, found: Candidate, zoom: float, schedule: Schedule, side: int, learned: bool | None
     ) -> Candidate:
-        """By the estimator if `learned`, and else by thresholds.
-
-        With `None`, by what suits. Linear data shows finer taps than the estimator draws, and
-        Eq. 21 is quick there. But thresholds cut the faint stretches off a long kernel.
-        """
+        """By the estimator if `learned`, and else by thresholds. With `None`, by what suits."""
         if learned is None:
-            learned = is_long(found) or not found.response.linear
+            learned = suits_estimator(found)
         if learned and not (self.settings.published or "estimator" in self.settings.skipped):
             found = self.estimate(found, zoom, side)
         else:
@@ -165,6 +161,13 @@ class Scales:
 
 def is_long(found: Candidate) -> bool:
     return max(size_of(found.kernel)) > LONG_KERNEL * found.zoom
+
+
+def suits_estimator(found: Candidate) -> bool:
+    """Linear data shows finer taps than the estimator draws, and Eq. 21 is quick there. But
+    thresholds cut the faint stretches off a long kernel.
+    """
+    return is_long(found) or not found.response.linear
 
 
 def _as_batch(schedules: Sequence[Schedule], like: Tensor) -> Schedule:
