@@ -66,7 +66,10 @@ def peak_megabytes(device: str) -> int:
 
 
 def isolated(row: Callable[..., Row], *arguments: object) -> Row:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+    """In a fresh process. A spawned one would start with this one's peak of memory, on Linux."""
+    context = get_context("forkserver")
+    context.set_forkserver_preload([])
+    with ProcessPoolExecutor(1, context) as pool:
         return pool.submit(row, *arguments).result()
 
 
