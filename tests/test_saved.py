@@ -1,11 +1,13 @@
-"""What commits a23dca8 and c5bdb40 saved still opens. The files must never be regenerated."""
+"""What earlier releases saved still opens. The files must never be regenerated."""
 
 import io
 import lzma
+import tarfile
 
 import pytest
 import torch
-from support import ROOT, gain, observe, photo, psnr, shake
+import train
+from support import ROOT, coded, gain, observe, photo, photograph, psnr, shake
 
 import torch_rgtv as rgtv
 from torch_rgtv.io import load_kernel
@@ -105,3 +107,56 @@ def test_pickled_solvers_settings_and_transforms_run():
         assert gain(restored, blurred, photo(side=96)) > 2
     assert deconvolve.undo_srgb and deconvolve(blurred, shake(7)).isfinite().all()
     assert record["transform"](blurred).shape == blurred.shape
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Saved by commit d2f712d. The layer's large weights are rounded, so that they pack."""
+    folder = tmp_path_factory.mktemp("d2f712d")
+    with tarfile.open(ROOT / "tests/data/d2f712d.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.mark.parametrize("name", ["layer.pt", "state_dict.pt", "run/checkpoint.pt"])
+@torch.no_grad()
+def test_a_fine_tuned_camera_layer_restores_as_well_as_it_did(name, folder):
+    layer = content = torch.load(folder / name, weights_only=name != "layer.pt")
+    if name != "layer.pt":
+        layer = rgtv.UnrolledDeblur.pretrained(11, weights="camera")
+        layer.load_state_dict(content.get("model", content))
+    state, light = torch.load(folder / "state_dict.pt"), 1.3 * photo("astronaut", 96) ** 2.2
+    torch.testing.assert_close(layer.state_dict(), state, atol=0, rtol=0)
+    blurred, gains = photograph(light, shake(9)), torch.load(folder / "gains.pt")
+    assert gain(layer(blurred), blurred, coded(light)) > gains["blind"] - 0.1
+    assert gain(layer(blurred, shake(9)), blurred, coded(light)) > gains["known"] - 0.1
+
+
+def test_a_paused_run_of_the_camera_layer_resumes(folder, tmp_path):
+    (tmp_path / "checkpoint.pt").write_bytes((folder / "run/checkpoint.pt").read_bytes())
+    line = "--model camera --rate 1e-4 --steps 4 --batch 1 --patch 48 --kernel-size 11 --held-out 1"
+    train.main([str(folder / "photos"), "-o", str(tmp_path), *line.split(), "--validation-size=1"])
+    before, after = (torch.load(run / "checkpoint.pt") for run in (folder / "run", tmp_path))
+    assert (before["step"], after["step"], after["optimiser"]["state"][0]["step"]) == (2, 4, 4)
+    torch.testing.assert_close(after["model"], before["model"], atol=0.01, rtol=0)
+
+
+def test_a_pickled_result_keeps_its_trace(folder):
+    record = torch.load(folder / "result.pt", weights_only=False)
+    result = record["result"]
+    assert [(s.name, s.seconds, s.score, s.won) for s in result.trace] == record["trace"]
+    assert result.verdict == record["verdict"] and result.skeleton.shape == result.image.shape
+
+
+@torch.no_grad()
+def test_all_else_that_has_a_public_name_unpickles_and_runs(folder):
+    record, sharp = torch.load(folder / "others.pt", weights_only=False), photo(side=96)
+    blurred = observe(sharp, shake(7))
+    for name in ("plain", "blind", "paper"):
+        assert gain(record[name](blurred), blurred, sharp) > 0.5, name
+    for name in ("linear", "deconvolve", "skeleton"):
+        assert gain(record[name](blurred, shake(7)), blurred, sharp) > 0.5, name
+    assert rgtv.estimate_kernel(blurred, 9, preset=record["settings"]).max() < 0.5
+    assert all(transform(blurred).shape == blurred.shape for transform in record["transforms"])
+    assert record["shot"].sharp.shape == (1, 1, 16, 16) and record["photo"].mask is None
+    assert record["solution"].x.shape == (1, 1, 8, 8)
