@@ -14,11 +14,9 @@ from torch_rgtv.io.atomic import write_atomically
 
 RECIPES = {
     "initialiser": "train_initialiser.py",
-    "guideddeblur": "train_unrolled.py",
     "mapper": "train_mapper.py",
     "scorer": "train_scorer.py",
     "estimator": "train_estimator.py",
-    "refiner": "train.py",
     "restorer": "train_restorer.py",
     "overlaydetector": "train_overlay_detector.py",
 }

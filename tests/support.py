@@ -1,5 +1,6 @@
 """Pictures and dense matrices that the tests share."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -90,6 +91,15 @@ def dense_weights(guide, sigma, eps=None, neighbours=4):
 def dense_laplacian(*arguments):
     weights = dense_weights(*arguments)
     return weights.sum(1).diag() - weights
+
+
+@contextlib.contextmanager
+def default_dtype(dtype):
+    torch.set_default_dtype(dtype)
+    try:
+        yield
+    finally:
+        torch.set_default_dtype(torch.float32)
 
 
 def installed(name):

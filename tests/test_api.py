@@ -1,12 +1,13 @@
 import base64
 import dataclasses
+import inspect
 import io
 import re
 
 import pytest
 import torch
 from PIL import Image
-from support import observe, photo, run, shake
+from support import default_dtype, observe, photo, run, shake
 
 import torch_rgtv as rgtv
 
@@ -57,6 +58,10 @@ def test_odd_little_images_stay_finite(shape, method):
         (lambda: rgtv.deconvolve(IMAGE, torch.tensor([[2.0, -1]])), ValueError, "negative"),
         (lambda: rgtv.deconvolve(IMAGE, torch.ones(2, 1, 3, 3)), ValueError, "batch of 2"),
         (lambda: rgtv.deconvolve(IMAGE, torch.ones(40, 3)), ValueError, "too large"),
+        (lambda: rgtv.deblur(IMAGE, preset="paper", varying=True), ValueError, "one kernel"),
+        (lambda: rgtv.RGTV()(IMAGE, guide=IMAGE), TypeError, "guide"),
+        (lambda: rgtv.RGTV()(IMAGE, IMAGE), ValueError, "use GTV"),
+        (lambda: rgtv.RGTV().prox(IMAGE, mask=IMAGE), TypeError, "mask"),
         (lambda: rgtv.RGTV(sigma=0), ValueError, "sigma"),
         (lambda: rgtv.RGTV(neighbours=5), ValueError, "neighbours"),
         (lambda: rgtv.L1Laplacian()(IMAGE, IMAGE[..., 1:]), ValueError, "guide"),
@@ -65,6 +70,38 @@ def test_odd_little_images_stay_finite(shape, method):
 def test_bad_input_names_its_cause(call, error, cause):
     with pytest.raises(error, match=cause):
         call()
+
+
+@pytest.mark.parametrize(
+    ("module", "function"),
+    [
+        (rgtv.RGTV, rgtv.functional.rgtv),
+        (rgtv.GTV, rgtv.functional.gtv),
+        (rgtv.GraphLaplacianPrior, rgtv.functional.graph_laplacian_prior),
+        (rgtv.L1Laplacian, rgtv.functional.l1_laplacian),
+        (rgtv.RGTVFilter, rgtv.functional.rgtv_filter),
+        (rgtv.Deconvolve, rgtv.deconvolve),
+        (rgtv.BlindDeblur, rgtv.deblur),
+    ],
+)
+def test_a_module_has_the_defaults_of_its_function(module, function):
+    ours, theirs = (inspect.signature(each).parameters for each in (module, function))
+    assert all(ours[name].default == theirs[name].default for name in ours.keys() - {"learnable"})
+
+
+def test_a_sigma_for_one_call_is_used():
+    assert rgtv.RGTV()(IMAGE, 0.01) == rgtv.RGTV(0.01)(IMAGE) != rgtv.RGTV()(IMAGE)
+    assert torch.equal(rgtv.RGTV().prox(IMAGE, 0.01), rgtv.RGTV(0.01).prox(IMAGE))
+    pair = torch.cat([IMAGE, IMAGE / 2])
+    torch.testing.assert_close(rgtv.RGTV()(pair, reduce=False).sum(), rgtv.RGTV()(pair))
+
+
+def test_the_default_dtype_and_device_do_not_change_a_search():
+    blurred = observe(photo(side=96), shake(7))
+    expected = rgtv.deblur(blurred, 11, varying=True)
+    with default_dtype(torch.float64), torch.device("meta"):
+        result = rgtv.deblur(blurred, 11, varying=True)
+    assert torch.equal(result.image, expected.image) and result.confidence.dtype == torch.float32
 
 
 def test_progress_rises_to_one_and_nothing_is_printed_or_mutated(capsys):

@@ -14,6 +14,7 @@ from .blur.kernels import total
 KernelSize = int | Sequence[int]
 # Normalised images and overshoots reach a few units. Past this, the scale is 0..255.
 LARGEST_VALUE = 8
+MOST_GROUND = 0.1  # of a kernel's sum
 LARGEST_COUNT = 1e15  # whose square a float still holds
 
 
@@ -44,21 +45,10 @@ def check_layout(image: Tensor, name: str) -> None:
     """Check for a float `(B, C, H, W)` that is not `(B, H, W, C)`, reading no value."""
     check_batch(image, name)
     if image.shape[-1] <= 4 < image.shape[-3]:
-        raise ValueError(_channels_last(image, name))
-
-
-def check_planes(x: Tensor, name: str = "x") -> None:
-    """Likewise, but it may be a map of features, which can have many channels and few pixels."""
-    check_batch(x, name)
-    if x.shape[-1] == 3 and x.shape[-2] > 4 and x.shape[-3] > 4:
-        raise ValueError(_channels_last(x, name))
-
-
-def _channels_last(x: Tensor, name: str) -> str:
-    return (
-        f"{name} ends in the dimensions {tuple(x.shape[-3:])}, which look channels-last; "
-        f"expected (C, H, W): use {name}.movedim(-1, -3)"
-    )
+        raise ValueError(
+            f"{name} ends in the dimensions {tuple(image.shape[-3:])}, which look channels-last; "
+            f"expected (C, H, W): use {name}.movedim(-1, -3)"
+        )
 
 
 def checked_image(image: Tensor, name: str = "image") -> Tensor:
@@ -180,6 +170,34 @@ def checked_blur(kernel: Tensor, image: Tensor | None = None) -> Tensor:
     if low < -0.05 * high:
         raise ValueError(f"kernel has a negative tap, {low:.3g}; a blur has none: clamp it at 0")
     return kernel / total(kernel)
+
+
+def check_layout_of_taps(kernel: Tensor) -> None:
+    """Refuse what a file or an instrument gives, but nobody means by a blur."""
+    if kernel.ndim == 5 or max(size_of(kernel)) < 5:
+        return
+    taps, remedy = kernel.detach().flatten(0, 1), "If it is meant so, pad it with zeros"
+    lines = (taps.sum(dim) for dim in (1, 2) if taps.shape[3 - dim] >= 5)
+    wrapped = torch.stack([x[:, 0] + x[:, -1] > 8 * x[:, x.shape[1] // 2] for x in lines]).all(0)
+    if wrapped.any():
+        raise ValueError(
+            "the kernel has its peak in its corners, as FFT codes store one; expected its origin "
+            f"in the middle: use fftshift. {remedy}"
+        )
+    if min(size_of(kernel)) < 7:
+        return
+    rim = torch.cat([taps[:, 0], taps[:, -1], taps[:, :, 0], taps[:, :, -1]], 1).sort().values
+    ground, ordered = rim[:, rim.shape[1] // 2], taps.flatten(1).sort().values
+    level = (ordered[:, ordered.shape[1] // 2] - ground).abs() < 0.2 * ground
+    bright = ordered[:, -1] > 3 * ground
+    dark = (rim[:, 0] > 0.8 * ground) & (ordered[:, 0] < 0.5 * ground)
+    share = (ground / ordered.mean(1)).clamp_max(1) * (level & (bright | dark))
+    if share.max() > MOST_GROUND:
+        raise ValueError(
+            f"the kernel lies on a grey or white ground, which holds {share.max():.0%} of its sum; "
+            "expected light on black: subtract the ground, and undo the gamma of one that was cut "
+            f"from a photo. {remedy}"
+        )
 
 
 def as_support(kernel_size: KernelSize) -> Size:

@@ -46,18 +46,16 @@ def result_state(state: State) -> State:
     return {"_traces": ((),) * len(state["_verdicts"])} | state
 
 
+def refuse_linear_weights(state: dict[str, Tensor], prefix: str) -> None:
+    """Up to 0.2, `pretrained` gave the linear layer, with which the camera layer shares no key."""
+    if any(name.startswith(f"{prefix}finisher.") for name in state):
+        raise RuntimeError(
+            "this state dict is of the linear layer; "
+            'load it into UnrolledDeblur.pretrained(kernel_size, weights="linear")'
+        )
+
+
 def widen_refiner(state: dict[str, Tensor], inputs: int) -> None:
     """A refiner of format 1 reads only the first five planes."""
     for name in (name for name in state if name.endswith("head.weight")):
-        state[name] = _with_inputs(state[name], inputs)
-
-
-def widen_moments(optimiser: torch.optim.Adam) -> None:
-    """Likewise in the checkpoint of one."""
-    for parameter, moments in optimiser.state.items():
-        for name in ("exp_avg", "exp_avg_sq") if parameter.ndim == 4 else ():
-            moments[name] = _with_inputs(moments[name], parameter.shape[1])
-
-
-def _with_inputs(weight: Tensor, inputs: int) -> Tensor:
-    return F.pad(weight, (0, 0, 0, 0, 0, inputs - weight.shape[1]))
+        state[name] = F.pad(state[name], (0, 0, 0, 0, 0, inputs - state[name].shape[1]))

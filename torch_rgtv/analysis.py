@@ -7,7 +7,8 @@ from torch import Tensor
 
 from ._checks import KernelSize, as_support, check_floats, checked_image, checked_kernel, promote
 from .blur.fft import apply_spectrum, convolve_adjoint, power, size_of, transfer_function
-from .blur.levels import is_finer_than_bytes
+from .blur.levels import is_measurement
+from .blur.noise import fixed_noise
 from .graph.grid import weighted_graph
 from .graph.matrices import sparse_laplacian
 from .graph.priors import edge_cost
@@ -138,9 +139,9 @@ def condition_number(
         iterations: of the power method.
     """
     guide = checked_image(guide, "guide")
-    noise = torch.randn(guide.shape[1:], generator=torch.Generator().manual_seed(0), device="cpu")
+    noise = fixed_noise(guide.shape[1:], guide)
     system = _system(guide, checked_kernel(kernel, guide), beta, sigma, eps)
-    return conditioning.condition_number(system, noise.to(guide).expand_as(guide), iterations)
+    return conditioning.condition_number(system, noise.expand_as(guide), iterations)
 
 
 def solve_refined(
@@ -180,9 +181,7 @@ def kernels_by_scale(
     kernels: list[Tensor] = []
     support = None if kernel_size is None else as_support(kernel_size)
     photo = checked_image(image)[:1]
-    options = Options(
-        settings=settings_of(preset), support=support, fine=is_finer_than_bytes(photo)
-    )
+    options = Options(settings=settings_of(preset), support=support, measured=is_measurement(photo))
     (final,) = estimate([(photo, options)], lambda _, k: kernels.append(k))
     return [kernel[0, 0] for kernel in (*kernels, final.at_full_size().kernel)]
 

@@ -13,6 +13,7 @@ from ._checks import (
     KernelSize,
     as_support,
     check_choice,
+    check_layout_of_taps,
     check_noise,
     check_positive,
     check_support,
@@ -23,7 +24,7 @@ from ._checks import (
 )
 from .blur.fft import WHOLE, size_of
 from .blur.kernels import stack
-from .blur.levels import is_finer_than_bytes
+from .blur.levels import is_measurement
 from .graph.grid import Scalar
 from .restore.deconvolution.tiling import Progress, share_of, silent
 from .restore.estimate import Estimate
@@ -158,6 +159,7 @@ def deconvolve(
     batch = checked_photo(image, mask, undo_srgb)
     shared = _options(preset, undo_srgb, strength=strength, tile=tile)
     options = _for_each(batch, shared, mask, noise, weight)
+    check_layout_of_taps(checked_blur(kernel, batch))
     sharp, _ = _deconvolve(batch, kernel, options, progress or silent)
     return _like(image, sharp, mask)
 
@@ -169,6 +171,20 @@ def deblurred(image: Tensor, kernel_size: KernelSize | None, method: str, preset
     options = _for_each(batch, _varying(shared, None, None), None)
     sharp, _ = _restore(batch, _estimate(batch.detach(), options, silent), options, silent)
     return _like(image, sharp)
+
+
+def deconvolved(
+    image: Tensor,
+    kernel: Tensor,
+    preset: Preset,
+    noise: Scalar | None,
+    weight: Scalar | None,
+    undo_srgb: bool | None,
+) -> Tensor:
+    """`deconvolve` for the layer. A network's kernels may look like anything while it learns."""
+    batch = checked_photo(image, None, undo_srgb)
+    options = _for_each(batch, _options(preset, undo_srgb), None, noise, weight)
+    return _like(image, _deconvolve(batch, kernel, options, silent)[0])
 
 
 def deconvolution(
@@ -243,6 +259,8 @@ def _varying(options: Options, varying: bool | None, focal_length: float | None)
         check_positive(focal_length, "focal_length")
     if varying and options.region != WHOLE:
         raise ValueError("a region gives one kernel, and varying a field; drop one, or use a mask")
+    if varying and options.settings.published:
+        raise ValueError("the paper's method finds one kernel; drop varying, or that preset")
     single = options.region != WHOLE or options.settings.published or options.method == "gaussian"
     varying = False if varying is None and single else varying
     return replace(options, varying=varying, focal_length=focal_length)
@@ -256,10 +274,12 @@ def _for_each(
     weight: Scalar | None = None,
 ) -> list[Options]:
     """The options of each sample, with its own known pixels, noise and weight."""
-    each = [replace(options, fine=is_finer_than_bytes(image)) for image in images.split(1)]
+    each = [options] * len(images)
     if mask is not None:
         masks = checked_mask(mask, images).split(1)
         each = [o.without(~known) for o, known in zip(each, masks, strict=True)]
+    pairs = zip(each, images.split(1), strict=True)
+    each = [replace(o, measured=is_measurement(image, o.known)) for o, image in pairs]
     if noise is not None:
         each = [replace(o, noise=n) for o, n in zip(each, _levels(noise, images), strict=True)]
         for level in _levels(noise, images).tolist():

@@ -9,7 +9,6 @@ from torch import Tensor
 from ._checks import (
     check_batch,
     check_choice,
-    check_planes,
     check_positive,
     promote,
     shaped_blur,
@@ -116,7 +115,7 @@ def l1_laplacian(
 
 def rgtv_filter(
     y: Tensor,
-    mu: Scalar = 0.03,
+    mu: Scalar = 0.02,
     sigma: Scalar = 0.1,
     eps: Scalar = 0.01,
     *,
@@ -127,7 +126,7 @@ def rgtv_filter(
     """A piecewise-smooth `x` with `(I + μ L_Γ(x)) x ≈ y` (Eq. 15, 16).
 
     Args:
-        mu: the strength of the filter. `RGTVFilter` has a default of 0.02.
+        mu: the strength of the filter.
         sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
         eps: the least difference that a weight is divided by (Eq. 12).
         neighbours: of each pixel: 4, or a square window of 8, 24, 48...
@@ -172,9 +171,14 @@ def _prior(
 
 
 def _with_guide(x: Tensor, guide: Tensor | None, sigma: Scalar) -> tuple[Tensor, Tensor]:
-    check_planes(x)
+    check_batch(x)
     if not isinstance(sigma, Tensor):
         check_positive(sigma, "sigma")
+    elif sigma.shape[-2:].numel() > 1:
+        raise ValueError(
+            f"sigma has shape {tuple(sigma.shape)}; expected one width, or (B, 1, 1, 1). "
+            "RGTV takes its graph from x: for that of a guide, use GTV"
+        )
     signal = promote(x)
     if guide is None or guide is x:
         return signal, signal

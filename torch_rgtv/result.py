@@ -13,7 +13,7 @@ from ._compat import result_state
 from .blur.fft import Part, Size, size_of
 from .blur.field import Field
 from .blur.kernels import stack
-from .blur.levels import Levels, is_finer_than_bytes
+from .blur.levels import Levels, is_measurement
 from .blur.noise import estimate_noise
 from .blur.response import LINEAR, SRGB
 from .blur.sensor import Observation, normalised, shrink, value_range
@@ -162,9 +162,7 @@ class Result:
 
 
 def _noise(photo: Tensor) -> Tensor:
-    offset, scale = (Levels.of_measurement if is_finer_than_bytes(photo) else Levels.of_picture)(
-        photo
-    )
+    offset, scale = (Levels.of_measurement if is_measurement(photo) else Levels.of_picture)(photo)
     return scale * estimate_noise(photo, scale, offset).flatten()
 
 

@@ -90,7 +90,9 @@ def _resumable(path: Path, recipe: Recipe, record: dict[str, Any]) -> dict[str, 
     if not path.exists():
         return None
     saved = load(path)
-    changed = [n for n, value in saved["options"].items() if record["options"].get(n) != value]
+    changed = [
+        n for n, value in saved["options"].items() if record["options"].get(n, value) != value
+    ]
     changed += ["photos"] * (saved.get("photos", record["photos"]) != record["photos"])
     finished = saved["step"] == saved["options"]["steps"]
     if finished and recipe.reuses_output and (changed or saved["parents"] != record["parents"]):

@@ -5,8 +5,6 @@ from typing import Any
 import torch
 from torch import nn
 
-from torch_rgtv._compat import widen_moments
-
 
 def learning_rate(step: int, steps: int) -> float:
     """As a share of the peak: a short rise, a plateau, and a fall over the last 60%."""
@@ -47,4 +45,3 @@ class Optimiser:
     def load_state_dict(self, state: dict[str, Any]) -> None:
         for name, part in self._parts.items():
             part.load_state_dict(state[name])
-        widen_moments(self._adam)

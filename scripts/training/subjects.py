@@ -135,4 +135,4 @@ def _defocused(frame: Size, largest: float) -> tuple[Tensor, Tensor]:
 def _cells(frame: Size) -> tuple[Tensor, Size]:
     """The middles of a layer's cells, and their rows and columns. Half of all layers have one."""
     cells = (1, 1) if chance(0.5) else (max(frame[0] // CELL, 1), max(frame[1] // CELL, 1))
-    return from_middle(middles(cells, frame), frame), cells
+    return from_middle(torch.tensor(middles(cells, frame)), frame), cells

@@ -59,7 +59,7 @@ def test_a_turning_camera_averages_warped_copies():
         seen = rays @ turn
         where = (focal * seen[:, :2] / seen[:, 2:] / 128).flip(1).view(1, 256, 256, 2)
         copies.append(F.grid_sample(sharp, where, "bilinear", "border", align_corners=False))
-    points = from_middle(middles((15, 15), (256, 256)), (256, 256))
+    points = from_middle(torch.tensor(middles((15, 15), (256, 256))), (256, 256))
     moves = angles * torch.tensor([focal, focal, half]) @ flow(points, (half / focal) ** 2)
     field = traced(moves, reach(moves))[:, 0].unflatten(0, (1, 15, 15))
     warped = torch.stack(copies).mean(0)

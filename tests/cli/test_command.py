@@ -123,6 +123,8 @@ def test_existing_outputs_are_kept_skipped_or_forced(folder):
         ("in/a.png -o in --force", "overwrite an input"),
         ("in -o out --format xyz", "cannot write this type"),
         ("in/a.png -o in/a.png --force", "overwrite an input"),
+        ("in/a.png -o out.png --format tif", "not that of --format"),
+        ("in/a.png -o out.png --kernel k.npy --method gaussian", "--method guides"),
         ("in -o out.png", "need a folder"),
         ("in/a.png -o out.xyz", "cannot write this type"),
         ("in/a.png -o out/b.png", "No such file"),
@@ -212,3 +214,13 @@ def test_a_line_break_in_a_name_does_not_cut_the_error(folder):
     (folder / "a\nb.png").touch()
     done = CliRunner().invoke(app, ["deblur", "a\nb.png"])
     assert done.output == "error: a\\nb.png: the file is empty\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGTERM"])
+def test_a_signal_during_a_write_leaves_no_partial_file(name, folder):
+    code = f"import os, signal as s; s.signal(s.{name}, s.SIG_DFL)"
+    code += f"; os.fsync = lambda _: os.kill(os.getpid(), s.{name})"
+    code += "; from torch_rgtv.cli import main; main()"
+    done = run("python", "-c", code, "deblur", "in/a.png", "--preset=paper", "--kernel-size=3")
+    assert done.returncode == 128 + getattr(signal, name) and len(list(folder.glob("in/*"))) == 2

@@ -4,14 +4,17 @@ import json
 import os
 from pathlib import Path
 
+import imagecodecs
+import numpy as np
 import pytest
+import tifffile
 import torch
 from PIL import Image, PngImagePlugin
 from support import observe, photo, shake
 from typer.testing import CliRunner
 
 from torch_rgtv.cli import app
-from torch_rgtv.io import save_kernel, save_photo
+from torch_rgtv.io import load_photo, save_kernel, save_photo
 
 
 @pytest.fixture(autouse=True)
@@ -113,3 +116,64 @@ def test_a_file_that_declares_linear_light_is_solved_so_unless_told_otherwise():
     for flag, expected in (("", False), ("--undo-srgb", True), ("--no-undo-srgb", False)):
         record = json.loads(invoke(f"a.png --json --force {flag}").stdout)
         assert record["undo_srgb"] is expected
+
+
+@pytest.mark.parametrize("output", ["-o out", ""])
+def test_with_no_format_an_output_holds_all_of_its_input(output):
+    Path("in").mkdir()
+    ramp = np.add.outer(np.arange(32), np.arange(32))[..., None]
+    tifffile.imwrite("in/floats.tif", np.float32(37.3 * ramp[..., 0]))
+    tifffile.imwrite("in/signed.tif", np.int16(ramp[..., 0] - 20))
+    tifffile.imwrite("in/bands.tif", np.uint8(ramp * [1, 2]), planarconfig="contig")
+    tifffile.imwrite("in/holes.tif", np.uint16(ramp[..., 0]), extratags=[(42113, 2, 0, "0")])
+    Path("in/light.jxl").write_bytes(imagecodecs.jpegxl_encode(np.float32(ramp * [1, 2, 3])))
+    Path("in/misnamed.jpg").write_bytes(imagecodecs.png_encode(np.uint16(ramp * [900, 500])))
+    sources, done = sorted(Path("in").iterdir()), invoke(f"in {output} --strength 0 --json")
+    assert done.exit_code == 0 and "cannot hold" not in done.output
+    for source, line in zip(sources, done.stdout.splitlines(), strict=True):
+        before, after = load_photo(source), load_photo(json.loads(line)["output"])
+        assert (after.bits, after.white) == (before.bits, before.white)
+        torch.testing.assert_close((after.image, after.mask), (before.image, before.mask))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it has no modes")
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o444])
+def test_nothing_that_is_written_is_more_open_than_its_input(mode):
+    make("in/a.jpg", "in/b.jpg")
+    Path("in").chmod(0o750)
+    Path("in/a.jpg").chmod(mode)
+    for _ in range(2):
+        assert invoke("in -o out --save-kernel --report --force").exit_code == 0
+        for path in Path("out").glob("a.*"):
+            assert path.stat().st_mode & 0o677 & ~mode | 0o200 == 0o200 and os.access(path, os.W_OK)
+            path.chmod(0o666)
+    assert Path("out").stat().st_mode & 0o007 == 0
+    assert Path("out/b.png").stat().st_mode == Path("in/b.jpg").stat().st_mode
+
+
+def test_every_picture_is_done_or_named():
+    make("in/a.png", "in/a.report.png", "in/lab.report.png", "in/.b.png", "in/c.deblurred.png")
+    make("in/sub/d.png")
+    done = invoke("in")
+    assert "2 in all" in done.output and Path("in/lab.report.deblurred.png").exists()
+    assert all(
+        f"{n}: left out" in done.stderr
+        for n in ("a.report.png", ".b.png", "c.deblurred.png", "sub")
+    )
+
+
+def test_a_jpeg_that_comes_back_unchanged_is_the_same_file():
+    exif = Image.Exif()
+    exif[274] = 6
+    Image.fromarray(np.random.default_rng(0).integers(0, 255, (32, 48, 3), "u1")).save(
+        "a.jpg", exif=exif
+    )
+    assert invoke("a.jpg --strength 0").exit_code == 0
+    assert Path("a.deblurred.jpg").read_bytes() == Path("a.jpg").read_bytes()
+
+
+def test_a_kernel_in_its_corners_is_refused_before_any_work():
+    make("in/a.png")
+    np.savetxt("psf.txt", np.fft.ifftshift(np.pad(np.ones((3, 3)), 3)))
+    done = CliRunner().invoke(app, ["deblur", "in", "--kernel", "psf.txt"])
+    assert done.exit_code == 2 and "psf.txt: the kernel has its peak in its corners" in done.output

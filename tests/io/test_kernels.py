@@ -6,13 +6,14 @@ from support import ROOT, shake
 from torch.testing import assert_close
 
 import torch_rgtv as rgtv
+from torch_rgtv._checks import check_layout_of_taps
 from torch_rgtv.io import load_kernel, save_kernel
 from torch_rgtv.restore.weights import read_weights
 
 EXPECTED = torch.tensor([[[[0.125, 0.25, 0.0], [0.5, 0.0, 0.125]]]])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize(
     "text",
     [
@@ -133,3 +134,42 @@ def test_a_kernel_file_of_no_use_names_itself_and_what_would_serve(tmp_path):
     for name, cause in (("k.mat", "MATLAB"), ("cut.npy", "no whole")):
         with pytest.raises(ValueError, match=rf"{name}: .*{cause}.*\.npy"):
             load_kernel(tmp_path / name)
+
+
+def test_text_in_another_encoding_names_the_one_to_use(tmp_path):
+    (tmp_path / "k.txt").write_text("1 2 1", "utf-16")
+    with pytest.raises(ValueError, match="UTF-8"):
+        load_kernel(tmp_path / "k.txt")
+
+
+def bell(sigma, reach, power=None):
+    squares = torch.arange(-reach, reach + 1.0).square()
+    squares = (squares[:, None] + squares) / sigma**2
+    return (1 + squares) ** -power if power else (-squares / 2).exp()
+
+
+STREAK = torch.nn.functional.pad(shake()[0, 0] / shake().max(), (4,) * 4)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "cause"),
+    [
+        (torch.fft.ifftshift(bell(2, 8)), "corners"),
+        (torch.fft.ifftshift(bell(3, 6)), "corners"),
+        (torch.fft.ifftshift(STREAK), "corners"),
+        (STREAK + 0.02, "ground"),
+        (bell(2, 12) + 0.02 + 0.005 * torch.eye(25), "ground"),
+        (1 - STREAK, "ground"),
+    ],
+)
+def test_a_kernel_that_nobody_means_is_refused(kernel, cause):
+    with pytest.raises(ValueError, match=cause):
+        rgtv.deconvolve(torch.rand(32, 32), kernel)
+
+
+def test_boxes_rings_cut_bells_and_wide_wings_are_meant():
+    ring, lines = (bell(4, 4) < 0.7).float(), (torch.ones(1, 9), torch.eye(9), torch.ones(9, 9))
+    shakes = (shake(size, seed) for size in (7, 21) for seed in range(30))
+    for kernel in *lines, ring * (bell(4, 4) > 0.55), bell(3, 3), bell(2, 12, 1.2), *shakes:
+        check_layout_of_taps(kernel.view(1, 1, *kernel.shape[-2:]))
+    assert rgtv.Deconvolve()(torch.rand(32, 32), STREAK + 0.02).isfinite().all()

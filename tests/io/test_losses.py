@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from dataclasses import replace
 from io import BytesIO
 from xml.etree import ElementTree
 
@@ -12,6 +13,7 @@ import pytest
 import tifffile
 import torch
 from PIL import Image
+from support import ROOT
 from torch.testing import assert_close
 
 from torch_rgtv.io import load_photo, save_photo
@@ -38,9 +40,9 @@ def heic(samples=RGB, mode="RGB"):
     return written(pillow_heif.from_bytes(mode, (64, 48), samples.tobytes()).save)
 
 
-def dng(light):
+def dng(light, neutral=(1,) * 6):
     identity = [n for value in np.eye(3, dtype=int).flat for n in (value, 1)]
-    tags = [(50706, 1, 4, (1, 4, 0, 0)), (50721, 10, 9, identity), (50728, 5, 3, (1,) * 6)]
+    tags = [(50706, 1, 4, (1, 4, 0, 0)), (50721, 10, 9, identity), (50728, 5, 3, neutral)]
     tags += [(271, 2, 0, "X"), (33421, 3, 2, (2, 2)), (33422, 1, 4, (0, 1, 1, 2))]
     tags += [(50717, 4, 1, 4000)]
     return by_tifffile(np.uint16(4000 * light), photometric="cfa", extratags=tags, metadata=None)
@@ -162,10 +164,10 @@ def test_alpha_is_found_wherever_it_stands_and_taken_out_of_the_colours(read):
     half = np.full((48, 64, 4), (50, 50, 50, 102), "u1")
     spare = np.dstack([half, RGB[..., 0]])
     tiff = by_tifffile(spare, photometric="rgb", extrasamples=["assocalpha", "unspecified"])
-    assert read(tiff).notes == ("its channels after the alpha were left out",)
+    assert_close(read(tiff).image[3], torch.tensor(RGB[..., 0]) / 255)
     for photo in (read(tiff), read(heic(half, "RGBa"))):
         assert_close(photo.alpha, torch.full((1, 48, 64), 0.4), atol=0.01, rtol=0)
-        assert_close(photo.image, torch.full((3, 48, 64), 125 / 255), atol=0.02, rtol=0)
+        assert_close(photo.image[:3], torch.full((3, 48, 64), 125 / 255), atol=0.02, rtol=0)
 
 
 def test_a_jpeg_xls_premultiplied_alpha_is_divided_out(tmp_path):
@@ -178,3 +180,66 @@ def test_a_jpeg_xls_premultiplied_alpha_is_divided_out(tmp_path):
     loaded = load_photo(tmp_path / "a.jxl")
     assert_close(255 * loaded.image[:, 0, 0], torch.tensor([100.0, 200, 50]))
     assert not loaded.notes
+
+
+@pytest.mark.parametrize("saturation", [1, 0.95, 0.7])
+def test_raw_highlights_are_neutral_wherever_the_sensor_filled(saturation, read):
+    light = np.tile([[0.1, 0.2], [0.2, 0.4 / 3]], (32, 32))
+    light[16:48, 16:48], light[2, 2] = saturation, 1  # and a hot pixel
+    image = read(dng(light, neutral=(1, 2, 1, 1, 2, 3))).image
+    assert_close(image[:, 32, 32], torch.full((3,), float(saturation)), atol=0.005, rtol=0)
+    assert_close(image[:, 56, 56], torch.full((3,), 0.2), atol=0.005, rtol=0)
+
+
+def test_a_lossy_jpeg_xl_with_a_profile_keeps_its_greys():
+    # By `cjxl -d 0.5`, from greys of 6, 40, 128 and 220 in Adobe RGB, whose gamma is 2.2.
+    loaded = load_photo(ROOT / "tests/data/profiled.jxl")
+    in_srgb = torch.tensor([1, 35, 129, 221.0]).expand(3, 4)
+    assert_close(255 * loaded.image[:, 4, 4::8], in_srgb, atol=2, rtol=0)
+
+
+def claiming(content, mark, offset, layout):
+    struct.pack_into(
+        layout, content := bytearray(content), content.index(mark) + offset, 9000, 9000
+    )
+    return content
+
+
+def tiff_claiming():
+    with tifffile.TiffFile(file := BytesIO(FILES["tiff of tiles"]()), mode="r+") as tiff:
+        for tag in ("ImageWidth", "ImageLength"):
+            tiff.pages[0].tags[tag].overwrite(9000)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: claiming(FILES["jpeg"](), b"\xff\xc0", 5, ">HH"),
+        lambda: claiming(FILES["progressive"](), b"\xff\xc2", 5, ">HH"),
+        lambda: claiming(FILES["gif"](), b"GIF", 6, "<HH"),
+        lambda: claiming(FILES["avif"](), b"ispe", 8, ">II"),
+        tiff_claiming,
+    ],
+    ids=["jpeg", "progressive", "gif", "avif", "tiff"],
+)
+def test_a_size_that_the_file_cannot_fill_is_refused_from_its_header(make, read):
+    with pytest.raises(ValueError, match="promises 9000x9000"):
+        read(make())
+
+
+@pytest.mark.parametrize("name", ["JPEG", "GIF", "AVIF", "PNG"])
+def test_a_blank_picture_is_not_too_short(name, read):
+    content = written(
+        lambda file: Image.new("L", (2001, 1500), 128).save(file, name, optimize=True)
+    )
+    assert read(content).image.shape[-2:] == (1500, 2001)
+
+
+@pytest.mark.parametrize(("kind", "name"), [("jpeg", "a.jpg"), ("heic", "a.heic")])
+def test_only_a_photo_that_is_unchanged_is_copied(kind, name, read, tmp_path):
+    loaded = read(content := FILES[kind]())
+    edits = {"image": loaded.image.clone()}, {"image": 1 - loaded.image}, {"icc_profile": b"x"}
+    for edit, copied in zip(edits, (True, False, False), strict=True):
+        save_photo(replace(loaded, **edit), tmp_path / name, overwrite=True)
+        assert ((tmp_path / name).read_bytes() == content) == copied

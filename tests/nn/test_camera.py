@@ -14,7 +14,7 @@ from torch_rgtv.restore.weights import shipped_state
 
 @pytest.fixture(scope="module")
 def layer():
-    return rgtv.UnrolledDeblur.pretrained(21, weights="camera").requires_grad_(False)
+    return rgtv.UnrolledDeblur.pretrained(21).requires_grad_(False)
 
 
 @pytest.mark.parametrize("name", ["astronaut", "camera"], ids=["colour", "grey"])
@@ -24,6 +24,15 @@ def test_one_batch_may_hold_a_camera_photo_linear_data_and_a_sharp_photo(layer, 
     batch = torch.cat([photograph(light, shake(15)), observe(sharp, shake(15)), sharp])
     by_camera, linear, untouched = zip(layer(batch).split(1), batch.split(1), strict=True)
     assert gain(*by_camera, sharp) > 5 and gain(*linear, sharp) > 5 and psnr(*untouched) > 45
+
+
+@pytest.mark.parametrize("channels", [2, 4, 5])
+def test_every_band_gains_whatever_their_number(layer, channels):
+    scenes = torch.cat([photo("astronaut", 128), photo("camera", 128), photo("coffee", 128)], 1)
+    sharp = scenes[:, :channels]
+    blurred = observe(sharp, shake(13))
+    bands = zip(*(x.split(1, 1) for x in (layer(blurred), blurred, sharp)), strict=True)
+    assert min(gain(*band) for band in bands) > 3
 
 
 def test_a_tile_of_sky_comes_back(layer):
@@ -99,8 +108,6 @@ def test_a_blind_export_takes_any_batch():
 
 
 def test_what_it_would_misread_is_refused(layer):
-    with pytest.raises(ValueError, match="4 channels"):
-        layer(torch.rand(1, 4, 64, 64))
     with pytest.raises(ValueError, match="channels-last"):
         layer(torch.rand(1, 64, 64, 3))
     with pytest.raises(ValueError, match="too large for the image"):

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 import torch
-from support import observe, photo, shake
+from support import default_dtype, observe, photo, shake
 from torch.func import functional_call
 from torch.testing import assert_close
 
@@ -29,14 +29,15 @@ CASES = {
         lambda: rgtv.UnrolledDeblur(5, 2, features=torch.nn.Conv2d(3, 2, 1)),
         "xk",
     ),
-    "UnrolledDeblur pretrained blind": (lambda: rgtv.UnrolledDeblur.pretrained(5), "x"),
-    "UnrolledDeblur camera blind": (
-        lambda: rgtv.UnrolledDeblur.pretrained(5, weights="camera"),
+    "UnrolledDeblur camera blind": (lambda: rgtv.UnrolledDeblur.pretrained(5), "x"),
+    "UnrolledDeblur linear blind": (
+        lambda: rgtv.UnrolledDeblur.pretrained(5, weights="linear"),
         "x",
     ),
     "UnrolledDeblur blind": (lambda: rgtv.UnrolledDeblur(5, 2), "x"),
 }
 SYNC_FREE = [n for n in CASES if not any(word in n for word in ("Solver", "Deconvolve", "Blind"))]
+ON_FEATURES = ["RGTV", "GTV", "GraphLaplacianPrior", "L1Laplacian", "RGTVFilter"]
 ACCELERATORS = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
 every_module = pytest.mark.parametrize("name", CASES)
 
@@ -223,7 +224,26 @@ def test_an_accelerator_agrees_with_the_cpu(name, device):
     assert (result - expected).norm() < 0.02 * expected.norm()
 
 
+@pytest.mark.parametrize("shape", [(2, 512, 7, 3), (1, 5, 5, 3), (2, 8, 1, 1), (1, 2, 1, 9)])
+@pytest.mark.parametrize("name", ON_FEATURES)
+def test_a_prior_takes_any_map_of_features(name, shape):
+    module, x = CASES[name][0](), torch.rand(shape)
+    result, turned = module(x), module(x.mT)
+    close(result, turned.mT if turned.ndim == 4 else turned)
+
+
 @every_module
+def test_the_default_dtype_changes_nothing(name):
+    module, inputs = build(name)
+    expected, state = module(*inputs), module.state_dict()
+    with default_dtype(torch.float64):
+        assert torch.equal(module(*inputs), expected)
+        if "features" not in name:  # a user's own convolution takes only its own dtype
+            (doubled := CASES[name][0]()).load_state_dict(state)
+            assert (doubled(*inputs) - expected).norm() < 0.01 * expected.norm()
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name not in ON_FEATURES])
 def test_channels_last_is_refused(name):
     module, inputs = build(name)
     with pytest.raises(ValueError, match="look channels-last"):

@@ -48,8 +48,8 @@ def patches():
 BLIND = {
     "adaptive": lambda: rgtv.BlindDeblur(11),
     "untrained": lambda: rgtv.UnrolledDeblur(11),
-    "pretrained": lambda: rgtv.UnrolledDeblur.pretrained(11),
-    "camera": lambda: rgtv.UnrolledDeblur.pretrained(11, weights="camera"),
+    "linear": lambda: rgtv.UnrolledDeblur.pretrained(11, weights="linear"),
+    "camera": lambda: rgtv.UnrolledDeblur.pretrained(11),
 }
 
 
@@ -102,9 +102,10 @@ def test_the_kernel_stages_learn_from_the_image_alone():
 
 
 @pytest.mark.parametrize("size", [11, (13, 21)])
-def test_pretrained_it_beats_the_untrained_layer(size):
+def test_the_linear_layer_beats_the_untrained_layer(size):
     (sharp, blurred), state = patches(), torch.get_rng_state()
-    trained, untrained = rgtv.UnrolledDeblur.pretrained(size), rgtv.UnrolledDeblur(size)
+    trained = rgtv.UnrolledDeblur.pretrained(size, weights="linear")
+    untrained = rgtv.UnrolledDeblur(size)
     assert torch.equal(state, torch.get_rng_state())
     kernels = torch.cat([shake(9, n) for n in range(4)])
     with torch.no_grad():

@@ -2,6 +2,7 @@
 
 import pytest
 import torch
+import torch.nn.functional as F
 from support import coded, gain, observe, photo, photograph, shake
 from torch.testing import assert_close
 
@@ -122,14 +123,45 @@ def test_the_response_is_found_and_can_be_forced(camera):
     assert rgtv.deblur(blurred, undo_srgb=not camera).undo_srgb != camera
 
 
-def test_a_layer_with_a_given_kernel_stays_linear():
+def test_the_module_is_the_function():
     blurred = photograph(by_day(128), shake())
-    linear = rgtv.deconvolve(blurred, shake(), rgtv.Settings(overlays=False), undo_srgb=False)
-    assert torch.equal(rgtv.Deconvolve()(blurred, shake()), linear)
+    assert torch.equal(rgtv.Deconvolve()(blurred, shake()), rgtv.deconvolve(blurred, shake()))
+
+
+@pytest.mark.parametrize("kind", ["colour", "grey", "linear"])
+def test_a_result_does_not_depend_on_the_grid_of_8_bits(kind):
+    sharp = coded(by_day(160))
+    stored = through_jpeg(photograph(by_day(160), shake()), 90)
+    if kind == "grey":
+        stored, sharp = stored[:, 1:2], sharp[:, 1:2]
+    elif kind == "linear":
+        stored = (255 * observe(sharp, shake(), 0.01)).round() / 255
+    expected = rgtv.deblur(stored)
+    for floats in stored.half(), stored + 2e-4 * torch.randn_like(stored):
+        result = rgtv.deblur(floats)
+        assert result.undo_srgb == expected.undo_srgb == (kind != "linear")
+        assert abs(gain(result.image.float(), expected.image, sharp)) < 0.4
+
+
+def test_the_overshoots_of_a_resized_photo_do_not_make_it_a_measurement():
+    stored = through_jpeg(photograph(at_night(), shake(21)), 90)
+    resized, sharp = (F.interpolate(x, 256, mode="bicubic") for x in (stored, coded(at_night())))
+    loose, clipped = rgtv.deblur(resized), rgtv.deblur(resized.clamp(0, 1))
+    assert resized.max() > 1.1 and loose.undo_srgb
+    assert gain(loose.image.clamp(0, 1), clipped.image, sharp.clamp(0, 1)) > -0.2
+
+
+def test_a_dark_grey_jpeg_with_lamps_is_a_photo():
+    light = at_night()[:, :1]
+    light = light.where(light > 1, light / 30)
+    assert (
+        rgtv.deconvolve(stored := through_jpeg(photograph(light, shake()), 90), shake()).max() == 1
+    )
+    assert rgtv.deblur(stored, 15).undo_srgb
 
 
 @pytest.mark.parametrize("bits", [12, 10])
 def test_counts_that_fill_part_of_the_range_restore_alike(bits):
     blurred, scale = observe(photo(), shake()), 2 ** (bits - 16)
     restored = rgtv.deblur(scale * blurred).image / scale
-    assert_close(restored, rgtv.deblur(blurred).image)
+    assert_close(restored.clamp_max(1), rgtv.deblur(blurred).image)

@@ -75,8 +75,9 @@ def test_clipped_lights_ring_less_than_if_they_were_taken_as_exact():
     scene = 0.5 * photo(side=128)
     scene[..., 40:46, 40:46] = scene[..., 80:86, 90:96] = 6
     blurred, sharp = observe(scene, shake()), scene.clamp(0, 1)
-    dithered = blurred + 1e-4 * torch.rand_like(blurred)  # which hides the saturation level
-    aware, unaware = (rgtv.Deconvolve()(x, shake()) for x in (blurred, dithered))
+    counts = 999 * blurred + 0.1 * torch.rand_like(blurred)  # which hide the saturation level
+    aware, unaware = (rgtv.Deconvolve()(x, shake()) for x in (blurred, counts))
+    unaware = unaware / 999
     assert psnr(aware, sharp) > psnr(unaware.clamp(0, 1), sharp) + 1
 
 
@@ -90,9 +91,9 @@ def test_tiles_agree_with_the_whole(preset):
     assert 48 < psnr(whole, tiles) < 150
 
 
-def test_strength_runs_from_no_change_to_crisp():
+@pytest.mark.parametrize("preset", ["default", rgtv.Settings(learned=False)])
+def test_strength_runs_from_no_change_to_crisp(preset):
     blurred = observe(photo(side=96), shake(7))
-    changes = [
-        (rgtv.deconvolve(blurred, shake(7), strength=s) - blurred).norm() for s in (0, 0.5, 1, 3)
-    ]
-    assert changes[0] == 0 and changes == sorted(changes)
+    images = [rgtv.deconvolve(blurred, shake(7), preset, strength=s) for s in (0, 0.5, 1, 3)]
+    detail = [image.diff().abs().mean() for image in images]
+    assert torch.equal(images[0], blurred) and detail == sorted(detail)

@@ -110,17 +110,40 @@ def test_only_a_saturated_star_is_clipped():
     assert restored[..., 70:, 70:].max() == 0.7 < restored.max()
 
 
-@pytest.mark.parametrize(("gain", "offset"), [(0.01, 0), (0.5, 0.4), (30000, 1000), (5, -20)])
+@pytest.mark.parametrize("scale", [1, 65535], ids=["counts", "16 bits"])
+@pytest.mark.parametrize("sky", [5, 400])
+@pytest.mark.parametrize(
+    "psf", [PSF, defocus_kernel(4, 9), shake()], ids=["round", "disc", "shake"]
+)
+def test_the_sky_beside_a_star_stays_level(psf, sky, scale):
+    points = torch.zeros(1, 1, 100, 100)
+    points[0, 0][tuple(torch.tensor(PLACES).T)] = 3e4 * FLUXES
+    rates = 1e6 * observe((points + sky) / 1e6, psf, 0)
+    counts = torch.poisson(rates, torch.Generator().manual_seed(0))
+    restored = rgtv.deconvolve(counts / scale, psf) * scale
+    assert restored.min() > sky - 2 * sky**0.5 and restored.max() > 5 * counts.max()
+    assert_close(fluxes(restored - sky + 0.04), 3e4 * FLUXES, rtol=0.03, atol=0)
+
+
+def test_counts_stay_non_negative():
+    sharp = 3 * photo(side=96).square()
+    counts = 100 * torch.poisson(3 * observe(sharp / 3, PSF, 0)) + torch.rand_like(sharp)
+    assert rgtv.deconvolve(counts, PSF).min() >= 0
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(0.05, 0.6), (30000, 1000), (5, -20), (0, 0)])
 def test_a_measurement_follows_its_gain_and_offset(gain, offset):
     blurred = observe(0.1 + 0.8 * photo(side=96), shake(7))
-    moved = (rgtv.deconvolve(gain * blurred + offset, shake(7)) - offset) / gain
-    assert psnr(moved, rgtv.deconvolve(blurred, shake(7))) > 55
+    values = gain * blurred + offset if gain else blurred / blurred.max()
+    gain = gain or 1 / blurred.max()
+    moved = (rgtv.deconvolve(values, shake(7)) - offset) / gain
+    assert psnr(moved, rgtv.deconvolve(500 * blurred, shake(7)) / 500) > 55
 
 
 def test_a_blind_search_follows_them_too():
-    blurred = observe(0.1 + 0.8 * photo(side=96), shake(7))
+    blurred = 4 * observe(0.1 + 0.8 * photo(side=96), shake(7))
     plain, counts = rgtv.deblur(blurred), rgtv.deblur(4000 * blurred + 500)
-    assert psnr((counts.image - 500) / 4000, plain.image) > 45
+    assert psnr((counts.image - 500) / 16000, plain.image / 4) > 45
     assert_close(counts.noise, 4000 * plain.noise, rtol=0.01, atol=0)
 
 
@@ -128,9 +151,8 @@ def test_one_very_bright_spot_does_not_change_the_rest():
     sharp, lamp = 0.1 + 0.8 * photo(side=160), torch.zeros(1, 1, 160, 160)
     lamp[..., 20:23, 20:23] = 1
     blurred = observe(sharp, shake(9))
-    dark, lit = (
-        rgtv.deconvolve(blurred + n * observe(lamp, shake(9), 0), shake(9)) for n in (0, 60)
-    )
+    glare = observe(lamp, shake(9), 0)
+    dark, lit = (rgtv.deconvolve(999 * (blurred + n * glare), shake(9)) / 999 for n in (0, 60))
     assert psnr(dark[..., 60:, :], lit[..., 60:, :]) > 48 and lit.max() > 40
 
 
@@ -182,3 +204,25 @@ def test_frames_that_share_a_blur_give_a_better_kernel_than_each_alone():
     assert likeness(kernel, shared[:1]) > likeness(kernel, each).mean()
     result = rgtv.deblur(frames.flip(0), 11, same_blur=True)
     assert len(set(result.verdict)) == 1 and likeness(shared[:1], result.kernel).min() > 0.999
+
+
+@pytest.mark.parametrize("orientation", [1, 6])
+@pytest.mark.parametrize(
+    ("samples", "options"),
+    [
+        (np.full((6, 8, 4), (9, 9, 9, 255), "u1"), {"photometric": "rgb", "extrasamples": [2]}),
+        (np.zeros((6, 8), "u1"), {"photometric": "miniswhite"}),
+        (np.full((6, 8), 16, "u2"), {"bitspersample": 12}),
+        (np.ones((6, 8), "u1"), {"colormap": np.full((3, 256), 65535, "u2")}),
+    ],
+    ids=["alpha", "inverted", "12 bits", "palette"],
+)
+def test_a_no_data_value_is_that_of_the_stored_bands(samples, options, orientation, tmp_path):
+    np.atleast_3d(samples := samples.copy())[:2, :, :3] = 255
+    tags = [(42113, 2, 0, "255"), (274, 3, 1, orientation)]
+    tifffile.imwrite(tmp_path / "a.tif", samples, extratags=tags, **options)
+    loaded, expected = load_photo(tmp_path / "a.tif"), torch.arange(6)[:, None].expand(6, 8) > 1
+    assert torch.equal(loaded.mask[0] > 0, expected.rot90(-(orientation == 6)))
+    assert loaded.alpha is None or loaded.alpha.eq(1).all()
+    save_photo(loaded, tmp_path / "b.tif")
+    assert torch.equal(load_photo(tmp_path / "b.tif").mask, loaded.mask)

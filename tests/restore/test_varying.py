@@ -36,7 +36,7 @@ def arc(count):
 @functools.cache
 def turned():
     """The photo, and its field."""
-    moves = arc(60) @ flow(from_middle(middles((9, 9), (320, 320)), (320, 320)), 0.3)
+    moves = arc(60) @ flow(from_middle(torch.tensor(middles((9, 9), (320, 320))), (320, 320)), 0.3)
     field = traced(moves, reach(moves))[:, 0].unflatten(0, (1, 9, 9))
     return observe(functional.blur(SHARP, field), torch.ones(1, 1, 1, 1)), field
 
@@ -58,7 +58,7 @@ def test_a_field_keeps_its_place_in_tiles_and_inside_a_mask():
 
 
 def test_a_path_is_fitted_to_the_kernels_that_it_draws():
-    points = from_middle(middles((3, 3), (300, 400)), (300, 400))
+    points = from_middle(torch.tensor(middles((3, 3), (300, 400))), (300, 400))
     truth = Trajectories(arc(NODES)[None], torch.full((1, 1, 1, 1), 0.6), 1.0).centred()
     kernels = truth.kernels(points, (31, 31))[0]
     start = Trajectories(0.8 * truth.nodes, truth.curvature / 2, 1.0)

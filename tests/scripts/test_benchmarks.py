@@ -2,7 +2,6 @@ import json
 
 import benchmark
 import calibrate
-import digits
 import evaluate
 import figures
 import make_sets
@@ -26,13 +25,6 @@ def photos(tmp_path):
     for name in ("camera", "coffee", "astronaut"):
         save_photo(photo(name, 128), tmp_path / f"photos/{name}.png")
     return str(tmp_path / "photos")
-
-
-def test_the_digit_readers_are_compared_at_equal_size(capsys):
-    digits.main(["--steps", "1", "--batch", "2", "--seeds", "1", "--test-size", "2"])
-    rows = [line.split("|") for line in capsys.readouterr().out.splitlines()[2:]]
-    with_layer, same_head, wider = (int(row[2].replace(",", "")) for row in rows)
-    assert same_head < with_layer <= wider < 1.05 * with_layer
 
 
 def test_calibration_counts_what_it_is_given(photos, capsys):

@@ -90,11 +90,16 @@ def apply_spectrum(x: Tensor, spectrum: Tensor) -> Tensor:
     return irfft2(spectrum_of(x) * spectrum, size_of(x))
 
 
+def frequencies(like: Tensor, size: Size) -> tuple[Tensor, Tensor]:
+    """Of a half spectrum's rows and columns, in cycles a pixel and ready to broadcast."""
+    rows = torch.fft.fftfreq(size[0], dtype=like.dtype, device=like.device)
+    return rows[:, None], torch.fft.rfftfreq(size[1], dtype=like.dtype, device=like.device)
+
+
 def laplacian_spectrum(like: Tensor, size: Size) -> Tensor:
     """The eigenvalues of the unweighted 4-neighbour Laplacian on a periodic grid."""
-    rows = torch.fft.fftfreq(size[0], dtype=like.dtype, device=like.device)
-    columns = torch.fft.rfftfreq(size[1], dtype=like.dtype, device=like.device)
-    return (2 - 2 * torch.cos(math.tau * rows))[:, None] + (2 - 2 * torch.cos(math.tau * columns))
+    rows, columns = frequencies(like, size)
+    return (2 - 2 * torch.cos(math.tau * rows)) + (2 - 2 * torch.cos(math.tau * columns))
 
 
 def gradient(x: Tensor) -> tuple[Tensor, Tensor]:

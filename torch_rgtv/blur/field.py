@@ -1,6 +1,7 @@
 """Blur that changes across the frame: a grid of kernels, and where its cells lie."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import torch
 from torch import Tensor
@@ -55,7 +56,7 @@ class Field:
 
     def on_grid(self, grid: Size, frame: Size) -> Tensor:
         """The kernels at the middles of other cells, which share out the frame evenly."""
-        points = middles(grid, frame).tolist()
+        points = middles(grid, frame)
         return torch.cat([self.at(*point) for point in points], 1).unflatten(1, grid)
 
 
@@ -65,7 +66,7 @@ def grid_for(frame: Size) -> Size:
     return 2 * int(frame[0] / side / 2) + 1, 2 * int(frame[1] / side / 2) + 1
 
 
-def middles(grid: Size, frame: Size) -> Tensor:
-    """`(rows × columns, 2)`: the row and column of each even cell's middle."""
-    axes = ((torch.arange(n) + 0.5) * length / n for n, length in zip(grid, frame, strict=True))
-    return torch.cartesian_prod(*axes)
+def middles(grid: Size, frame: Size) -> list[tuple[float, ...]]:
+    """The row and column of each even cell's middle, row by row."""
+    axes = ([(i + 0.5) * side / n for i in range(n)] for n, side in zip(grid, frame, strict=True))
+    return list(product(*axes))

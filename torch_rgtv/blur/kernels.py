@@ -13,6 +13,11 @@ def lags(n: int, like: Tensor) -> Tensor:
     return torch.arange(n, dtype=like.dtype, device=like.device) - n // 2
 
 
+def midpoints(n: int, like: Tensor) -> Tensor:
+    """Those of `n` equal parts of [0, 1]."""
+    return (torch.arange(n, dtype=like.dtype, device=like.device) + 0.5) / n
+
+
 def delta(size: Size, like: Tensor) -> Tensor:
     """Kernels that do not blur, one for each sample of `like`."""
     return reframe(like.new_ones(like.shape[0], 1, 1, 1), size)

@@ -10,14 +10,15 @@ from .sensor import full_scale, normalised
 MOST_SAMPLES = 100_000
 TAIL = 0.01  # the share of the values that may lie under the foot, and likewise over the head
 FOOT, HEAD = 0.05, 0.85
+GROUND, LEAST_SPREAD = 0.1, 0.1  # a picture's values less such tails fill that share of its range
 PLATEAU = 4  # equal extremes, from which a sensor's limit has been met
 
 
 class Levels(NamedTuple):
     """Of one photo. A *picture* has a black and a white, and a *measurement* has only its units.
 
-    A measurement is linear and finer than 8 bits. Its levels come from the bulk of its values, so
-    they follow its gain and offset, and ignore a few very bright ones.
+    A measurement's levels come from the bulk of its values, so they follow its gain and offset,
+    and ignore a few very bright ones.
     """
 
     offset: Tensor
@@ -30,9 +31,7 @@ class Levels(NamedTuple):
 
     @classmethod
     def of_measurement(cls, photo: Tensor) -> "Levels":
-        values = sample(photo).flatten().sort().values
-        skipped = int(TAIL * len(values))
-        low, high = values[skipped], values[-1 - skipped]
+        low, high = _bulk(sample(photo), TAIL)
         span = torch.where(high > low, high - low, photo.max() - photo.min())
         scale = torch.where(span > 0, span / (HEAD - FOOT), 1)
         return cls(low - FOOT * scale, scale)
@@ -50,20 +49,38 @@ def exposed(measurement: Tensor) -> Tensor:
 
 
 def sensor_limits(photo: Tensor) -> tuple[Tensor, Tensor]:
-    """The floor and the saturation level of a measurement. Each is infinite unless it was met."""
+    """The floor and the saturation level of a measurement. Each is infinite unless it was met,
+    but values of which none is negative are counts, and have a floor of zero.
+    """
     low, high = photo.min().detach(), photo.max().detach()
     floored, saturated = ((photo == end).sum() >= PLATEAU for end in (low, high))
-    return low.where(floored, -torch.inf), high.where(saturated & (high > low), torch.inf)
+    floor = low.where(floored, torch.zeros_like(low).where(low >= 0, -torch.inf))
+    return floor, high.where(saturated & (high > low), torch.inf)
 
 
-def is_finer_than_bytes(photo: Tensor) -> bool:
-    """Whether its values are not those of an 8-bit file. An even ground tells nothing."""
-    levels = 255 * sample(photo.detach())
-    telling = (levels > levels.min()) & (levels < levels.max())
-    fine = telling & ((levels - levels.round()).abs() > 0.01)
-    return bool((fine.sum() > 0.2 * telling.sum()) | normalised(photo))
+def is_measurement(image: Tensor, known: Tensor | None = None) -> bool:
+    """Whether one image has units, and no white, if it is linear. Its depth in bits is no sign.
+
+    A picture is exposed so that its scene spreads between black and white. A measurement leaves
+    that range, or is sources on a nearly even ground, or was divided by its one highest value.
+    """
+    image = image.detach()
+    values = sample(image) if known is None else sample(image).masked_select(sample(known, image))
+    if not values.numel():
+        return False
+    low, high = _bulk(values, GROUND)
+    scaled_by_peak = (image.max() == 1) & ((image == 1).any(1).sum() == 1)
+    return bool(
+        normalised(image) | (high - low < LEAST_SPREAD * full_scale(image)) | scaled_by_peak
+    )
 
 
-def sample(photo: Tensor) -> Tensor:
-    stride = int((photo.numel() / MOST_SAMPLES) ** 0.5) + 1
-    return photo[..., ::stride, ::stride]
+def _bulk(values: Tensor, tail: float) -> tuple[Tensor, Tensor]:
+    """The lowest and highest, less that share at each end."""
+    values, skipped = values.flatten().sort().values, int(tail * values.numel())
+    return values[skipped], values[-1 - skipped]
+
+
+def sample(x: Tensor, like: Tensor | None = None) -> Tensor:
+    stride = int(((x if like is None else like).numel() / MOST_SAMPLES) ** 0.5) + 1
+    return x[..., ::stride, ::stride]

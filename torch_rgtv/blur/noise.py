@@ -1,6 +1,7 @@
 """The noise level of a photo."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 import torch.nn.functional as F
@@ -17,16 +18,21 @@ SURE_SHARE = 0.7  # of that noise, so that white noise is still read from the fi
 QUANTISATION = 1 / 255 / math.sqrt(12)
 
 
-def estimate_noise(image: Tensor, scale: Tensor | float = 1, offset: Tensor | float = 0) -> Tensor:
+def estimate_noise(
+    image: Tensor,
+    scale: Tensor | float = 1,
+    offset: Tensor | float = 0,
+    least: float = QUANTISATION,
+) -> Tensor:
     """The standard deviation of white noise in each sample, as `(B, 1, 1, 1)`.
 
     Second differences down and across leave little of a blurred photo but its noise. Edges spoil
     the largest responses and clipping the smallest, so the estimate is a trimmed mean over the
-    pixels that are not clipped. It is never under the rounding noise of 8 bits. It is that of the
-    image less `offset`, divided by `scale`.
+    pixels that are not clipped. It is at least the rounding noise of 8 bits, or `least`. It is that
+    of the image less `offset`, divided by `scale`.
     """
     if min(image.shape[-2:]) < 3:
-        return image.new_full((image.shape[0], 1, 1, 1), QUANTISATION)
+        return image.new_full((image.shape[0], 1, 1, 1), least)
     bends, centre = _bends(image)
     bends, centre = (bends / scale).flatten(1), ((centre - offset) / scale).flatten(1)
     size = bends.abs()
@@ -36,7 +42,7 @@ def estimate_noise(image: Tensor, scale: Tensor | float = 1, offset: Tensor | fl
     for _ in range(4):
         weight = usable * F.hardtanh(3 - size / level, 0, 1)
         mean = (weight * size).sum(1, keepdim=True) / weight.sum(1, keepdim=True).clamp_min(1)
-        level = (mean / 0.772).clamp_min(QUANTISATION)
+        level = (mean / 0.772).clamp_min(least)
     return level.view(-1, 1, 1, 1)
 
 
@@ -88,6 +94,15 @@ def luma_noise(photo: Tensor) -> Tensor:
     return torch.maximum(estimate_noise(grey), coarse.clamp_max(MOST_COARSE_NOISE))
 
 
+def has_white_noise(photo: Tensor) -> bool:
+    """Whether it is as strong in the finest band as in the next, as it is not after JPEG."""
+    fine, coarse = (
+        estimate_noise(x - photo.median() + 0.5, least=1e-7)
+        for x in (photo, F.avg_pool2d(photo, 2, ceil_mode=True))
+    )
+    return bool(fine > SURE_SHARE * 2 * coarse)
+
+
 def shared_noise(photo: Tensor) -> Tensor:
     """The correlation between the channels of each colour photo, in its finest band.
 
@@ -95,6 +110,12 @@ def shared_noise(photo: Tensor) -> Tensor:
     """
     bends = _bends(photo)[0].flatten(2).clamp(-STEEPEST_NOISE, STEEPEST_NOISE)
     return F.cosine_similarity(bends[:, 1:], bends[:, :-1], 2).mean(1)
+
+
+def fixed_noise(shape: Sequence[int], like: Tensor) -> Tensor:
+    """Normal numbers that are the same at every call and on every device."""
+    generator = torch.Generator("cpu").manual_seed(0)
+    return torch.randn(shape, generator=generator, dtype=torch.float32, device="cpu").to(like)
 
 
 def _bends(image: Tensor, mean: bool = False) -> tuple[Tensor, Tensor]:

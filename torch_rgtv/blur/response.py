@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 TOE = 0.055  # the offset of the sRGB curve
@@ -64,7 +63,7 @@ SRGB = Response(2.4, clips_at=0.95)  # sharpening and JPEG leave clipped pixels 
 def either(curved: Tensor) -> Response:
     """sRGB for the samples where `curved` is 1, and linear where it is 0."""
     return Response(
-        1 + curved * (SRGB.gamma - 1), torch.where(curved > 0, SRGB.clips_at, LINEAR.clips_at)
+        1 + curved * (SRGB.gamma - 1), LINEAR.clips_at + curved * (SRGB.clips_at - LINEAR.clips_at)
     )
 
 

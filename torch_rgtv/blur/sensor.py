@@ -13,7 +13,10 @@ from .colour import luma
 from .fft import Size, size_of
 from .response import LINEAR, Response
 
-OVERSHOOT = 0.1  # how far resampling or noise may carry a picture past black and white
+# How far past black and white noise may carry a picture, and how far resampling may carry the rare
+# pixels beside its hardest edges.
+OVERSHOOT, RINGING, RARE = 0.1, 0.5, 0.01
+NOISE_POWER = 0.75  # a prior's best weight grows as this power of the noise's variance
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,8 @@ class Observation:
     canvas: Canvas
     known: Tensor | None = None
     """Which pixels of the frame the lens drew, if not all. The others hold a guess."""
-    measured: bool = False
-    """Whether the values have no white, and may go far past 1."""
+    floor: Tensor | None = None
+    """A lower bound on the scene of a measurement, which has no white and may go far past 1."""
     precision: Tensor | None = None
     """The weight of each pixel of the canvas, if linear values have photon noise."""
 
@@ -79,6 +82,12 @@ class Observation:
             return self.values.new_ones(1, 1, 1, 1) if self.precision is None else self.precision
         return self.response.sensitivity(self.light)
 
+    def local_noise(self) -> Tensor:
+        """The level that each pixel's precision stands for."""
+        if self.precision is None:
+            return self.noise
+        return self.noise * self.precision ** (-0.5 / NOISE_POWER)
+
     def residual(self, prediction: Tensor) -> Tensor:
         """The light seen less the light predicted. A clipped pixel allows any excess."""
         residual = self.light - prediction
@@ -98,12 +107,9 @@ class Observation:
     def grey(self) -> "Observation":
         """Of the luma, which is a lower bound wherever a channel is."""
         clipped = None if self.clipped is None else self.clipped.amax(1, keepdim=True)
-        light, precision = (
-            luma(self.light),
-            None if self.precision is None else luma(self.precision),
-        )
-        values = self.response.values(light)
-        return replace(self, values=values, light=light, clipped=clipped, precision=precision)
+        floor, precision = (None if x is None else luma(x) for x in (self.floor, self.precision))
+        grey = replace(self, clipped=clipped, floor=floor, precision=precision)
+        return replace(grey, values=self.response.values(light := luma(self.light)), light=light)
 
     def zoomed(self, zoom: float) -> "Observation":
         """Through larger pixels, which gather light. One that is a third clipped is a bound."""
@@ -150,7 +156,9 @@ def shrink(image: Tensor, zoom: float) -> Tensor:
 def normalised(image: Tensor) -> Tensor:
     """Which samples go too far past [0, 1] to be pictures with a black and a white."""
     pixels = (1, 2, 3)
-    return (image.amin(pixels, True) < -OVERSHOOT) | (image.amax(pixels, True) > 1 + OVERSHOOT)
+    outside = ((image[..., ::3, ::3] - 0.5).abs() > 0.5 + OVERSHOOT).float().mean(pixels, True)
+    farthest = torch.maximum(-image.amin(pixels, True), image.amax(pixels, True) - 1)
+    return (outside > RARE) | (farthest > RINGING)
 
 
 def value_range(image: Tensor) -> tuple[Tensor, Tensor]:
@@ -164,7 +172,7 @@ def as_picture(photo: Tensor) -> Tensor:
     """One photo in the range that the constants and the networks expect."""
     boundless, low, high = normalised(photo), photo.min(), photo.max()
     scale = torch.where(boundless, (high - low).clamp_min(1), full_scale(photo))
-    return (photo - boundless * low).div_(scale)
+    return (photo - boundless * low).div_(scale).clamp_(0, 1)
 
 
 def full_scale(image: Tensor) -> Tensor:

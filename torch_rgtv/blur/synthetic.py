@@ -8,7 +8,7 @@ from torch import Tensor
 
 from .fft import Size
 from .field import grid_for, middles
-from .kernels import lags, normalise
+from .kernels import lags, midpoints, normalise
 from .motion import flow, from_middle, reach, traced
 
 SWAY = 1.7  # the decay of the harmonics of a usual shake
@@ -42,7 +42,7 @@ def spot_kernel(shapes: Tensor, side: int | None = None) -> Tensor:
     y, x = lags(side, shapes)[:, None], lags(side, shapes)
     distance = ((1 + straight) * y * y + (1 - straight) * x * x + 2 * slanting * y * x).sqrt()
     inside = (0.5 + (radius - distance) / fall).clamp(0, 1)
-    rise = torch.where(profile < 0, 0.9, 2) * profile
+    rise = torch.where(profile < 0, 0.9 * profile, 2 * profile)
     level = 1 + rise * (distance / radius).square().clamp_max(1)
     return normalise(level * inside.square() * (3 - 2 * inside))
 
@@ -53,7 +53,7 @@ def smear_kernel(ends: Tensor, flashes: int | None = None) -> Tensor:
     Under a few `flashes`, as of a lamp that flickers, they are dotted.
     """
     count = flashes or math.ceil(3 * float(ends.abs().max())) + 2
-    moves = ((torch.arange(count, device=ends.device) + 0.5) / count - 0.5)[:, None] * ends[:, None]
+    moves = (midpoints(count, ends) - 0.5)[:, None] * ends[:, None]
     return traced(moves, reach(moves))
 
 
@@ -122,7 +122,9 @@ def soften(kernel: Tensor, sigma: float) -> Tensor:
 def _fine_grid(frame: Size) -> Tensor:
     """`(rows, columns, 2)`: the middles of cells half as wide as those of a field that is found."""
     rows, columns = (min(2 * cells - 1, n) for cells, n in zip(grid_for(frame), frame, strict=True))
-    return from_middle(middles((rows, columns), frame), frame).unflatten(0, (rows, columns))
+    return from_middle(torch.tensor(middles((rows, columns), frame)), frame).unflatten(
+        0, (rows, columns)
+    )
 
 
 def _shake(

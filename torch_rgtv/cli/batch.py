@@ -7,6 +7,7 @@ from collections import Counter
 from . import signals
 from .console import EXPECTED, describe, fatal_errors, progress_bar, say, warn
 from .job import Record, Worker
+from .listing import LeftOut
 from .plan import Job, plan
 from .request import Request
 from .workers import Team
@@ -19,11 +20,14 @@ def run_all(request: Request) -> int:
     for library in ("tifffile", "imagecodecs"):  # a bad file gets one line, ours
         logging.getLogger(library).setLevel(logging.CRITICAL)
     signals.clean_up_first()
+    left_out: LeftOut = {}
     with fatal_errors():
-        worker, jobs = Worker(request), plan(request)
+        worker, jobs = Worker(request), plan(request, left_out)
         if request.same_blur:
             worker.share_blur([job.source for job in jobs])
     team = Team()
+    for path, reason in left_out.items() if team.leads else ():
+        warn(f"note: {path}: left out, since {reason}")
     outcomes = _run(team.share(jobs), worker, request.as_json, show_bar=team.leads)
     total = team.total(outcomes)
     if team.leads and (len(jobs) > 1 or request.inputs[0].is_dir()):

@@ -11,10 +11,14 @@ from PIL import Image
 from torch import Tensor
 
 from .. import api
-from .._checks import check_choice, check_noise, check_positive
-from ..io import Photo, load_kernel, load_photo, save_kernel, save_photo
+from .._checks import check_choice, check_layout_of_taps, check_noise, check_positive
+from ..io import Photo, load_kernel, load_photo, save_photo
+from ..io.atomic import Access, write_atomically
+from ..io.kernels import write_kernel
 from ..io.reading import MAX_MEGAPIXELS
 from ..io.samples import to_tensor
+from ..io.tags import Tags
+from ..io.writing import format_of, original_of
 from ..plot import side_by_side
 from ..restore.deconvolution.tiling import Progress
 from ..restore.options import METHODS
@@ -48,6 +52,10 @@ class Worker:
         check_noise(request.noise or 0, "--noise")
         if request.kernel and (request.kernel_size or request.region):
             raise ValueError("--kernel-size and --region guide an estimate; drop them or --kernel")
+        if request.kernel and request.method != "motion":
+            raise ValueError("--method guides an estimate; drop it or --kernel")
+        if request.varying and request.preset == "paper":
+            raise ValueError("--preset paper finds one kernel, and --varying a field; drop one")
         if request.kernel and request.varying is not None:
             raise ValueError("--varying and --no-varying guide an estimate; drop them or --kernel")
         if request.kernel and request.same_blur:
@@ -55,7 +63,7 @@ class Worker:
         if request.varying and request.region:
             raise ValueError("--region gives one kernel, and --varying a field; drop one")
         self.request, self.device = request, choose_device(request.device)
-        self.kernel = load_kernel(request.kernel) if request.kernel else None
+        self.kernel = _load_kernel(request.kernel) if request.kernel else None
         self.by_channel = (
             self.kernel is not None and self.kernel.ndim == 4 and self.kernel.shape[1] > 1
         )
@@ -93,19 +101,22 @@ class Worker:
             result = api.deconvolution(blurred, self.kernel, **how)
 
         varying = result.field.shape[:3].numel() > 1
-        notes = [*photo.notes, *filter(None, [ADVICE.get(str(result.verdict))])]
+        restored = replace(photo, image=result.image.expand_as(photo.image))
+        copy = original_of(restored, format_of(job.output))  # which loses nothing
+        notes = [*photo.notes * (not copy), *filter(None, [ADVICE.get(str(result.verdict))])]
+        force, access = self.request.force, photo.tags.access
         for path in wanted:
-            if path == job.output:
-                restored = replace(photo, image=result.image.expand_as(photo.image))
-                notes += save_photo(restored, path, overwrite=self.request.force)
+            if path == job.output and copy:
+                write_atomically(path, copy, force, access)
+            elif path == job.output:
+                notes += save_photo(restored, path, overwrite=force)
             elif path.name.endswith(REPORT_FILE):
                 report = side_by_side(result._panels(skeleton=True), result.field)
-                save_picture(report, path, self.request.force)
-            elif path.name.endswith(FIELD_FILE):
-                if varying or path.exists():  # an earlier field would belie the new kernel
-                    save_kernel(result.field, path, overwrite=self.request.force)
-            else:
-                save_kernel(result.kernel, path, overwrite=self.request.force)
+                save_picture(report, path, force, access)
+            elif not path.name.endswith(FIELD_FILE):
+                write_kernel(result.kernel, path, force, access)
+            elif varying or path.exists():  # an earlier field would belie the new kernel
+                write_kernel(result.field, path, force, access)
             self._written[identity(path)] = job.source
         return {
             "status": "done",
@@ -150,8 +161,20 @@ class Worker:
         return api.deblur(blurred, request.kernel_size, request.method, **how)
 
 
-def save_picture(picture: Image.Image, path: Path, overwrite: bool) -> None:
-    save_photo(to_tensor(np.asarray(picture)), path, overwrite=overwrite)
+def save_picture(
+    picture: Image.Image, path: Path, overwrite: bool, source: Access | None = None
+) -> None:
+    photo = Photo(to_tensor(np.asarray(picture)), tags=Tags(access=source))
+    save_photo(photo, path, overwrite=overwrite)
+
+
+def _load_kernel(path: Path) -> Tensor:
+    kernel = load_kernel(path)
+    try:
+        check_layout_of_taps(kernel)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return kernel
 
 
 def _parse_region(text: str) -> api.Region:

@@ -1,7 +1,6 @@
 """The pictures in a folder, and what tells one file from another."""
 
 import mimetypes
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,6 +9,8 @@ from ..io.reading import HEADER, decoder_for
 from ..io.writing import FORMATS
 
 Identity = tuple[int, int] | Path
+LeftOut = dict[Path, str]
+"""What a run passes over, and why."""
 # Pictures, whether or not they can be read, of which a system's list of types may not know.
 SUFFIXES = f"{raw.SUFFIXES} .avif .dcm .exr .fits .hdr .hif .j2k .jp2 .jxl .pam .pfm .psd .qoi .tga"
 
@@ -23,22 +24,34 @@ def identity(path: Path) -> Identity:
     return path.parent.resolve() / path.name
 
 
-def pictures_in(folder: Path, recursive: bool, without: Identity | None) -> Iterator[list[Path]]:
-    """Those of each folder, less hidden files, linked subfolders and the one given.
+def pictures_in(
+    folder: Path, recursive: bool, without: Identity | None, left_out: LeftOut
+) -> list[Path]:
+    """Less the folder `without`. Each picture or subfolder that is passed over is `left_out`.
 
     A subfolder that cannot be listed is given as a picture, so that its failure is told.
     """
-    entries = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
-    yield [path for path in entries if not path.is_dir() and _is_picture(path)]
-    for path in entries if recursive else ():
-        if path.is_dir() and not path.is_symlink() and identity(path) != without:
+    found, entries = [], sorted(folder.iterdir(), key=lambda path: (path.is_dir(), path))
+    for path in entries:
+        if identity(path) == without or not (path.is_dir() or _is_picture(path)):
+            continue
+        if path.name.startswith("."):
+            left_out[path] = "it is hidden"
+        elif not path.is_dir():
+            found.append(path)
+        elif path.is_symlink() or not recursive:
+            left_out[path] = "it is a linked folder" if recursive else "--recursive is not given"
+        else:
             try:
-                yield from pictures_in(path, recursive, without)
+                found += pictures_in(path, recursive, without, left_out)
             except OSError:
-                yield [path]
+                found.append(path)
+    return found
 
 
 def _is_picture(path: Path) -> bool:
+    if path.name.startswith("._"):  # what macOS keeps about the file of that name
+        return False
     if path.exists() and not path.is_file():  # to open a pipe would wait for good
         return False
     suffix, kind = path.suffix.lower(), mimetypes.guess_type(f"a{path.suffix}")[0] or ""

@@ -4,17 +4,20 @@ import errno
 import os
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..io.formats import raw
+from ..io.atomic import Access
+from ..io.suffixes import suffix_for
 from ..io.writing import FORMATS, format_of
-from .listing import Identity, identity, pictures_in
+from .listing import Identity, LeftOut, identity, pictures_in
 from .request import Request
 
 FIELD_FILE = ".kernel.npz"  # which is written only if the blur varies
 KERNEL_FILES = (".kernel.npy", ".kernel.png", FIELD_FILE)
 REPORT_FILE = ".report.png"
+EXTRAS = (*KERNEL_FILES, REPORT_FILE)
 MARK = ".deblurred"
 
 
@@ -42,29 +45,41 @@ class Job:
             raise ValueError(f"{path}: this would overwrite an input; choose another output")
 
 
-def plan(request: Request) -> list[Job]:
-    """One job for each photo. If the output is to be a folder, it is made."""
+def plan(request: Request, left_out: LeftOut) -> list[Job]:
+    """One job for each photo that is not `left_out`. The output folders are made."""
     inputs, target = request.inputs, None if request.output is None else Path(request.output)
     one_file = len(inputs) == 1 and not inputs[0].is_dir()
     if target and one_file and not (target.is_dir() or str(request.output).endswith(("/", os.sep))):
-        format_of(target)
+        wanted = format_of(target)
+        if request.suffix and format_of(Path(f"output.{request.suffix.lstrip('.')}")) is not wanted:
+            raise ValueError(f"{target}: its extension is not that of --format; drop --format")
         jobs, listed, target = [Job(inputs[0], target)], inputs, None
     else:
         if target and not target.is_dir() and (target.exists() or target.suffix.lower() in FORMATS):
             raise ValueError(f"{target}: this names a file, and several photos need a folder")
         if request.suffix:
             format_of(Path(f"output.{request.suffix.lstrip('.')}"))
-        groups = list(_groups(request, target))
+        groups = list(_groups(request, target, left_out))
         listed = [source for sources, _ in groups for source in sources]
         jobs = [
             job for sources, folder in groups for job in _named(sources, folder, request.suffix)
         ]
+        earlier = set(listed) - {job.source for job in jobs}
+        left_out |= dict.fromkeys(sorted(earlier), "it has the name of another's output")
     jobs = list(_guarded(jobs, listed, request))
     if one_file and not request.skip_existing:
         jobs[0].check(list(jobs[0].outputs))
-    for folder in {job.output.parent for job in jobs} if target else ():
-        folder.mkdir(parents=True, exist_ok=True)
+    for job in jobs if target else ():
+        _make_folder(job.output.parent, job.source.parent)
     return jobs
+
+
+def _make_folder(folder: Path, source: Path) -> None:
+    """If it is new, it is no more open than the folder whose photos it takes."""
+    if not folder.is_dir():
+        folder.mkdir(parents=True, exist_ok=True)
+        with suppress(OSError):
+            Access.of(source).limit(folder)
 
 
 def check_writable(paths: list[Path], overwrite: bool) -> None:
@@ -83,14 +98,17 @@ def check_writable(paths: list[Path], overwrite: bool) -> None:
             raise OSError(problem, os.strerror(problem), str(path))
 
 
-def _groups(request: Request, target: Path | None) -> Iterator[tuple[list[Path], Path | None]]:
+def _groups(
+    request: Request, target: Path | None, left_out: LeftOut
+) -> Iterator[tuple[list[Path], Path | None]]:
     """The sources of each input folder, and the folder that they go to if it is not their own."""
     groups: dict[tuple[Identity, Path | None], dict[str, Path]] = {}
     for path in request.inputs:
         found = [path]
         if path.is_dir():
-            folders = pictures_in(path, request.recursive, target and identity(target))
-            found = [file for files in folders for file in files if not _is_ours(file, target)]
+            found = pictures_in(path, request.recursive, target and identity(target), left_out)
+            left_out |= dict.fromkeys(_ours(found, target), "it is named as an earlier output")
+            found = [file for file in found if file not in left_out]
         if not found:
             hint = "" if request.recursive else "; --recursive looks in its subfolders"
             raise ValueError(f"{path}: there are no photos in this folder{hint}")
@@ -102,18 +120,25 @@ def _groups(request: Request, target: Path | None) -> Iterator[tuple[list[Path],
     return ((list(sources.values()), folder) for (_, folder), sources in groups.items())
 
 
-def _is_ours(path: Path, target: Path | None) -> bool:
-    extra = path.name.endswith((*KERNEL_FILES, REPORT_FILE))
-    return extra or (target is None and path.stem.endswith(MARK))
+def _ours(paths: list[Path], target: Path | None) -> Iterator[Path]:
+    """The outputs of an earlier run. A kernel or a report is one only beside its photo."""
+    names = {name for path in paths for name in (path, path.with_suffix(""))}
+    for path in paths:
+        stems = (path.name[: -len(end)] for end in EXTRAS if path.name.endswith(end))
+        beside = any(path.with_name(stem) in names for stem in stems if stem)
+        if beside or (target is None and path.stem.endswith(MARK)):
+            yield path
 
 
 def _named(sources: list[Path], folder: Path | None, suffix: str | None) -> list[Job]:
     """Sources that would share an output keep their own extension in it: `IMG_1.HEIC.png`."""
 
+    suffixes = {s: (suffix or suffix_for(s, folder is None)).lstrip(".") for s in sources}
+
     def output(source: Path, stem: str) -> Path:
         if folder is not None:
-            return folder / f"{stem}.{(suffix or 'png').lstrip('.')}"
-        return source.with_name(f"{stem}{MARK}.{(suffix or _own_suffix(source)).lstrip('.')}")
+            return folder / f"{stem}.{suffixes[source]}"
+        return source.with_name(f"{stem}{MARK}.{suffixes[source]}")
 
     def jobs(sources: list[Path]) -> list[Job]:
         claims = Counter(output(source, source.stem) for source in sources)
@@ -127,12 +152,6 @@ def _named(sources: list[Path], folder: Path | None, suffix: str | None) -> list
     others = [s for s in sources if identity(output(s, s.stem)) != identity(s)]
     earlier = {identity(job.output) for job in jobs(others)}
     return jobs([source for source in sources if identity(source) not in earlier])
-
-
-def _own_suffix(source: Path) -> str:
-    if source.suffix.lower() in FORMATS:
-        return source.suffix
-    return ".tif" if source.suffix.lower() in raw.SUFFIXES.split() else ".png"
 
 
 def _guarded(jobs: list[Job], sources: list[Path], request: Request) -> Iterator[Job]:

@@ -1,6 +1,5 @@
 """Kernels as .npy arrays, pictures and text matrices, and fields of them."""
 
-import codecs
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
@@ -12,19 +11,14 @@ from torch import Tensor
 from .._checks import checked_blur, checked_kernel
 from ..blur.colour import luma
 from . import fields
-from .atomic import write_atomically
+from .atomic import Access, write_atomically
 from .matrices import parse_matrix
 from .photo import Photo
 from .reading import HEADER, decoder_for, load_photo
+from .tags import Tags
 from .writing import save_photo
 
-KINDS = "a .npy array, a text matrix, a picture, or a field as .npz"
-MARKED_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+KINDS = "a .npy array, a text matrix in UTF-8, a picture, or a field as .npz"
 
 
 def load_kernel(path: str | PathLike[str]) -> Tensor:
@@ -36,10 +30,9 @@ def load_kernel(path: str | PathLike[str]) -> Tensor:
     """
     path = Path(path)
     content = path.read_bytes()
-    encoding = next((e for mark, e in MARKED_ENCODINGS.items() if content.startswith(mark)), None)
     is_array = content.startswith(b"\x93NUMPY")
     is_field = content.startswith(fields.MAGIC)
-    binary = b"\0" in content and not (is_array or is_field or encoding)
+    binary = b"\0" in content and not (is_array or is_field)
     is_picture = decoder_for(content[:HEADER]) is not None
     if binary and not is_picture:
         kind = "a MATLAB file" if content.startswith(b"MATLAB") else "of no known kind"
@@ -53,7 +46,7 @@ def load_kernel(path: str | PathLike[str]) -> Tensor:
         elif is_array:
             taps = _parse_array(content)
         else:
-            taps = parse_matrix(content.decode(encoding or "utf-8-sig", errors="replace"))
+            taps = parse_matrix(content.decode("utf-8-sig", errors="replace"))
         if taps.ndim < 2 or taps.shape[:-3].numel() != 1:
             raise ValueError(
                 f"it has shape {tuple(taps.shape)}; expected one (h, w) matrix, or (C, h, w)"
@@ -72,22 +65,26 @@ def save_kernel(kernel: Tensor, path: str | PathLike[str], *, overwrite: bool = 
         path: its extension tells the format.
         overwrite: replace a file that exists, which is otherwise an error.
     """
-    path, normalised = Path(path), checked_blur(kernel.detach())
+    write_kernel(kernel, Path(path), overwrite)
+
+
+def write_kernel(kernel: Tensor, path: Path, overwrite: bool, source: Access | None = None) -> None:
+    normalised, kernel = checked_blur(kernel.detach()), kernel.detach()
     if len(normalised) != 1:
         raise ValueError(f"kernel is a batch of {len(normalised)}; save each one by itself")
     if path.suffix.lower() == fields.SUFFIX:
-        field = kernel.detach().reshape(1, 1, *kernel.shape[-2:]) if kernel.ndim < 5 else kernel[0]
-        write_atomically(path, fields.encode_field(field.detach()), overwrite)
+        field = kernel.reshape(1, 1, *kernel.shape[-2:]) if kernel.ndim < 5 else kernel[0]
+        write_atomically(path, fields.encode_field(field), overwrite, source)
         return
     if normalised.shape[:-2].numel() > 1:
         raise ValueError(f"{path}: this holds one kernel only; save a field as {fields.SUFFIX}")
-    taps = kernel.detach().reshape(normalised.shape[-2:]).float().cpu()
+    taps = kernel.reshape(normalised.shape[-2:]).float().cpu()
     if path.suffix.lower() == ".npy":
-        file = BytesIO()
-        np.save(file, taps.numpy())
-        write_atomically(path, file.getvalue(), overwrite)
+        np.save(file := BytesIO(), taps.numpy())
+        write_atomically(path, file.getvalue(), overwrite, source)
     else:
-        save_photo(Photo(taps / taps.max(), bits=16), path, overwrite=overwrite)
+        picture = Photo(taps / taps.max(), bits=16, tags=Tags(access=source))
+        save_photo(picture, path, overwrite=overwrite)
 
 
 def _parse_array(content: bytes) -> Tensor:

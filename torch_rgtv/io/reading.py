@@ -1,5 +1,6 @@
 """Read a photo by its content, whatever its name says."""
 
+import math
 import re
 import struct
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from . import exif, iptc, xmp
+from .atomic import Access
 from .formats import avif, heif, jpeg, jxl, pillow, png, pnm, raw, tiff, webp
 from .formats.base import Refusal, Stored
 from .photo import Photo
@@ -31,6 +33,7 @@ SIGNATURES: dict[bytes, Decoder] = {
     rb"\xff\x0a|\0\0\0\x0cJXL ": jxl.decode,
     rb"P[1-6]\s+[#\d]": pnm.decode,
 }
+LOSSY = jpeg.decode, heif.decode  # as they are written
 FORMAT_NAMES = "JPEG, PNG, TIFF, WebP, BMP, GIF, HEIC, AVIF, JPEG XL, PNM or camera raw"
 XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))([1-8])""")
 
@@ -57,13 +60,19 @@ def load_photo(path: str | PathLike[str], *, max_megapixels: float = MAX_MEGAPIX
             raise ValueError(f"{path}: not a {FORMAT_NAMES} image")
         content = header + file.read()
     try:
-        return _as_photo(_upright(decode(content, max_megapixels)))
+        photo = photo_from(content, decode, max_megapixels)
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
     except (ImportError, MemoryError):
         raise
     except Exception as error:  # each decoder has exceptions of its own
         raise ValueError(f"{path}: the image is truncated or damaged ({error})") from error
+    original = content if decode in LOSSY else None
+    return replace(photo, tags=replace(photo.tags, access=Access.of(path), original=original))
+
+
+def photo_from(content: bytes, decode: Decoder, max_megapixels: float = math.inf) -> Photo:
+    return _as_photo(_upright(decode(content, max_megapixels)))
 
 
 def decoder_for(header: bytes, suffix: str = "") -> Decoder | None:
@@ -87,22 +96,26 @@ def _upright(stored: Stored) -> Stored:
     if tags.xmp and (found := XMP_ORIENTATION.search(tags.xmp)):
         turn = int(found[2]) if turn is None else turn
         tags = replace(tags, xmp=XMP_ORIENTATION.sub(rb"\g<1>1", tags.xmp))
-    samples, turn = stored.samples, 1 if stored.upright else turn
-    if turn in (5, 6, 7, 8):
-        samples, dpi = samples.swapaxes(0, 1), dpi and (dpi[1], dpi[0])
-    if turn in (2, 3, 6, 7):
-        samples = samples[:, ::-1]
-    if turn in (3, 4, 7, 8):
-        samples = samples[::-1]
-    tags = replace(tags, dpi=dpi, iptc=tags.iptc and iptc.as_resources(tags.iptc))
-    return replace(stored, samples=samples, exif=block, tags=tags)
+    turn = 1 if stored.upright else turn
+    dpi = (dpi[1], dpi[0]) if dpi and turn in (5, 6, 7, 8) else dpi
+    missing = None if tags.missing is None else _turned(tags.missing, turn)
+    tags = replace(tags, dpi=dpi, iptc=tags.iptc and iptc.as_resources(tags.iptc), missing=missing)
+    tags = replace(tags, turned=turn not in (None, 1))
+    return replace(stored, samples=_turned(stored.samples, turn), exif=block, tags=tags)
+
+
+def _turned(samples: np.ndarray, turn: int | None) -> np.ndarray:
+    samples = samples.swapaxes(0, 1) if turn in (5, 6, 7, 8) else samples
+    samples = samples[:, ::-1] if turn in (2, 3, 6, 7) else samples
+    return samples[::-1] if turn in (3, 4, 7, 8) else samples
 
 
 def _as_photo(stored: Stored) -> Photo:
     samples, tags, notes, profile = stored.samples, stored.tags, stored.notes, stored.icc_profile
-    if tags.no_data is not None:
-        samples, missing = without_no_data(samples, tags.no_data)
-        tags = replace(tags, missing=missing)
+    alpha = to_tensor(samples[..., -1:]).nan_to_num_(0).clamp_(0, 1) if stored.alpha else None
+    samples = samples[..., :-1] if stored.alpha else samples
+    if tags.missing is not None:
+        samples = without_no_data(samples, tags.missing)
     if samples.dtype.kind == "f" and not float(np.abs(samples).max()) < LARGEST_SAMPLE:
         raise Refusal(
             "it holds NaN or infinite samples, or ones near the end of their type; if they stand "
@@ -114,8 +127,6 @@ def _as_photo(stored: Stored) -> Photo:
     if tags.xmp and (kept := xmp.without_pointers(tags.xmp)) != tags.xmp:
         notes.append("its XMP tags that point to a video, a map or more XMP were left out")
         tags = replace(tags, xmp=kept)
-    alpha = to_tensor(samples[..., -1:]) if stored.alpha else None
-    samples = samples[..., :-1] if stored.alpha else samples
     if samples.dtype.name in PLAIN_TYPES:
         image, white = to_tensor(samples), 1.0
     else:

@@ -32,20 +32,22 @@ def to_samples(
     return samples
 
 
-def without_no_data(samples: np.ndarray, marker: float) -> tuple[np.ndarray, np.ndarray]:
-    """With a value from within their range in place of the marker, and where that was."""
-    missing = np.isnan(samples) if np.isnan(marker) else samples == _in_type(marker, samples.dtype)
+def no_data_in(samples: np.ndarray, marker: float) -> np.ndarray:
+    return np.isnan(samples) if np.isnan(marker) else samples == _in_type(marker, samples.dtype)
+
+
+def without_no_data(samples: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """With a value from within their range in place of the marker."""
     least = 0 if missing.all() else samples[~missing].min()
-    return np.where(missing, samples.dtype.type(least), samples), missing
+    return np.where(missing, samples.dtype.type(least), samples)
 
 
-def with_no_data(samples: np.ndarray, marker: float, missing: np.ndarray) -> np.ndarray:
-    """The inverse. A count that was restored to the marker's value moves off it by one."""
+def with_no_data(samples: np.ndarray, marker: float, missing: np.ndarray) -> None:
+    """The inverse, in place. A count that was restored to the marker moves off it by one."""
     if samples.dtype.kind != "f" and (taken := samples == marker).any():
         samples[taken] = marker + (1 if marker < np.iinfo(samples.dtype).max else -1)
     if missing.any():
         samples[missing] = _in_type(marker, samples.dtype)
-    return samples
 
 
 def _in_type(marker: float, dtype: np.dtype) -> float:

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .atomic import Access
+
 
 @dataclass(frozen=True, kw_only=True)
 class Tags:
@@ -29,4 +31,10 @@ class Tags:
     no_data: float | None = None
     """The value that a TIFF declares to stand for no measurement."""
     missing: np.ndarray | None = field(default=None, compare=False)
-    """`(H, W, C)`: the samples that had it."""
+    """`(H, W, C)`: the samples that had it. Alpha is not among them."""
+    access: Access | None = field(default=None, compare=False)
+    """That of the file, which none that is made from it exceeds."""
+    original: bytes | None = field(default=None, compare=False, repr=False)
+    """The file itself, if to write its pixels in its format again would cost them some detail."""
+    turned: bool = field(default=False, compare=False)
+    """Whether the file's pixels had to be turned upright."""

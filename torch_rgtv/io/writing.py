@@ -10,14 +10,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..blur.colour import linear_to_srgb
 from . import colour, exif
 from .atomic import write_atomically
-from .formats import heif, jpeg, pillow, png, tiff
+from .formats import heif, jpeg, pillow, png, tiff, webp
 from .formats.base import Stored
 from .photo import Photo
+from .reading import HEADER, Decoder, decoder_for, photo_from
 from .samples import to_samples, with_no_data
 from .tags import Tags
 
@@ -26,18 +28,23 @@ class Format(NamedTuple):
     """A file format, and what it can hold."""
 
     name: str
+    decode: Decoder
     encode: Callable[[Stored], bytes]
     bits: int
     holds: str
     largest_tag: float = math.inf
 
 
-JPEG = Format("JPEG", jpeg.encode, 8, "grey icc exif xmp iptc dpi", jpeg.LARGEST_SEGMENT)
-PNG = Format("PNG", png.encode, 16, "alpha grey icc exif xmp iptc dpi text gamma code_points")
-TIFF = Format("TIFF", tiff.encode, 32, "alpha grey icc exif xmp iptc dpi")
-WEBP = Format("WEBP", pillow.encode_webp, 8, "alpha icc exif xmp")
-BMP = Format("BMP", pillow.encode_bmp, 8, "dpi")
-HEIF = Format("HEIF", heif.encode, 10, "alpha grey icc exif xmp code_points")
+JPEG = Format(
+    "JPEG", jpeg.decode, jpeg.encode, 8, "grey icc exif xmp iptc dpi", jpeg.LARGEST_SEGMENT
+)
+PNG = Format(
+    "PNG", png.decode, png.encode, 16, "alpha grey icc exif xmp iptc dpi text gamma code_points"
+)
+TIFF = Format("TIFF", tiff.decode, tiff.encode, 32, "alpha grey icc exif xmp iptc dpi")
+WEBP = Format("WEBP", webp.decode, pillow.encode_webp, 8, "alpha icc exif xmp")
+BMP = Format("BMP", pillow.decode, pillow.encode_bmp, 8, "dpi")
+HEIF = Format("HEIF", heif.decode, heif.encode, heif.BITS, "alpha grey icc exif xmp code_points")
 FORMATS = {".jpg": JPEG, ".jpeg": JPEG, ".png": PNG, ".tif": TIFF, ".tiff": TIFF, ".webp": WEBP}
 FORMATS |= {".bmp": BMP, ".heic": HEIF, ".heif": HEIF}
 
@@ -57,6 +64,9 @@ def save_photo(
 ) -> list[str]:
     """Write a photo or an image tensor atomically, in the format of the extension.
 
+    The file is no more open to other users than the one that the photo was read from. If an upright
+    JPEG or HEIC is written just as it was read, its file is copied, and not compressed again.
+
     Args:
         path: of the file.
         overwrite: replace a file that exists, which is otherwise an error.
@@ -66,14 +76,32 @@ def save_photo(
     """
     path, lost = Path(path), list[str]()
     target, photo = format_of(path), _checked(photo)
+    if not photo.tags.turned and (content := original_of(photo, target)):
+        write_atomically(path, content, overwrite, photo.tags.access)
+        return []
     for fit in (_fit_pixels, _fit_colour, _fit_metadata):
         photo = fit(photo, target, lost)
     try:
         content = target.encode(_stored(photo, lost))
     except (OSError, ValueError, RuntimeError, struct.error) as error:
         raise ValueError(f"{path}: cannot be written as {target.name} ({error})") from error
-    write_atomically(path, content, overwrite)
+    write_atomically(path, content, overwrite, photo.tags.access)
     return [f"{target.name} cannot hold {what}" for what in lost]
+
+
+def original_of(photo: Photo, target: Format) -> bytes | None:
+    """The file that it was read from, if that has this format and nothing has changed since."""
+    content = photo.tags.original
+    if content is None or decoder_for(content[:HEADER]) is not target.decode:
+        return None
+    read = photo_from(content, target.decode)
+
+    def same(ours: object, theirs: object) -> bool:
+        if isinstance(ours, Tensor) and isinstance(theirs, Tensor):
+            return torch.equal(ours.detach().to(theirs), theirs)
+        return type(ours) is type(theirs) and ours == theirs
+
+    return content if all(same(getattr(photo, n), x) for n, x in vars(read).items()) else None
 
 
 def _checked(photo: Photo | Tensor) -> Photo:
@@ -173,9 +201,9 @@ def _stored(photo: Photo, lost: list[str]) -> Stored:
         black, white = (tags.black, photo.white) if dtype == tags.sample_type else (0, most)
         if count := int((photo.image > (most + 0.5 - black) / (white - black)).sum()):
             lost.append(f"values above the range of {dtype}, as floats can: {count} were clipped")
-    marker, missing = tags.no_data, tags.missing
-    if marker is not None and missing is not None and missing.shape == samples.shape:
-        samples = with_no_data(samples, marker, missing)
+    marker, missing, bands = tags.no_data, tags.missing, samples[..., : len(photo.image)]
+    if marker is not None and missing is not None and missing.shape == bands.shape:
+        with_no_data(bands, marker, missing)
     return Stored(samples, photo.icc_profile, photo.exif, tags, alpha=bool(alpha))
 
 

@@ -1,5 +1,7 @@
 """The layer for camera photos: the networks of `deblur`, on one batch and with no search."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -12,6 +14,7 @@ from .._checks import (
     promote,
     shaped_kernel,
 )
+from .._compat import refuse_linear_weights
 from ..blur.fft import size_of
 from ..blur.kernels import normalise
 from ..blur.levels import Levels
@@ -54,7 +57,7 @@ class CameraDeblur(UnrolledDeblur):
         image = _checked(blurred)
         with full_precision(image):
             levels = _levels(image)
-            photo, mask = levels.remove(image), None
+            photo, mask = levels.remove(image).clamp(0, 1), None
             if kernel is None:
                 found, mask = self._find(photo)
             else:
@@ -66,7 +69,11 @@ class CameraDeblur(UnrolledDeblur):
     def estimate_kernel(self, blurred: Tensor) -> Tensor:
         image = _checked(blurred)
         with full_precision(image):
-            return self._find(_levels(image).remove(image))[0].kernel.to(blurred.dtype)
+            return self._find(_levels(image).remove(image).clamp(0, 1))[0].kernel.to(blurred.dtype)
+
+    def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *rest: Any) -> None:
+        refuse_linear_weights(state, prefix)
+        super()._load_from_state_dict(state, prefix, *rest)
 
     def _find(self, photo: Tensor) -> tuple[Candidate, BlendMask]:
         check_support(self.kernel_size, photo)
@@ -109,6 +116,8 @@ class CameraDeblur(UnrolledDeblur):
         return self.scorer(preview(seen, found), torch.cat(facts, 1))
 
     def _restore(self, photo: Tensor, found: Candidate) -> Tensor:
+        if photo.shape[1] not in (1, 3):  # bands need not share their edges, as colours do
+            return torch.cat([self._restore(band, found) for band in photo.split(1, 1)], 1)
         seen = Observation.of(photo, estimate_noise(photo), found.response)
         seen = seen.with_margin(size_of(found.kernel))
         return seen.canvas.crop(solve_learned(seen, found, OPTIONS, self.restorer))
@@ -116,11 +125,6 @@ class CameraDeblur(UnrolledDeblur):
 
 def _checked(blurred: Tensor) -> Tensor:
     check_layout(blurred, "blurred")
-    if blurred.shape[1] not in (1, 3):
-        raise ValueError(
-            f"blurred has {blurred.shape[1]} channels; the camera weights take 1 or 3: "
-            "leave out an alpha channel, or give each band as a sample of its own"
-        )
     return promote(blurred)
 
 

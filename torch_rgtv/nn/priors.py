@@ -30,7 +30,7 @@ class RGTV(_Prior):
     """Reweighted graph total variation, which flattens small steps and sharpens large ones.
 
     `Σ_i Σ_j exp(-(x_j - x_i)² / σ²) |x_j - x_i|` (Eq. 7) on each channel of `(B, C, H, W)`.
-    With `reduction="none"` it is a deepinv prior; the arguments that deepinv adds are ignored.
+    With `reduction="none"` it is a deepinv prior, whose `g_param` is a sigma for that call.
 
     Args:
         sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
@@ -45,20 +45,27 @@ class RGTV(_Prior):
 
     explicit_prior = True
 
-    def forward(self, x: Tensor, *unused: object, **ignored: object) -> Tensor:
-        return functional.rgtv(x, self.sigma, self.reduction, neighbours=self.neighbours)
+    def forward(self, x: Tensor, sigma: Scalar | None = None, *, reduce: bool = True) -> Tensor:
+        """The cost. Without `reduce`, as deepinv asks for it, each sample's share of that."""
+        sigma = self.sigma if sigma is None else sigma
+        if reduce:
+            return functional.rgtv(x, sigma, self.reduction, neighbours=self.neighbours)
+        return functional.rgtv(x, sigma, "none", neighbours=self.neighbours) / self._divisor(x)
 
     fn = forward
 
-    def grad(self, x: Tensor, *unused: object, **ignored: object) -> Tensor:
+    def grad(self, x: Tensor, sigma: Scalar | None = None) -> Tensor:
         """The gradient of the cost."""
-        return torch.func.grad(lambda v: self(v).sum())(x)
+        return torch.func.grad(lambda v: self(v, sigma).sum())(x)
 
-    def prox(self, x: Tensor, *unused: object, gamma: Scalar = 1.0, **ignored: object) -> Tensor:
+    def prox(self, x: Tensor, sigma: Scalar | None = None, *, gamma: Scalar = 1.0) -> Tensor:
         """Roughly `argmin_z ½ ‖z - x‖² + gamma cost(z)`, by the filter of Eq. 16."""
         check_batch(x)
-        mu = 2 * gamma / (x.numel() if self.reduction == "mean" else 1)
-        return functional.rgtv_filter(x, mu, self.sigma, neighbours=self.neighbours)
+        mu, sigma = 2 * gamma / self._divisor(x), self.sigma if sigma is None else sigma
+        return functional.rgtv_filter(x, mu, sigma, neighbours=self.neighbours)
+
+    def _divisor(self, x: Tensor) -> int:
+        return x.numel() if self.reduction == "mean" else 1
 
 
 class GTV(_Prior):

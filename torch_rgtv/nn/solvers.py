@@ -10,8 +10,8 @@ from .. import api
 from .._checks import (
     KernelSize,
     as_support,
+    check_batch,
     check_choice,
-    check_planes,
     check_positive,
     check_support,
     checked_image,
@@ -41,7 +41,7 @@ class RGTVFilter(WithConstants):
     are then the values for a level of 0.025, and scale with it.
 
     Args:
-        mu: the strength of the filter. `functional.rgtv_filter` has a default of 0.03.
+        mu: the strength of the filter.
         sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
         eps: the least difference that a weight is divided by (Eq. 12).
         neighbours: of each pixel: 4, or a square window of 8, 24, 48...
@@ -73,7 +73,7 @@ class RGTVFilter(WithConstants):
 
     def solve(self, y: Tensor, noise: Scalar | None = None) -> Solution:
         """The image, with the residual and the steps of the last solve."""
-        check_planes(y, "y")
+        check_batch(y, "y")
         signal, mu, sigma = promote(y), self.mu, self.sigma
         if noise is not None:
             scale = torch.as_tensor(noise, dtype=signal.dtype, device=y.device) / 0.025
@@ -182,10 +182,9 @@ class KernelSolver(WithConstants):
 class Deconvolve(Migrated, WithConstants):
     """`deconvolve` as a module: `(blurred, kernel)` to the image.
 
-    It takes the blur for linear in the values, unless `undo_srgb` says otherwise, and every pixel
-    for blurred. With `learnable`, it learns `smoothing`, a factor on the weight of the prior.
+    With `learnable`, it learns `smoothing`, a factor on the weight of the prior.
 
-    `preset`, `noise` and `weight` are as for `deconvolve`.
+    `preset`, `noise`, `weight` and `undo_srgb` are as for `deconvolve`.
     """
 
     smoothing = constant("smoothing")
@@ -196,7 +195,7 @@ class Deconvolve(Migrated, WithConstants):
         *,
         noise: float | None = None,
         weight: float | None = None,
-        undo_srgb: bool | None = False,
+        undo_srgb: bool | None = None,
         learnable: bool = False,
     ) -> None:
         super().__init__(learnable, smoothing=1.0)
@@ -204,12 +203,9 @@ class Deconvolve(Migrated, WithConstants):
         self.undo_srgb = undo_srgb
 
     def forward(self, blurred: Tensor, kernel: Tensor) -> Tensor:
-        smoothing = self.smoothing * self.preset.smoothing
-        settings = replace(self.preset, smoothing=smoothing, overlays=False)
+        settings = replace(self.preset, smoothing=self.smoothing * self.preset.smoothing)
         weight = None if self.weight is None else self.smoothing * self.weight
-        return api.deconvolve(
-            blurred, kernel, settings, noise=self.noise, weight=weight, undo_srgb=self.undo_srgb
-        )
+        return api.deconvolved(blurred, kernel, settings, self.noise, weight, self.undo_srgb)
 
 
 class BlindDeblur(Migrated, nn.Module):

@@ -139,7 +139,7 @@ class UnrolledDeblur(Migrated, nn.Module):
     def pretrained(
         kernel_size: KernelSize,
         *,
-        weights: str = "linear",
+        weights: str = "camera",
         checkpointing: bool = False,
         exact_gradient: bool = False,
     ) -> "UnrolledDeblur":
@@ -147,14 +147,14 @@ class UnrolledDeblur(Migrated, nn.Module):
 
         Args:
             kernel_size: the support of the estimated kernel.
-            weights: "camera" serves photos and linear data alike, in 1 or 3 channels, and leaves
-                alone what shows no blur. "linear" knows only Eq. 1.
+            weights: "camera" serves photos and linear data alike, and leaves alone what shows no
+                blur. "linear" knows only Eq. 1.
             checkpointing: as for the class.
             exact_gradient: likewise.
         """
         from .camera import CameraDeblur  # which is a subclass of this
 
-        check_choice(weights, "weights", ("linear", "camera"))
+        check_choice(weights, "weights", ("camera", "linear"))
         layer: UnrolledDeblur
         if weights == "camera":
             layer = CameraDeblur(kernel_size)

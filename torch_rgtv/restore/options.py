@@ -31,8 +31,8 @@ class Options:
     region: Part = WHOLE
     known: Tensor | None = None
     """A `(1, 1, H, W)` mask of the pixels that count, if not all do."""
-    fine: bool = False
-    """Whether the values are finer than 8 bits. If linear too, they are a measurement."""
+    measured: bool = False
+    """Whether the values are a measurement, should they be linear."""
     tone: Tone | None = None
     """The camera's curve, if it is not to be fitted to this photo."""
     kernel_only: bool = False

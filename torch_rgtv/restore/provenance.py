@@ -7,8 +7,8 @@ from typing import NamedTuple
 from torch import Tensor
 
 from ..blur.fft import size_of
-from ..blur.levels import Levels
-from ..blur.noise import shared_noise
+from ..blur.levels import PLATEAU, Levels
+from ..blur.noise import has_white_noise, shared_noise
 from ..blur.response import Response
 
 BARE, DEVELOPED = 0.3, 0.8  # the shares of their noise that the channels have in common
@@ -24,30 +24,37 @@ def lead_of_curve(photos: Tensor) -> Tensor:
     return LEAD * ((shared >= DEVELOPED).to(photos) - (shared <= BARE).to(photos))
 
 
+def _is_peaked(photo: Tensor) -> bool:
+    """A curve compresses highlights, so only a saturated one stands far out of a photo."""
+    peak = Levels.of_measurement(photo).remove(photo.max())
+    return bool((peak > FAR_BRIGHTER) & ((photo >= 1).sum() < PLATEAU))
+
+
 class Provenance(NamedTuple):
     likelier: Response
     lead: float = 0.0
     """How much more a restoration must gain under the other, in dB."""
 
     @classmethod
-    def of(cls, photo: Tensor, responses: Sequence[Response], fine: bool = False) -> "Provenance":
-        """The linear one of the `responses` comes first. `fine` values are floats or counts."""
+    def of(
+        cls, photo: Tensor, responses: Sequence[Response], measured: bool = False
+    ) -> "Provenance":
+        """The linear one of the `responses` comes first."""
         plain, curved = responses[0], responses[-1]
+        if plain == curved:
+            return cls(plain, math.inf)
         coloured = photo.shape[1] > 1 and min(size_of(photo)) > 2
         shared = float(shared_noise(photo)) if coloured else 0
-        # A curve compresses highlights, so only a saturated lamp stands far out of a photo.
-        peak = photo.max()
-        peaked = fine and Levels.of_measurement(photo).remove(peak) > FAR_BRIGHTER
-        if peaked and (shared <= BARE or peak < curved.clips_at):
+        if measured and (_is_peaked(photo) or (shared <= BARE and has_white_noise(photo))):
             return cls(plain, math.inf)
         if shared <= BARE:
             return cls(plain, LEAD)
-        return cls(plain) if fine else cls(curved, LEAD * (1 + (shared >= DEVELOPED)))
+        return cls(curved, LEAD * (1 + (shared >= DEVELOPED)))
 
     @property
     def open(self) -> bool:
         """Whether the other is plausible. Compression gives linear data some shared noise too."""
-        return self.lead < LEAD * (1 if self.likelier.linear else 2)
+        return not self.likelier.linear and self.lead < 2 * LEAD
 
     def bias(self, response: Response) -> float:
         return 0 if response == self.likelier else self.lead

@@ -12,7 +12,6 @@ from ..blur.borders import Canvas
 from ..blur.fft import Size, size_of
 from ..blur.field import Field
 from ..blur.kernels import normalise, reframe, rescale
-from ..blur.levels import exposed
 from ..blur.noise import luma_noise
 from ..blur.operator import Blur
 from ..blur.response import Response
@@ -103,10 +102,9 @@ class Pyramid:
         photo: Tensor,
         responses: Sequence[Response],
         provenance: Provenance | None = None,
-        measured: bool = False,
     ) -> None:
         self.photo, self.responses, self.size = photo, responses, size_of(photo)
-        self._measured, self._tracked = measured, torch.is_grad_enabled()
+        self._tracked = torch.is_grad_enabled()
         self._provenance = provenance
         self._made: dict[tuple[Response, float], Observation] = {}
         self._places: dict[tuple[Response, float, int], Place] = {}
@@ -156,9 +154,8 @@ class Pyramid:
 
     def _read(self, response: Response) -> Observation:
         """In strips, since the light of all three channels would take much memory."""
-        picture = exposed(self.photo) if self._measured and response.linear else self.photo
-        rows, noise = max(STRIP // self.size[1], 1), luma_noise(picture)
-        strips = [Observation.of(s, noise, response).grey() for s in picture.split(rows, -2)]
+        rows, noise = max(STRIP // self.size[1], 1), luma_noise(self.photo)
+        strips = [Observation.of(s, noise, response).grey() for s in self.photo.split(rows, -2)]
         photo = Observation.joined(strips)
         if not response.linear or photo.clipped is None:
             return photo

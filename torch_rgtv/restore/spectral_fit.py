@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..blur.fft import impulse_response, size_of, transfer_function
+from ..blur.fft import frequencies, impulse_response, size_of, transfer_function
 from ..blur.sensor import Observation
 from .periodogram import Periodogram
 
@@ -45,8 +45,7 @@ class SpectralFit:
     @torch.no_grad()
     def of(cls, photo: Observation) -> "SpectralFit":
         spectrum = Periodogram.of(photo, TILE)
-        cycles = torch.fft.fftfreq(TILE, dtype=photo.values.dtype, device=photo.values.device)
-        rows, columns = cycles[:, None], cycles[: TILE // 2 + 1].abs()
+        rows, columns = frequencies(photo.values, (TILE, TILE))
         radius, angle = rows.hypot(columns).flatten(), rows.atan2(columns).flatten()
         band = radius.argsort()[BAND]
         radius, angle = radius[band], angle[band]

@@ -12,7 +12,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..blur.colour import luma
-from ..blur.fft import WHOLE, Size, fast_size, power, size_of, transfer_function
+from ..blur.fft import WHOLE, Size, fast_size, frequencies, power, size_of, transfer_function
 from ..blur.kernels import covariance
 from ..blur.sensor import Observation, as_picture
 from .estimation.initialiser import WELL_SEEN, Initialiser, core_of
@@ -54,8 +54,7 @@ def reduction_for_kernels(kernels: Tensor, most: int) -> int:
         return 1
     size = (fast_size(2 * max(*size_of(kernels), 8 * most)),) * 2
     passed = sum(power(transfer_function(kernel, size)) for kernel in kernels) / len(kernels)
-    rows, columns = torch.fft.fftfreq(size[0]).abs(), torch.fft.rfftfreq(size[1])
-    frequency = torch.maximum(rows[:, None], columns).to(kernels)
+    frequency = torch.maximum(*(axis.abs() for axis in frequencies(kernels, size)))
     for reduction in range(most, 1, -1):
         band = (frequency > 0.5 / reduction) & (frequency <= 0.75 / reduction)
         if (passed * band).sum() < FAINT * band.sum():

@@ -10,13 +10,20 @@ from PIL.AvifImagePlugin import AvifImageFile
 from .. import exif
 from ..samples import stretched
 from . import pillow
-from .base import Stored
+from .base import Stored, check_room, check_size
 from .boxes import boxes, note_other_boxes
+
+LOWEST_LEVEL = 2**21  # pixels in a frame, with much to spare for encoders that pass their level
 
 
 def decode(content: bytes, max_megapixels: float) -> Stored:
-    stored = pillow.decode_picture(AvifImageFile(BytesIO(content)), max_megapixels)
+    picture = AvifImageFile(BytesIO(content))
     properties = list(boxes(content, b"meta", b"iprp", b"ipco"))
+    # The decoder would enlarge a frame to any size. Each fourth level allows 4 times the pixels.
+    level = max((data[1] % 32 for name, data in properties if name == b"av1C"), default=31)
+    check_size(*picture.size, max_megapixels)
+    check_room(*picture.size, content.count(b"av01") * LOWEST_LEVEL * 4 ** (level // 4))
+    stored = pillow.decode_picture(picture, max_megapixels)
     flags = next((data[2] for name, data in properties if name == b"av1C"), 0)
     if flags & 0x40:  # high_bitdepth, and the next bit is twelve_bit
         highest = 4095 if flags & 0x20 else 1023

@@ -49,11 +49,16 @@ def note_parts(stored: Stored, kind: str, names: Iterable[bytes]) -> None:
         stored.notes.append(f"other data was left out, from its {kind} {listed}")
 
 
-def unmultiply(samples: np.ndarray) -> None:
-    """Take the alpha in the last channel out of the others, in place."""
+def unmultiply(samples: np.ndarray, colours: int = -1) -> None:
+    """Take the alpha in the last channel out of the first `colours`, in place."""
     full = full_value(samples.dtype)
-    straight = samples[..., :-1] / np.maximum(samples[..., -1:] / full, 1e-6)
-    samples[..., :-1] = straight if full == 1 else straight.round().clip(0, full)
+    straight = samples[..., :colours] / np.maximum(samples[..., -1:] / full, 1e-6)
+    samples[..., :colours] = straight if full == 1 else straight.round().clip(0, full)
+
+
+def check_room(width: int, height: int, most_pixels: float) -> None:
+    if width * height > most_pixels:
+        raise ValueError(f"its header promises {width}x{height} pixels, which it is too short for")
 
 
 def check_size(width: int, height: int, max_megapixels: float, pages: int = 1) -> None:

@@ -12,6 +12,7 @@ from ..tags import Tags
 from .base import Stored, check_size, unmultiply
 from .boxes import note_other_boxes
 
+BITS = 10  # the most that are written
 MODES = ("L", "LA", "RGB", "RGBA")
 
 

@@ -11,12 +11,13 @@ from PIL.JpegImagePlugin import JpegImageFile
 from ..exif import PREFIX
 from ..tags import Tags
 from . import pillow
-from .base import Stored, check_size, note_trailer
+from .base import Stored, check_room, check_size, note_trailer
 
 JFIF, APP1, APP2, APP13, ADOBE, COMMENT, SCAN = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE, 0xDA
 XMP, PROFILE, IPTC = b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0", b"Photoshop 3.0\0"
 END = b"\xff\xd9"
 MARKER = re.compile(rb"\xff([\xc0-\xcf\xd9-\xfe])")
+SPARSE = 50  # pixels to a byte, past which a picture is first tried at an eighth of its size
 LARGEST_SEGMENT = 65533
 PROGRESSIVE, FILL = 0xC2, 128  # the latter is the grey that libjpeg gives to missing blocks
 
@@ -31,6 +32,7 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
 
     header = JpegImageFile(BytesIO(picture))
     check_size(*header.size, max_megapixels)
+    _check_length(picture, header.size)
     profile = b"".join(part[2:] for part in sorted(taken(APP2, PROFILE)))
     stored = _pixels(picture, profile)
     stored.exif = b"".join(taken(APP1, PREFIX)) or None
@@ -95,13 +97,21 @@ def _check_scans(layout: list[tuple[int, bytes]]) -> None:
         raise ValueError("its last scans are missing")
 
 
-def _pixels(picture: bytes, profile: bytes) -> Stored:
+def _check_length(picture: bytes, size: tuple[int, int]) -> None:
+    """Before the memory for a size is taken. A first scan spends a bit or more on each block."""
+    if size[0] * size[1] > SPARSE * len(picture):
+        scan = MARKER.split(picture[picture.index(bytes([0xFF, SCAN])) + 2 :], maxsplit=1)[0]
+        check_room(*size, 8 * len(scan) * 8**2)
+        _pixels(picture, b"", (size[0] // 8, size[1] // 8))
+
+
+def _pixels(picture: bytes, profile: bytes, draft: tuple[int, int] | None = None) -> Stored:
     """A picture is whole if more data at its end would make no difference."""
 
     def ending_in(tail: bytes) -> Stored:
-        return pillow.pixels(
-            JpegImageFile(BytesIO(picture.removesuffix(END) + tail + END)), profile
-        )
+        file = JpegImageFile(BytesIO(picture.removesuffix(END) + tail + END))
+        file.draft(None, draft and (max(draft[0], 1), max(draft[1], 1)))
+        return pillow.pixels(file, profile)
 
     stored, ended = ending_in(b""), picture.endswith(END)
     if not ended or (stored.samples[-1, -1] == FILL).all():

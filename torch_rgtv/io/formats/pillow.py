@@ -14,8 +14,9 @@ from PIL.BmpImagePlugin import BmpImageFile
 from PIL.GifImagePlugin import GifImageFile
 
 from ..tags import Tags
-from .base import Refusal, Stored, check_size
+from .base import Refusal, Stored, check_room, check_size
 
+DENSEST = 4096  # pixels to a byte, which no GIF's code reaches
 READERS: dict[bytes, Callable[[BytesIO], Image.Image]] = {
     b"BM": BmpImageFile,
     b"GI": GifImageFile,
@@ -27,11 +28,18 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
         picture = READERS[content[:2]](BytesIO(content))
     except Image.DecompressionBombError:
         raise Refusal("it is a GIF too large for Pillow; save it as PNG or TIFF") from None
+    check_size(*picture.size, max_megapixels)
+    check_room(*picture.size, DENSEST * len(content))
     stored = decode_picture(picture, max_megapixels)
     if comment := picture.info.get("comment"):
         text = ("Comment", comment.decode(errors="surrogateescape"))
         stored.tags = replace(stored.tags, text=(text,))
     return stored
+
+
+def fits_bmp(content: bytes) -> bool:
+    """Whether it is a BMP with no alpha, which Pillow would not write again."""
+    return content.startswith(b"BM") and not BmpImageFile(BytesIO(content)).has_transparency_data
 
 
 def decode_picture(picture: Image.Image, max_megapixels: float) -> Stored:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from io import BytesIO
+from pathlib import Path
 
 import numpy as np
 import tifffile
@@ -17,10 +18,10 @@ from PIL.TiffImagePlugin import TiffImageFile
 
 from .. import exif, iptc
 from ..exif import BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Block, Entry, Writer
-from ..samples import full_value, stretched
+from ..samples import full_value, no_data_in, stretched
 from ..tags import Tags
 from . import pillow, raw
-from .base import Refusal, Stored, check_size, unmultiply
+from .base import Refusal, Stored, check_room, check_size, unmultiply
 
 XMP, IPTC, RESOURCES, PROFILE, LAYERS, DNG = 700, 33723, 34377, 34675, 37724, 50706
 # These tags lay out the pixels of one file, or are carried apart. All others describe the photo.
@@ -28,6 +29,7 @@ LAYOUT = {*range(254, 267), 273, *range(277, 282), 284, *range(288, 294), 297, 3
 LAYOUT |= {*range(322, 329), 330, *range(332, 348), *range(512, 533), 32997, 32998}
 LAYOUT |= {XMP, IPTC, RESOURCES, PROFILE, LAYERS}
 NO_DATA = 42113  # GDAL's tag, which has the value as text
+GEOGRAPHIC = {33550, 33922, 34264, 34735}  # GeoTIFF's, which give the units of its pixels
 COLOURS = {"MINISBLACK": 1, "MINISWHITE": 1, "RGB": 3, "PALETTE": 1}
 FAX_AND_OLD_JPEG = (2, 3, 4, 6)
 
@@ -42,10 +44,18 @@ def decode(content: bytes, max_megapixels: float) -> Stored:
         _check_whole([page], len(content))
         stored = _samples(page) or _by_pillow(content, page)
         _add_tags(stored, Block(content), page.offset, pages[0].offset)
-        with suppress(KeyError, ValueError):
-            stored.tags = replace(stored.tags, no_data=float(page.tags[NO_DATA].value))
         stored.notes += ["its masks or smaller copies were left out"] * (len(pages) > 1)
         return stored
+
+
+def outgrows_png(path: Path) -> bool:
+    """Whether it has samples, bands or units that only a TIFF holds."""
+    with tifffile.TiffFile(path) as tiff:
+        page = max(_pages(tiff.pages), key=lambda page: page.imagewidth * page.imagelength)
+        plain = page.sampleformat == tifffile.SAMPLEFORMAT.UINT and page.bitspersample <= 16
+        colours = COLOURS.get(tifffile.PHOTOMETRIC(page.photometric).name, page.samplesperpixel)
+        bands = page.samplesperpixel - any(page.extrasamples)
+        return not plain or bands > colours or any(t in page.tags for t in {NO_DATA, *GEOGRAPHIC})
 
 
 def encode(stored: Stored) -> bytes:
@@ -94,6 +104,8 @@ def _pages(pages: "tifffile.TiffPages | None") -> Iterator["tifffile.TiffPage"]:
 def _check_whole(pages: list["tifffile.TiffPage"], length: int) -> None:
     """Some decoders would fill in what is missing of a strip."""
     for page in pages:
+        if len(page.dataoffsets) < math.prod(page.chunked):
+            check_room(page.imagewidth, page.imagelength, 0)
         end = max(map(operator.add, page.dataoffsets, page.databytecounts), default=0)
         if end > length:
             raise ValueError(f"it has {length} bytes, and its pixels run to {end}")
@@ -130,26 +142,30 @@ def _samples(page: "tifffile.TiffPage") -> Stored | None:
     samples = np.moveaxis(samples, 0, -1) if page.axes[0] == "S" else np.atleast_3d(samples)
     if samples.dtype.kind == "c":
         raise Refusal("its samples are complex numbers")
+    extras = enumerate(page.extrasamples, samples.shape[2] - len(page.extrasamples))
+    place, kind = next((extra for extra in extras if extra[1]), (0, None))  # 0 is unspecified
+    if (alpha := kind is not None) and place + 1 < samples.shape[2]:
+        samples = np.dstack([np.delete(samples, place, 2), samples[..., place]])
+    bands = samples[..., : -1 if alpha else None]
+    tags = Tags(grey_bands=photometric.startswith("MINIS") and bands.shape[2] > 1)
+    with suppress(KeyError, ValueError):
+        marker = float(page.tags[NO_DATA].value)
+        tags = replace(tags, no_data=marker, missing=no_data_in(bands, marker))
     if photometric == "PALETTE":
         palette = page.colormap.T  # of 16 bits, though most hold 8
         palette = palette >> 8 if palette.max() > 255 else palette
         samples = np.dstack(
             [palette.astype(np.uint8)[samples[..., 0].astype(int)], samples[..., 1:]]
         )
+        if tags.missing is not None:
+            tags = replace(tags, missing=tags.missing[..., [0, 0, *range(bands.shape[2])]])
     elif samples.dtype.kind in "bu" and bits < 16 and bits != 8:
         samples = stretched(samples, 2**bits - 1)
         notes += [f"its {bits}-bit samples were stretched to 16 bits"] * (bits > 8)
-    full = full_value(samples.dtype)
     if photometric == "MINISWHITE":
-        samples[..., 0] = full - samples[..., 0]
-    extras = enumerate(page.extrasamples, samples.shape[2] - len(page.extrasamples))
-    place, kind = next((extra for extra in extras if extra[1]), (0, None))  # 0 is unspecified
-    if alpha := kind is not None:
-        notes += ["its channels after the alpha were left out"] * (place + 1 < samples.shape[2])
-        samples = samples[..., : place + 1]
+        samples[..., 0] = full_value(samples.dtype) - samples[..., 0]
     if kind == tifffile.EXTRASAMPLE.ASSOCALPHA:
-        unmultiply(samples)
-    tags = Tags(grey_bands=photometric.startswith("MINIS") and samples.shape[2] > 1 + alpha)
+        unmultiply(samples, COLOURS[photometric])
     return Stored(samples, page.iccprofile, tags=tags, notes=notes, alpha=alpha)
 
 

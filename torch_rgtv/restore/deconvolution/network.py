@@ -58,7 +58,7 @@ class Refiner(nn.Module):
         context = draft.context.expand(-1, -1, *size_of(photo))
         correction = torch.zeros_like(photo)
         for index, (stage, strengths) in enumerate(
-            zip(self.stages, self.log_strengths.exp(), strict=True)
+            zip(self.stages, self.log_strengths.to(photo).exp(), strict=True)
         ):
             # Corrections are small, so they blur alike under any response.
             left = residual - canvas.crop(blur(canvas.pad(correction))) if index else residual

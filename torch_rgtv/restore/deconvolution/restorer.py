@@ -86,7 +86,8 @@ class Stage(nn.Module):
         crop, noise = seen.canvas.crop, seen.noise
         residual = seen.seen() * seen.coded_residual(blur(seen.response.light(x)))
         rough = (blur.roughness() + 0.05) * (noise.square() + 0.003**2)
-        inverses = blur.reverse * (blur.power + self.log_strengths.exp() * rough).reciprocal()
+        strengths = self.log_strengths.to(x).exp()
+        inverses = blur.reverse * (blur.power + strengths * rough).reciprocal()
         image = crop(x).clamp(0, 1)
         planes = (
             (image - F.avg_pool2d(F.pad(image, (2,) * 4, mode="replicate"), 5, 1)) / unit,

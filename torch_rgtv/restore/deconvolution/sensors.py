@@ -9,13 +9,14 @@ from torch import Tensor
 from ...blur.borders import binomial, dilate
 from ...blur.fft import Size
 from ...blur.levels import Levels, sensor_limits
-from ...blur.noise import LEAST_SHARE, enlarged_noise, estimate_noise, photon_noise
+from ...blur.noise import LEAST_SHARE, QUANTISATION, enlarged_noise, estimate_noise, photon_noise
 from ...blur.response import Response
 from ...blur.sensor import Observation, value_range
 from ...blur.tone import Tone
 from ..options import Options
 from ..pyramid import Candidate
 from ..settings import Settings
+from .ground import lower_bound
 from .solver import prior_weight
 from .tone_fit import fit_tone
 
@@ -45,7 +46,10 @@ class PictureSensor(NamedTuple):
         return cls(levels, noise, response, tone, (black, white))
 
     def observe(self, part: Tensor, support: Size) -> Observation:
-        values = self.tone.remove(self.levels.remove(part))
+        values = self.levels.remove(part)
+        if not self.response.linear and self.limits[0].isfinite():  # the rest is from resampling
+            values = values.clamp(0, 1)
+        values = self.tone.remove(values)
         return Observation.of(values, self.noise, self.response).with_margin(support)
 
     def record(self, seen: Observation, x: Tensor) -> Tensor:
@@ -66,20 +70,24 @@ class MeasuringSensor(NamedTuple):
     @classmethod
     def of(cls, photo: Tensor, found: Candidate, options: Options) -> "MeasuringSensor":
         levels = Levels.of_measurement(photo)
-        noise, reach = _noise(photo, levels, options), max(found.kernel.shape[-2:]) | 1
+        noise, reach = (
+            _noise(photo, levels, options, QUANTISATION / 256),
+            max(found.kernel.shape[-2:]) | 1,
+        )
         law = photon_noise(photo, levels, noise) if options.noise is None else None
         return cls(levels, noise, law, sensor_limits(photo), reach, options.settings)
 
     def observe(self, part: Tensor, support: Size) -> Observation:
         seen = Observation.of(self.levels.remove(part), self.noise)
-        seen = replace(seen, clipped=(part >= self.limits[1]).to(part), measured=True)
-        seen = seen.with_margin(support)
-        if self.law is None:
-            return seen
-        variance = self.law[0] + self.law[1] * binomial(binomial(seen.values))
-        local = variance.maximum(LEAST_SHARE * self.noise.square()).sqrt()
-        usual, here = (prior_weight(noise, self.settings) for noise in (self.noise, local))
-        return replace(seen, precision=usual / here)
+        seen = replace(seen, clipped=(part >= self.limits[1]).to(part)).with_margin(support)
+        local, precision = self.noise, None
+        if self.law is not None:
+            variance = self.law[0] + self.law[1] * binomial(binomial(seen.values))
+            local = variance.maximum(LEAST_SHARE * self.noise.square()).sqrt()
+            precision = prior_weight(self.noise, self.settings) / prior_weight(local, self.settings)
+        floor = lower_bound(seen.values, local, self.reach)
+        floor = floor.maximum(self.levels.remove(self.limits[0]))
+        return replace(seen, floor=floor, precision=precision)
 
     def record(self, seen: Observation, x: Tensor) -> Tensor:
         """How bright a saturated source was is unknown, so it stays at the saturation level."""
@@ -94,6 +102,10 @@ def tone_of(photo: Tensor, found: Candidate, options: Options) -> Tone:
     return Tone() if plain else fit_tone(photo, options.known, found)
 
 
-def _noise(photo: Tensor, levels: Levels, options: Options) -> Tensor:
+def _noise(photo: Tensor, levels: Levels, options: Options, least: float = QUANTISATION) -> Tensor:
     offset, scale = levels
-    return estimate_noise(photo, scale, offset) if options.noise is None else options.noise / scale
+    return (
+        estimate_noise(photo, scale, offset, least)
+        if options.noise is None
+        else options.noise / scale
+    )

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import Part, size_of
+from ...blur.levels import is_measurement
 from ...blur.noise import QUANTISATION
 from ...blur.sensor import Observation
 from ..options import Options
@@ -25,17 +26,17 @@ def sharpen(photo: Tensor, found: Candidate, options: Options, progress: Progres
     """Deconvolve one `(1, C, H, W)` photo."""
     if photo.shape[1] == 1 or are_colours(photo, found.response):
         return _sharpen_jointly(photo, found, options, progress)
-    bands = (
-        _sharpen_jointly(band, found, options, share_of(progress, index, photo.shape[1]))
-        for index, band in enumerate(photo.split(1, 1))
-    )
-    return torch.cat(list(bands), 1)
+    bands = []
+    for index, band in enumerate(photo.split(1, 1)):
+        own = replace(options, measured=options.measured or is_measurement(band, options.known))
+        bands.append(_sharpen_jointly(band, found, own, share_of(progress, index, photo.shape[1])))
+    return torch.cat(bands, 1)
 
 
 def _sharpen_jointly(
     photo: Tensor, found: Candidate, options: Options, progress: Progress
 ) -> Tensor:
-    support, measured = size_of(found.kernel), options.fine and found.response.linear
+    support, measured = size_of(found.kernel), options.measured and found.response.linear
     # All that is measured on the photo is measured on the whole of it, so that tiles agree.
     sensor = (MeasuringSensor if measured else PictureSensor).of(photo, found, options)
     wanted = options.settings.learned
@@ -68,5 +69,5 @@ def _solve_classical(seen: Observation, found: Candidate, options: Options) -> T
         hidden = options.noise is None and not seen.response.linear  # by the camera's processing
         weight = prior_weight(seen.noise, settings) * (CAMERA_WEIGHT if hidden else 1)
     blur = found.on(seen.canvas)
-    rounds = settings.iterations * (2 + seen.measured) // 2  # uneven weights slow CG down
+    rounds = settings.iterations * (2 if seen.floor is None else 3) // 2  # uneven weights slow CG
     return deconvolved(seen, blur, found, weight / options.strength, rounds)

@@ -5,12 +5,12 @@ from torch import Tensor
 from ...blur.borders import binomial
 from ...blur.operator import Blur
 from ...blur.response import raised
-from ...blur.sensor import Observation
+from ...blur.sensor import NOISE_POWER, Observation
 from ...graph.grid import Graph, difference, offsets
 from ...linalg.cg import Operator
 from ..inversion import Inversion
 from ..settings import Settings
-from .highlights import measurement_start
+from .ground import above
 
 EXPONENT = 0.5
 TYPICAL_SLOPE = 0.05  # where the prior pulls as hard as total variation
@@ -20,13 +20,14 @@ EIGHT_NEIGHBOURS = 0.45  # the share of the weight that each edge then has
 START_SMOOTHING = 3000
 DIAGONAL = 0.4
 STEPS = 4
+BARRIER = 0.1  # the weight that holds a pixel which is one noise level over its bound
 FAR_ROUNDS = 3  # in which the margin and the clipped pixels find their level
 
 
 def prior_weight(noise: Tensor, settings: Settings) -> Tensor:
     """The weight of the prior, for a noise level and the errors that every real kernel has."""
     variance = noise.square() + settings.model_error**2
-    return settings.smoothing * (variance / 0.01**2) ** 0.75
+    return settings.smoothing * (variance / 0.01**2) ** NOISE_POWER
 
 
 def hyper_laplacian(
@@ -38,20 +39,21 @@ def hyper_laplacian(
 ) -> Tensor:
     """Minimise the residual plus `weight Σ |∇x|^EXPONENT` on the canvas, by reweighting a graph.
 
-    The margin is unobserved and clipped pixels are lower bounds, so neither rings. A `head_start`
-    improves the Wiener solution that the solve begins with.
+    The margin is unobserved and clipped pixels are lower bounds, so neither rings. A measurement
+    keeps above its floor. A `head_start` improves the Wiener solution that the solve begins with.
     """
-    problem = Inversion(observation, framed=True)
-    if observation.measured:  # its sources are points and blobs, which 4 neighbours make square
-        x = measurement_start(observation, blur, START_SMOOTHING * weight)
-        weight, neighbours = EIGHT_NEIGHBOURS * weight, 8
-    else:
-        x, neighbours = problem.wiener(blur, START_SMOOTHING * weight), 4
+    problem, floor, neighbours = Inversion(observation, framed=True), observation.floor, 4
+    x = problem.wiener(blur, START_SMOOTHING * weight)
+    if floor is not None:  # its sources are points and blobs, which 4 neighbours make square
+        x, weight, neighbours = above(floor, x, observation, blur), EIGHT_NEIGHBOURS * weight, 8
     x = x if head_start is None else head_start(x)
     for done in range(rounds):
-        x = problem.step(
-            x, blur, _graph(x, weight, neighbours), DIAGONAL, STEPS, done >= FAR_ROUNDS
-        ).x
+        graph, near = _graph(x, weight, neighbours), done >= FAR_ROUNDS
+        barrier = (
+            None if floor is None else BARRIER / ((x - floor).relu() / observation.noise + 0.03)
+        )
+        x = problem.step(x, blur, graph, DIAGONAL, STEPS, near, barrier).x
+        x = x if floor is None else x.maximum(floor)
     return x
 
 

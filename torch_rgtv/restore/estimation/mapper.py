@@ -9,6 +9,7 @@ from torch.fft import irfft2, rfft2
 
 from ...blur.borders import binomial
 from ...blur.fft import gradient, gradient_adjoint, laplacian_spectrum, power, size_of
+from ...blur.kernels import lags
 from ..unet import Gated, GatedBlock, channels_last, squash
 from .ellipses import Ellipses
 
@@ -89,7 +90,7 @@ def _dips(photo: Tensor, stride: int, lag: Tensor, angle: Tensor) -> Tensor:
     level = spectra / (spectra.mean((2, 3), keepdim=True) + 1e-12) + 0.1
     cepstra = irfft2(level.log(), (TILE, TILE)).roll((TILE // 2, TILE // 2), (2, 3))
 
-    along, around = (STEP * (torch.arange(n).to(photo) - n // 2) for n in (LENGTHS, ANGLES))
+    along, around = (STEP * lags(n, photo) for n in (LENGTHS, ANGLES))
     radius, turn = lag.reshape(-1, 1, 1) * along.exp()[:, None], angle.reshape(-1, 1, 1) + around
     places = torch.stack([radius * turn.cos(), radius * turn.sin()], -1)
     seen = F.grid_sample(cepstra, (2 * places + 1) / TILE, align_corners=False)[:, 0]

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from ...blur.fft import Size, size_of
-from ...blur.kernels import likeness, reframe, thickness, width
+from ...blur.kernels import lags, likeness, reframe, thickness, width
+from ...blur.noise import fixed_noise
 from ...blur.response import Response
 from ..pyramid import Candidate, Pyramid
 from ..settings import ROTATION, Schedule, Settings
@@ -24,12 +25,12 @@ COARSEST_FRAME = 160  # its longer side
 LARGEST_SUPPORT = 56  # past this, a finer scale tells little more of a path
 TRIES, FIRST_STEPS, STEPS = 8, 40, 24
 FILM_DIAGONAL = 43.27  # mm
-ENDS = torch.tensor([[-0.55, -0.7], [-0.55, 0.7], [0.55, -0.7], [0.55, 0.7]])  # near the corners
+ENDS = (-0.55, -0.7), (-0.55, 0.7), (0.55, -0.7), (0.55, 0.7)  # near the corners
 
 
 def evenness(path: Trajectories) -> float:
     """The correlation between its kernels in opposite corners, at full size."""
-    path, ends = path.at(1), ENDS.to(path.nodes)
+    path, ends = path.at(1), path.nodes.new_tensor(ENDS)
     kernels = path.kernels(ends, path.support(ends))[0]
     return float(likeness(kernels, kernels.flip(0)).mean())
 
@@ -115,17 +116,15 @@ class Rotation:
         """Of some random arcs, the one that comes nearest to drawing these kernels."""
         zoom, kernels, energy, points = guess
         kernels = reframe(kernels, (kernels.shape[-2] + 4, kernels.shape[-1] + 4))
-        times, dice = torch.linspace(-1, 1, NODES)[:, None], torch.Generator().manual_seed(0)
-        arcs = torch.cat([times, times**2 - 1 / 3], 1) @ torch.randn(TRIES, 2, 3, generator=dice)
+        times = lags(NODES, kernels)[:, None] / (NODES // 2)
+        arcs = torch.cat([times, times**2 - 1 / 3], 1) @ fixed_noise((TRIES, 2, 3), kernels)
         known = self.focal_length and (FILM_DIAGONAL / 2 / self.focal_length) ** 2
         curvature = kernels.new_full((TRIES, 1, 1, 1), known or USUAL_CURVATURE)
-        paths = Trajectories(
-            arcs.to(kernels) * width(kernels).median(), curvature, zoom, focused=True
-        )
+        paths = Trajectories(arcs * width(kernels).median(), curvature, zoom, focused=True)
         paths, explained = paths.fitted(
             Equations(lambda k: k, kernels, energy), points, FIRST_STEPS, 2
         )
         return replace(paths[int(explained.argmax())], focused=bool(known))
 
     def _support(self, path: Trajectories) -> Size:
-        return path.support(ENDS.to(path.nodes))
+        return path.support(path.nodes.new_tensor(ENDS))

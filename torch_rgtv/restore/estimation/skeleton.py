@@ -40,8 +40,8 @@ def restore_skeleton(
     observation, weight = problem.observation, 2 * schedule.beta
     x = skeleton_start(problem, blur, schedule) if start is None else start
     # For linear values that start has settled the residual, and the steps are spent on the prior.
-    diagonal = total(blur.kernel**2) if observation.response.linear else 1.0
-    diagonal = torch.as_tensor(diagonal).mean() if blur.tiles else diagonal
+    energy = total(blur.kernel**2).mean() if blur.tiles else total(blur.kernel**2)
+    diagonal = energy if observation.response.linear else 1.0
     fixed_guide = observation.values if prior in ("gtv", "laplacian") else None
     eps, scale = (schedule.eps, weight) if "gtv" in prior else (None, weight / TYPICAL_EDGE)
     for _ in range(schedule.reweightings):

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ...blur.fft import Size, size_of
 from ...blur.field import Field, grid_for, middles
-from ...blur.kernels import total
+from ...blur.kernels import lags, midpoints, total
 from ...blur.motion import flow, from_middle, reach, traced
 from ...blur.synthetic import soften
 from .kernel import Equations
@@ -56,7 +56,7 @@ class Trajectories:
     def field(self, frame: Size, grid: Size | None = None) -> Field:
         """Of the first path, for a frame of this size at its zoom."""
         grid = grid or grid_for(frame)
-        points = from_middle(middles(grid, frame).to(self.nodes), frame)
+        points = from_middle(self.nodes.new_tensor(middles(grid, frame)), frame)
         kernels = self.kernels(points, self.support(points))[0, :, 0]
         return Field.over(kernels.unflatten(0, (1, *grid)), frame)
 
@@ -69,7 +69,7 @@ class Trajectories:
         """
         weight = equations.energy.sqrt() / equations.energy.sqrt().sum()
         paths, blend, support = self, self._blend(), size_of(equations.rhs)
-        bend = torch.eye(NODES).to(blend).diff(2, 0)
+        bend = blend.new_ones(NODES).diag().diff(2, 0)
         shape, lens = _Adam(blend.new_tensor(RATES)), _Adam(CURVATURE_RATE * (not self.focused))
         # A change of curvature is to leave the mean kernel as it is.
         bulge = (
@@ -99,8 +99,8 @@ class Trajectories:
     def _blend(self) -> Tensor:
         """From the nodes to poses at even times, under a pixel apart."""
         count = (NODES - 1) * (math.ceil(float(self.nodes.diff(dim=1).abs().max())) + 2)
-        times = (torch.arange(count).to(self.nodes) + 0.5) * ((NODES - 1) / count)
-        return (1 - (times[:, None] - torch.arange(NODES).to(times)).abs()).clamp_min(0)
+        times = midpoints(count, self.nodes) * (NODES - 1) - NODES // 2
+        return (1 - (times[:, None] - lags(NODES, times)).abs()).clamp_min(0)
 
 
 def _slopes(planes: Tensor, places: Tensor) -> Tensor:

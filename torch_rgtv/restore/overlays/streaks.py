@@ -6,6 +6,7 @@ from torch import Tensor
 from ...blur.borders import box_mean, dilate, erode
 from ...blur.fft import size_of
 from ...blur.kernels import normalise, peak, thickness
+from ...blur.levels import exposed
 from ...blur.operator import blur
 from ...blur.sensor import as_picture
 
@@ -21,10 +22,9 @@ SPECK = 8  # pixels, up to which a mark may lie on a streak by chance
 def likely_streaks(marks: Tensor, photo: Tensor) -> Tensor:
     """The thin bright marks, if they are scattered like lights, and not in a line like a stamp."""
     strokes = _strokes(photo)
-    frame = marks.all(-1, True) | marks.all(-2, True)
     density = box_mean(F.pad(marks.to(strokes), (HALO // 2,) * 4), (HALO, HALO))
     extended = dilate(density, HALO) > 1 / 5
-    thin = marks & extended & ~frame & (dilate(strokes, HALO) > 0)
+    thin = marks & extended & ~_frame(marks) & (dilate(strokes, HALO) > 0)
     return thin & (thickness(normalise(thin.to(strokes))) > SCATTERED * min(size_of(thin)))
 
 
@@ -38,6 +38,17 @@ def without_streaks(marks: Tensor, photo: Tensor, kernel: Tensor) -> Tensor:
     count, bright, explained = map(_nearby, (marks, marks * strokes, marks & streaks))
     cleared = (explained > COVERED * count + SPECK) & (2 * bright > count)
     return marks & (F.interpolate(cleared.to(strokes), size_of(marks)) == 0)
+
+
+def without_sources(marks: Tensor, measurement: Tensor) -> Tensor:
+    """The marks, less those beside what stands out of its ground and is more than a lone pixel."""
+    strokes = _strokes(exposed(measurement))
+    density = box_mean(F.pad(strokes, (1, 1, 1, 1)), (3, 3))
+    return _frame(marks) | marks & (dilate(density * strokes, HALO) < 2.5 / 9)
+
+
+def _frame(marks: Tensor) -> Tensor:
+    return marks.all(-1, True) | marks.all(-2, True)
 
 
 def _strokes(photo: Tensor) -> Tensor:
