@@ -10,6 +10,7 @@ peak resident size, which includes torch itself.
 import argparse
 import resource
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -22,19 +23,25 @@ import numpy as np
 import skimage.data
 import skimage.restoration
 import torch
+import train
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
+from training.loop import KEPT_BATCHES, stepper
+from training.optimiser import Optimiser
+from training.recipes import RECIPES
 
 import torch_rgtv as rgtv
 from torch_rgtv import functional
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.kernels import reframe
-from torch_rgtv.blur.synthetic import defocus_kernel, shake_kernel
+from torch_rgtv.blur.synthetic import defocus_kernel
 from torch_rgtv.io.samples import to_tensor
+from torch_rgtv.io.writing import save_photo
 from torch_rgtv.metrics import aligned_psnr
+from torch_rgtv.simulate.kernels import shake_kernel
 
 Row = dict[str, object]
-NOISE = 0.01
+NOISE, TIMED_STEPS = 0.01, 12
 LUCY_ITERATIONS = 1, 2, 3, 4, 6, 9, 14, 20, 30, 50, 100
 
 
@@ -301,7 +308,45 @@ def photons(device: str) -> Iterator[Row]:
         yield row
 
 
-EVERY_SECTION = scaling, large, fft_share, read_backs, prior, cg_memory, layer, peers, photons
+def training_row(device: str, name: str, folder: str) -> Row:
+    """A step with a new batch simulates it too. The others show what reuse can save."""
+    args = train.parse([name, folder, "-o", folder, "--device", device])
+    recipe = RECIPES[name](args)
+    step = stepper(recipe, Optimiser(recipe.learner, args.muon, recipe.decay))
+    step(KEPT_BATCHES - 1)
+    new, again = (
+        sum(timed(partial(step, first + n), device)[1] for n in range(TIMED_STEPS)) / TIMED_STEPS
+        for first in (0, KEPT_BATCHES)
+    )
+    return {
+        "recipe": name,
+        "batch": args.batch,
+        "with new examples": f"{args.batch / new:.1f}",
+        "at the default reuse": f"{args.batch * args.reuse / (new + again * (args.reuse - 1)):.1f}",
+    }
+
+
+def training(device: str) -> Iterator[Row]:
+    """Examples a second."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name in "astronaut", "chelsea", "coffee", "rocket":
+            save_photo(to_tensor(getattr(skimage.data, name)()), f"{folder}/{name}.png")
+        for name in (name for name in RECIPES if name not in ("unrolled", "blind")):
+            yield training_row(device, name, folder)
+
+
+EVERY_SECTION = (
+    scaling,
+    large,
+    fft_share,
+    read_backs,
+    prior,
+    cg_memory,
+    layer,
+    training,
+    peers,
+    photons,
+)
 SECTIONS = {section.__name__: section for section in EVERY_SECTION}
 
 

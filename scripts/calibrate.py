@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 from benchmarks.scoring import HARM, at_best_homography, rank_correlation
 from benchmarks.sets import KINDS
-from training.examples import seeded
 from training.photos import Photos
 
 import torch_rgtv as rgtv
 from torch_rgtv.blur.kernels import reframe
-from torch_rgtv.restore.scoring.network import CLEAR_GAIN
+from torch_rgtv.model.scorer import CLEAR_GAIN
+from torch_rgtv.simulate.dice import Dice
 
 BANDS = ((0, 0.5), (0.5, 0.9), (0.9, 1))
 MEANT = "sharp", "portrait"  # the kinds that are to be called sharp
@@ -32,8 +32,8 @@ class Case(NamedTuple):
 
 def run_case(photos: Photos, side: int, seed: int) -> Case:
     kind, margin = list(KINDS)[seed % len(KINDS)], side // 16
-    with seeded(seed):
-        shot = KINDS[kind].shoot(photos.crop(side + 2 * margin))
+    dice = Dice.seeded(seed)
+    shot = KINDS[kind].shoot(photos.crops(side + 2 * margin, dice), dice)
     photo, sharp = (reframe(x[0], (side, side)) for x in shot[:2])
     result = rgtv.deblur(photo)
     before, after = (at_best_homography(x, sharp, margin)[0] for x in (photo, result.image))

@@ -25,9 +25,9 @@ from matplotlib.figure import Figure
 from training.photos import Photos
 
 import torch_rgtv as rgtv
-from torch_rgtv.io.atomic import write_atomically
-from torch_rgtv.restore.options import METHODS
-from torch_rgtv.restore.settings import OPTIONAL_STEPS, PRIORS
+from torch_rgtv._atomic import write_atomically
+from torch_rgtv.photo.options import METHODS
+from torch_rgtv.settings import OPTIONAL_STEPS, PRIORS
 
 QUICK_COUNT, QUICK_SIDE = 2, 448
 # The options that a run's figures depend on.

@@ -21,8 +21,8 @@ from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.synthetic import gaussian_kernel
 from torch_rgtv.io.samples import to_tensor
 from torch_rgtv.metrics import aligned_psnr
-from torch_rgtv.restore.estimation.skeleton import skeleton_of
-from torch_rgtv.restore.settings import SKELETON
+from torch_rgtv.paper.skeleton import skeleton_of
+from torch_rgtv.schedules import SKELETON
 
 PHOTOS = ("astronaut", "camera", "coffee", "chelsea")
 SIGNAL_SIGMA = 0.3
@@ -86,8 +86,8 @@ def skeletons() -> Figure:
     blurred = functional.blur(photo("camera"), kernel)[..., 70:230, 170:330]
     images = {"blurred": blurred}
     for prior, sigma in (("reweighted_laplacian", 0.1), ("rgtv", 0.1 * 2**0.5)):
-        schedule = replace(SKELETON, sigma=sigma, reweightings=8, cg_steps=10)
-        images[prior] = skeleton_of(blurred, kernel, schedule, prior=prior).x
+        schedule = replace(SKELETON, prior=prior, sigma=sigma, reweightings=8, cg_steps=10)
+        images[prior] = skeleton_of(blurred, kernel, schedule).x
     figure = Figure((9, 3.3), layout="constrained")
     for axes, (name, image) in zip(figure.subplots(1, 3), images.items(), strict=True):
         axes.imshow(image[0, 0], cmap="gray", vmin=0, vmax=1)

@@ -1,48 +1,43 @@
-"""Copy trained weights into the package, and enter them in its manifest.
+"""Copy a trained network into the package under a new name, and enter it in the manifest.
 
-python scripts/ship.py runs/scorer/scorer.pt --credit "76 photos of ..."
+    python scripts/ship.py runs/scorer/weights.pt --credit "76 photos of ..." --version camera-2
+
+The new version is its base with that one network replaced. No file or version is ever changed.
 """
 
 import argparse
 import json
+from itertools import count
 from pathlib import Path
-from typing import Any
 
 from training.files import SHIPPED, load, save, sha256
+from training.recipes import RECIPES
 
-from torch_rgtv.io.atomic import write_atomically
-
-RECIPES = {
-    "initialiser": "train_initialiser.py",
-    "mapper": "train_mapper.py",
-    "scorer": "train_scorer.py",
-    "estimator": "train_estimator.py",
-    "restorer": "train_restorer.py",
-    "overlaydetector": "train_overlay_detector.py",
-}
+from torch_rgtv._atomic import write_atomically
+from torch_rgtv.weights import DEFAULT_WEIGHTS
 
 
-def ship(source: Path, name: str, credit: str, folder: Path) -> None:
-    """A parent that was itself shipped keeps its entry inside the new one."""
-    saved, path, listing = load(source), folder / f"{name}.pt", folder / "manifest.json"
-    if "validation" not in saved:
-        raise ValueError(f"{source} does not say how it was made; give a training script's weights")
-    manifest: dict[str, Any] = json.loads(listing.read_text("utf-8")) if listing.exists() else {}
-    replaced = manifest.get(path.name, {})
-    save({"model": {key: tensor.half() for key, tensor in saved["model"].items()}}, path)
-    manifest[path.name] = {
-        "sha256": sha256(path.read_bytes()),
-        "recipe": {"script": RECIPES[name], "options": saved["options"], "step": saved["step"]},
-        "parents": [
-            {"file": file, "sha256": digest}
-            | (replaced if replaced.get("sha256") == digest else {})
-            for file, digest in saved["parents"].items()
-        ],
-        "photos": saved["photos"] | {"credit": credit},
-        "validation": saved["validation"],
+def ship(source: Path, credit: str, version: str, base: str, folder: Path) -> None:
+    saved, listing = load(source), folder / "manifest.json"
+    manifest, name = json.loads(listing.read_text("utf-8")), saved.get("options", {}).get("model")
+    if name not in RECIPES or not RECIPES[name].network or "validation" not in saved:
+        raise ValueError(f"{source} is not what train.py wrote for one network of the model")
+    versions, prefix = manifest["versions"], f"{RECIPES[name].network}."
+    if version in versions or base not in versions:
+        raise ValueError(f"expected a new version, and a base among {', '.join(versions)}")
+    file = next(f for n in count(1) if (f := f"{name}-{n}.pt") not in manifest["files"])
+    own = {
+        n.removeprefix(prefix): x.half() for n, x in saved["model"].items() if n.startswith(prefix)
     }
-    text = json.dumps(dict(sorted(manifest.items())), indent=2) + "\n"
-    write_atomically(listing, text.encode(), overwrite=True)
+    save({"model": own}, folder / file)
+    versions[version] = versions[base] | {prefix: file}
+    manifest["files"][file] = {
+        "sha256": sha256((folder / file).read_bytes()),
+        "recipe": saved["options"] | {"step": saved["step"], "from": saved["parents"]},
+        "data": saved["photos"] | {"credit": credit},
+        "scores": saved["validation"],
+    }
+    write_atomically(listing, (json.dumps(manifest, indent=2) + "\n").encode(), overwrite=True)
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -50,15 +45,14 @@ def main(argv: list[str] | None = None) -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("weights", type=Path, help="what a training script wrote")
+    add("weights", type=Path, help="what train.py wrote")
     add("--credit", required=True, help="whose photos it learned from, and their licences")
-    add("--name", choices=list(RECIPES), help="of the network, if the file has another")
+    add("--version", required=True, help="a new name for `pretrained(weights=...)`")
+    add("--base", default=DEFAULT_WEIGHTS, help="the version that has the other networks")
     add("--folder", type=Path, default=SHIPPED, help="by default, that of the package")
     args = parser.parse_args(argv)
-    if (name := args.name or args.weights.stem) not in RECIPES:
-        parser.error(f"no network is called {name}; give --name")
     try:
-        ship(args.weights, name, args.credit, args.folder)
+        ship(args.weights, args.credit, args.version, args.base, args.folder)
     except (OSError, ValueError) as error:
         raise SystemExit(f"error: {error}") from None
 

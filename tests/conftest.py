@@ -2,6 +2,7 @@ import os
 
 import pytest
 import torch
+from elsewhere import move_public_calls
 from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
@@ -15,3 +16,22 @@ if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has one core, and so have
 @pytest.fixture(autouse=True)
 def seeded():
     torch.manual_seed(0)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--device", help="run the public calls there, and compare with the CPU")
+
+
+@pytest.fixture
+def device(request):
+    if name := request.config.getoption("device"):
+        return name
+    return pytest.skip("it needs --device")
+
+
+@pytest.fixture(autouse=True)
+def on_the_device(request, monkeypatch):
+    if name := request.config.getoption("device"):
+        # TF32 would round convolutions to three digits, which the tolerances do not allow.
+        monkeypatch.setattr(torch.backends.cudnn, "allow_tf32", False)
+        move_public_calls(name, monkeypatch)

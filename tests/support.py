@@ -14,8 +14,9 @@ import skimage.data
 import torch
 import torch.nn.functional as F
 
-from torch_rgtv.blur.synthetic import shake_kernel
 from torch_rgtv.metrics import aligned_psnr
+from torch_rgtv.model.deblurrer import Deblurrer
+from torch_rgtv.simulate.kernels import shake_kernel
 
 ROOT = Path(__file__).parents[1]
 
@@ -31,6 +32,11 @@ def photo(name="camera", side=256):
     n = min(image.shape[-2:])
     square = image[None, :, -n:, (image.shape[-1] - n) // 2 :][..., :n]
     return F.interpolate(square, side, mode="area").contiguous()
+
+
+@functools.cache
+def model():
+    return Deblurrer.trained().requires_grad_(False)
 
 
 def shake(size=13, seed=2):

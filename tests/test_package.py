@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import os
 import re
 import subprocess
@@ -13,7 +14,8 @@ from support import ROOT, observe, photo, run, shake
 from torch_rgtv.io import save_photo
 
 # A module may import from its own entry and from those before it.
-LAYERS = "_extras _compat linalg graph blur _checks restore functional analysis metrics io plot"
+LAYERS = "_extras _moved _atomic _compat linalg graph blur simulate _checks trace schedules"
+LAYERS += " settings paper weights model photo _arguments functional analysis metrics io plot"
 LAYERS += " slider result api nn transforms cli __init__ __main__"
 
 
@@ -26,6 +28,17 @@ def test_imports_point_one_way():
                 target = (node.module or node.names[0].name).partition(".")[0]
                 target = "_extras" if target == "__version__" else target
                 assert order.index(target) <= order.index(parts[0]), f"{path} imports {target}"
+
+
+def test_no_folder_has_a_cycle_of_imports():
+    imports = {}
+    for path in (ROOT / "torch_rgtv").glob("*/**/*.py"):
+        nodes = (
+            n for n in ast.parse(path.read_text("utf-8")).body if isinstance(n, ast.ImportFrom)
+        )
+        imports[path] = [path.with_name(f"{n.module}.py") for n in nodes if n.level == 1]
+    graphlib.TopologicalSorter(imports).prepare()
+    assert any(imports.values())
 
 
 def test_deblurring_does_not_load_the_compiler():

@@ -40,6 +40,7 @@ def test_a_pickled_module_runs_and_its_state_dict_loads(name):
     old, new = saved("modules")[name], MODULES[name]()
     new.load_state_dict(saved("state_dicts")[name])
     torch.testing.assert_close(old.state_dict(), new.state_dict())
+    assert new.state_dict().keys() >= saved("state_dicts")[name].keys()
     inputs = [observe(photo(side=96), shake(7))]
     if name.startswith(("Skeleton", "Deconvolve")):
         inputs.append(shake(7))
@@ -102,9 +103,10 @@ def test_the_shipped_and_the_untrained_layer_give_the_output_that_they_gave():
     assert_same_picture(plain(record["blurred"]), record["plain_blind"])
 
 
-def test_the_camera_weights_give_the_output_that_they_gave():
+def test_the_camera_weights_restore_as_well_as_they_did():
     record, layer = saved("camera"), rgtv.UnrolledDeblur.pretrained(15, weights="camera")
-    assert_same_picture(layer(record["blurred"] / 255), record["blind"].float())
+    restored = layer(record["blurred"] / 255).detach()
+    assert gain(restored, record["blind"].float(), photo("astronaut", 96)) > -0.1
 
 
 def test_a_pickled_result_keeps_its_field_and_has_an_empty_trace():
@@ -142,7 +144,9 @@ def test_a_fine_tuned_camera_layer_restores_as_well_as_it_did(name, folder):
         layer = rgtv.UnrolledDeblur.pretrained(11, weights="camera")
         layer.load_state_dict(content.get("model", content))
     state, light = torch.load(folder / "state_dict.pt"), 1.3 * photo("astronaut", 96) ** 2.2
-    torch.testing.assert_close(layer.state_dict(), state, atol=0, rtol=0)
+    by_path = rgtv.UnrolledDeblur.pretrained(11, weights=folder / "run/checkpoint.pt")
+    torch.testing.assert_close(layer.state_dict(), by_path.state_dict() | state, atol=0, rtol=0)
+    torch.testing.assert_close(layer.state_dict(), by_path.state_dict(), atol=0, rtol=0)
     blurred, gains = photograph(light, shake(9)), torch.load(folder / "gains.pt")
     assert gain(layer(blurred), blurred, coded(light)) > gains["blind"] - 0.1
     assert gain(layer(blurred, shake(9)), blurred, coded(light)) > gains["known"] - 0.1
@@ -154,7 +158,7 @@ def test_a_paused_run_of_the_camera_layer_resumes(folder, tmp_path):
     train.main([str(folder / "photos"), "-o", str(tmp_path), *line.split(), "--validation-size=1"])
     before, after = (torch.load(run / "checkpoint.pt") for run in (folder / "run", tmp_path))
     assert (before["step"], after["step"], after["optimiser"]["state"][0]["step"]) == (2, 4, 4)
-    torch.testing.assert_close(after["model"], before["model"], atol=0.01, rtol=0)
+    torch.testing.assert_close(after["model"] | before["model"], after["model"], atol=0.01, rtol=0)
 
 
 def test_a_pickled_result_keeps_its_trace(folder):

@@ -3,7 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from . import _moved
+
 __version__ = "0.3.0"
+_moved.register()
 
 __all__ = [
     "GTV",
@@ -31,11 +34,11 @@ if TYPE_CHECKING:
     from .nn.priors import GTV, RGTV, GraphLaplacianPrior, L1Laplacian
     from .nn.solvers import BlindDeblur, Deconvolve, KernelSolver, RGTVFilter, SkeletonSolver
     from .nn.unrolled import UnrolledDeblur
-    from .restore.settings import PRESETS, Settings
     from .result import Result
+    from .settings import PRESETS, Settings
 else:
     # The names load on first use, so that the command can answer before torch has started.
-    _HOMES = "functional", "api", "nn.priors", "nn.solvers", "nn.unrolled", "restore.settings"
+    _HOMES = "functional", "api", "nn.priors", "nn.solvers", "nn.unrolled", "settings"
 
     def __getattr__(name: str) -> object:
         if name not in __all__:

@@ -5,18 +5,18 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ._checks import KernelSize, as_support, check_floats, checked_image, checked_kernel, promote
+from ._arguments import for_each, options_for
+from ._checks import KernelSize, check_floats, checked_image, checked_kernel, promote
 from .blur.fft import apply_spectrum, convolve_adjoint, power, size_of, transfer_function
-from .blur.levels import is_measurement
 from .blur.noise import fixed_noise
 from .graph.grid import weighted_graph
 from .graph.matrices import sparse_laplacian
 from .graph.priors import edge_cost
 from .linalg import conditioning
 from .linalg.cg import Operator, Solution
-from .restore.options import Options
-from .restore.pipeline import estimate
-from .restore.settings import Preset, settings_of
+from .model.loading import model_for
+from .photo.pipeline import estimate
+from .settings import Preset
 
 __all__ = [
     "Spectrum",
@@ -179,9 +179,10 @@ def kernels_by_scale(
     `kernel_size` and `preset` are as for `deblur`.
     """
     kernels: list[Tensor] = []
-    support = None if kernel_size is None else as_support(kernel_size)
     photo = checked_image(image)[:1]
-    options = Options(settings=settings_of(preset), support=support, measured=is_measurement(photo))
+    (options,) = for_each(
+        photo, options_for(model_for(photo, None), preset, None, kernel_size), None
+    )
     (final,) = estimate([(photo, options)], lambda _, k: kernels.append(k))
     return [kernel[0, 0] for kernel in (*kernels, final.at_full_size().kernel)]
 

@@ -9,34 +9,29 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
+from ._arguments import Region, for_each, levels_of, options_for, with_field, within
 from ._checks import (
     KernelSize,
-    as_support,
-    check_choice,
     check_layout_of_taps,
-    check_noise,
-    check_positive,
-    check_support,
     checked_blur,
     checked_mask,
     checked_photo,
     full_precision,
 )
-from .blur.fft import WHOLE, size_of
 from .blur.kernels import stack
-from .blur.levels import is_measurement
 from .graph.grid import Scalar
-from .restore.deconvolution.tiling import Progress, share_of, silent
-from .restore.estimate import Estimate
-from .restore.options import METHODS, TILE, Options
-from .restore.pipeline import estimate, given
-from .restore.restoration import restore
-from .restore.settings import Preset, settings_of
-from .restore.trace import Trace
+from .model.deblurrer import Deblurrer
+from .model.loading import model_for
+from .photo.estimate import Estimate
+from .photo.given import given
+from .photo.options import TILE, Options
+from .photo.pipeline import estimate, restore
+from .photo.tiling import Progress, share_of, silent
 from .result import Result
+from .settings import Preset
+from .trace import Trace
 
 Item = TypeVar("Item")
-Region = tuple[int, int, int, int]
 
 
 def deblur(
@@ -56,6 +51,7 @@ def deblur(
     focal_length: float | None = None,
     exact_gradient: bool = False,
     same_blur: bool = False,
+    model: Deblurrer | None = None,
 ) -> Result:
     """Find the blur of each image, and undo it.
 
@@ -79,21 +75,27 @@ def deblur(
         focal_length: that of the lens in mm, as on 35 mm film. It is fitted if not given.
         exact_gradient: differentiate the search too. Otherwise the kernel counts as a constant.
         same_blur: whether all samples share one blur, as the frames of one instrument do.
+        model: what `UnrolledDeblur.pretrained` gave, in place of the shipped weights.
 
     >>> deblur(torch.full((3, 32, 32), 0.5)).verdict
     'sharp'
     """
     batch, progress = checked_photo(image, mask, undo_srgb), progress or silent
-    shared = _options(preset, undo_srgb, kernel_size, method, strength, tile)
-    shared = _varying(_within(batch, shared, region), varying, focal_length)
-    options = _for_each(batch, shared, mask, noise)
+    shared = options_for(
+        model_for(batch, model), preset, undo_srgb, kernel_size, method, strength, tile
+    )
+    shared = with_field(within(batch, shared, region), varying, focal_length)
+    options = for_each(batch, shared, mask, noise)
     blurs = _estimate(batch, options, share_of(progress, 0, 2), same_blur)
     used = blurs if exact_gradient else [_with_kernel(blur, Tensor.detach) for blur in blurs]
     sharp, used = _restore(batch, used, options, share_of(progress, 1, 2))
     blurs = [blur._replace(steps=done.steps) for blur, done in zip(blurs, used, strict=True)]
-    levels = None if noise is None else _levels(noise, batch)
+    levels = None if noise is None else levels_of(noise, batch)
     seen = image if mask is None else _like(image, batch)
-    return replace(Result.of(seen, sharp, blurs, levels), image=_like(image, sharp, mask))
+    return replace(
+        Result.of(seen, sharp, blurs, levels, shared.settings.prior),
+        image=_like(image, sharp, mask),
+    )
 
 
 def estimate_kernel(
@@ -107,6 +109,7 @@ def estimate_kernel(
     undo_srgb: bool | None = None,
     progress: Progress | None = None,
     same_blur: bool = False,
+    model: Deblurrer | None = None,
 ) -> Tensor:
     """The `(B, 1, h, w)` kernel that each image was convolved with. A sharp one gives a delta.
 
@@ -123,10 +126,11 @@ def estimate_kernel(
             or were themselves blurred. `None` finds out.
         progress: called with the share of the work that is done.
         same_blur: whether all samples share one blur, as the frames of one instrument do.
+        model: what `UnrolledDeblur.pretrained` gave, in place of the shipped weights.
     """
     batch = checked_photo(image, mask, undo_srgb)
-    shared = _options(preset, undo_srgb, kernel_size, method)
-    options = _for_each(batch, replace(_within(batch, shared, region), kernel_only=True), mask)
+    shared = options_for(model_for(batch, model), preset, undo_srgb, kernel_size, method)
+    options = for_each(batch, replace(within(batch, shared, region), kernel_only=True), mask)
     blurs = _estimate(batch, options, progress or silent, same_blur)
     return stack([blur.at_full_size().kernel for blur in blurs]).to(image.dtype)
 
@@ -143,11 +147,13 @@ def deconvolve(
     undo_srgb: bool | None = None,
     tile: int = TILE,
     progress: Progress | None = None,
+    model: Deblurrer | None = None,
 ) -> Tensor:
     """Undo a known blur.
 
     Args:
-        image: as for `estimate_kernel`, like `preset`, `mask`, `undo_srgb` and `progress`.
+        image: as for `estimate_kernel`, like `preset`, `mask`, `undo_srgb`, `progress` and
+            `model`.
         kernel: `(h, w)`, `(B or 1, C or 1, h, w)`, or a field `(B or 1, rows, columns, h, w)`
             whose cells share out the frame evenly. Each kernel is scaled to a sum of 1.
         noise: the noise's standard deviation, one for all or `(B,)`. Estimated if not given.
@@ -157,20 +163,27 @@ def deconvolve(
         tile: the side of the pieces in which a large image is restored.
     """
     batch = checked_photo(image, mask, undo_srgb)
-    shared = _options(preset, undo_srgb, strength=strength, tile=tile)
-    options = _for_each(batch, shared, mask, noise, weight)
+    shared = options_for(model_for(batch, model), preset, undo_srgb, strength=strength, tile=tile)
+    options = for_each(batch, shared, mask, noise, weight)
     check_layout_of_taps(checked_blur(kernel, batch))
     sharp, _ = _deconvolve(batch, kernel, options, progress or silent)
     return _like(image, sharp, mask)
 
 
-def deblurred(image: Tensor, kernel_size: KernelSize | None, method: str, preset: Preset) -> Tensor:
-    """`deblur(...).image` for the layer, which need not record the search."""
+def deblurred(
+    image: Tensor,
+    kernel_size: KernelSize | None,
+    method: str,
+    preset: Preset,
+    exact_gradient: bool,
+    model: Deblurrer,
+) -> Tensor:
+    """`deblur(...).image` for the module, whose model may learn."""
     batch = checked_photo(image, None, None)
-    shared = _within(batch, _options(preset, None, kernel_size, method), None)
-    options = _for_each(batch, _varying(shared, None, None), None)
-    sharp, _ = _restore(batch, _estimate(batch.detach(), options, silent), options, silent)
-    return _like(image, sharp)
+    shared = options_for(model_for(batch, model, learning=True), preset, None, kernel_size, method)
+    options = for_each(batch, with_field(within(batch, shared, None), None, None), None)
+    blurs = _estimate(batch if exact_gradient else batch.detach(), options, silent)
+    return _like(image, _restore(batch, blurs, options, silent)[0])
 
 
 def deconvolved(
@@ -180,10 +193,12 @@ def deconvolved(
     noise: Scalar | None,
     weight: Scalar | None,
     undo_srgb: bool | None,
+    model: Deblurrer,
 ) -> Tensor:
-    """`deconvolve` for the layer. A network's kernels may look like anything while it learns."""
+    """`deconvolve` for the module. A network's kernels may look like anything while it learns."""
     batch = checked_photo(image, None, undo_srgb)
-    options = _for_each(batch, _options(preset, undo_srgb), None, noise, weight)
+    shared = options_for(model_for(batch, model, learning=True), preset, undo_srgb)
+    options = for_each(batch, shared, None, noise, weight)
     return _like(image, _deconvolve(batch, kernel, options, silent)[0])
 
 
@@ -196,14 +211,14 @@ def deconvolution(
     strength: float,
     undo_srgb: bool | None,
     progress: Progress,
+    model: Deblurrer | None = None,
 ) -> Result:
     """`deconvolve` for the command, which reports what it found."""
-    batch, shared = (
-        checked_photo(image, mask, undo_srgb),
-        _options(preset, undo_srgb, strength=strength),
-    )
-    sharp, blurs = _deconvolve(batch, kernel, _for_each(batch, shared, mask, noise), progress)
-    return Result.of(image, sharp, blurs, None if noise is None else _levels(noise, sharp))
+    batch = checked_photo(image, mask, undo_srgb)
+    shared = options_for(model_for(batch, model), preset, undo_srgb, strength=strength)
+    sharp, blurs = _deconvolve(batch, kernel, for_each(batch, shared, mask, noise), progress)
+    levels = None if noise is None else levels_of(noise, sharp)
+    return Result.of(image, sharp, blurs, levels, shared.settings.prior)
 
 
 def _deconvolve(
@@ -226,69 +241,6 @@ def _like(image: Tensor, sharp: Tensor, mask: Tensor | None = None) -> Tensor:
     if mask is not None:
         sharp = sharp.where(checked_mask(mask, sharp), image.reshape(sharp.shape))
     return sharp.reshape(image.shape).to(image.dtype)
-
-
-def _options(
-    preset: Preset,
-    undo_srgb: bool | None,
-    kernel_size: KernelSize | None = None,
-    method: str = "motion",
-    strength: float = 1.0,
-    tile: int = TILE,
-) -> Options:
-    check_choice(method, "method", METHODS)
-    check_positive(strength, "strength", or_zero=True)
-    check_positive(tile, "tile")
-    if undo_srgb not in (None, True, False):
-        raise ValueError(f"undo_srgb is {undo_srgb!r}; expected True, False, or None to find out")
-    return Options(
-        settings=settings_of(preset),
-        method=method,
-        support=None if kernel_size is None else as_support(kernel_size),
-        undo_srgb=undo_srgb,
-        strength=strength,
-        tile=tile,
-    )
-
-
-def _varying(options: Options, varying: bool | None, focal_length: float | None) -> Options:
-    """A region asks for the one kernel of that part, and so does the paper's method."""
-    if varying not in (None, True, False):
-        raise ValueError(f"varying is {varying!r}; expected True, False, or None to find out")
-    if focal_length is not None:
-        check_positive(focal_length, "focal_length")
-    if varying and options.region != WHOLE:
-        raise ValueError("a region gives one kernel, and varying a field; drop one, or use a mask")
-    if varying and options.settings.published:
-        raise ValueError("the paper's method finds one kernel; drop varying, or that preset")
-    single = options.region != WHOLE or options.settings.published or options.method == "gaussian"
-    varying = False if varying is None and single else varying
-    return replace(options, varying=varying, focal_length=focal_length)
-
-
-def _for_each(
-    images: Tensor,
-    options: Options,
-    mask: Tensor | None,
-    noise: Scalar | None = None,
-    weight: Scalar | None = None,
-) -> list[Options]:
-    """The options of each sample, with its own known pixels, noise and weight."""
-    each = [options] * len(images)
-    if mask is not None:
-        masks = checked_mask(mask, images).split(1)
-        each = [o.without(~known) for o, known in zip(each, masks, strict=True)]
-    pairs = zip(each, images.split(1), strict=True)
-    each = [replace(o, measured=is_measurement(image, o.known)) for o, image in pairs]
-    if noise is not None:
-        each = [replace(o, noise=n) for o, n in zip(each, _levels(noise, images), strict=True)]
-        for level in _levels(noise, images).tolist():
-            check_noise(level, "noise", max(float(images.detach().abs().max()), 1))
-    if weight is not None:
-        each = [replace(o, weight=w) for o, w in zip(each, _levels(weight, images), strict=True)]
-        for level in _levels(weight, images).tolist():
-            check_positive(level, "weight")
-    return each
 
 
 def _estimate(
@@ -337,24 +289,3 @@ def _in_turn(items: Sequence[Item], progress: Progress) -> Iterator[tuple[Item, 
 def _warm_allocator() -> None:
     """Until it has freed one large block, glibc hands small ones back to the system after use."""
     torch.empty(30 * 2**20, dtype=torch.uint8)
-
-
-def _levels(value: Scalar, images: Tensor) -> Tensor:
-    levels = torch.as_tensor(value, dtype=images.dtype, device=images.device).flatten()
-    if len(levels) not in (1, len(images)):
-        raise ValueError(f"got {len(levels)} levels for {len(images)} images; give 1, or 1 each")
-    return levels.expand(len(images))
-
-
-def _within(images: Tensor, options: Options, region: Region | None) -> Options:
-    if region is not None:
-        (x, y, w, h), (height, width) = region, size_of(images)
-        if not (0 <= x < x + w <= width and 0 <= y < y + h <= height):
-            raise ValueError(
-                f"region {tuple(region)} is not inside the {width}x{height} image; "
-                "expected (x, y, width, height) in pixels"
-            )
-        options = replace(options, region=(..., slice(y, y + h), slice(x, x + w)))
-    if options.support:
-        check_support(options.support, images[options.region])
-    return options

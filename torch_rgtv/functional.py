@@ -19,7 +19,7 @@ from .graph.grid import Scalar, weighted_graph
 from .graph.priors import graph_prior
 from .linalg.cg import Solution, conjugate_gradient
 from .linalg.lanczos import lanczos_filter
-from .restore.estimation import skeleton
+from .paper import skeleton
 
 __all__ = [
     "Solution",

@@ -28,12 +28,12 @@ def side_by_side(images: dict[str, Tensor], kernel: Tensor | None = None) -> Ima
     left, draw, font = GAP, ImageDraw.Draw(sheet), ImageFont.load_default(16)
     for name, panel in panels.items():
         draw.text((left, GAP), name, "black", font)
-        sheet.paste(as_picture(panel), (left, CAPTION))
+        sheet.paste(to_pillow(panel), (left, CAPTION))
         left += panel.shape[-1] + GAP
     return sheet
 
 
-def as_picture(image: Tensor) -> Image.Image:
+def to_pillow(image: Tensor) -> Image.Image:
     """One image in RGB of 8 bits. Other numbers of channels are shown in grey."""
     planes = image.reshape(-1, *image.shape[-2:])
     planes = planes if len(planes) == 3 else luma(planes)

@@ -1,6 +1,7 @@
 """What `deblur` gives back."""
 
 import dataclasses
+from dataclasses import replace
 from functools import cached_property
 from io import BytesIO
 from typing import Any
@@ -10,22 +11,23 @@ from torch import Tensor
 
 from ._checks import LARGEST_COUNT, as_batch, full_precision, promote
 from ._compat import result_state
+from .blur.candidate import Candidate
 from .blur.fft import Part, Size, size_of
 from .blur.field import Field
 from .blur.kernels import stack
 from .blur.levels import Levels, is_measurement
 from .blur.noise import estimate_noise
+from .blur.resize import resize
 from .blur.response import LINEAR, SRGB
-from .blur.sensor import Observation, normalised, shrink, value_range
-from .restore.deconvolution.tiling import silent, tiled
-from .restore.estimate import Estimate
-from .restore.estimation.skeleton import skeleton_of
-from .restore.options import TILE
-from .restore.pyramid import Candidate
-from .restore.scoring.verdict import GENTLE
-from .restore.settings import SKELETON
-from .restore.trace import Step
-from .restore.windows import best_place
+from .blur.sensor import Observation, normalised, value_range
+from .blur.windows import best_place
+from .paper.skeleton import skeleton_of
+from .photo.estimate import Estimate
+from .photo.options import TILE
+from .photo.tiling import in_tiles, silent
+from .photo.verdict import GENTLE
+from .schedules import SKELETON
+from .trace import Step
 
 SHOWN_SIDE, WHOLE_SIDE = 720, 1024  # of a part that is shown at full size, and of a whole photo
 
@@ -47,11 +49,12 @@ class Result:
     """`(B,)`: which samples were taken for light behind the sRGB curve."""
     _verdicts: tuple[str, ...] = dataclasses.field(kw_only=True)
     _field: Tensor | None = dataclasses.field(default=None, kw_only=True)
+    _prior: str = dataclasses.field(default="rgtv", kw_only=True)
     _traces: tuple[tuple[Step, ...], ...] = dataclasses.field(kw_only=True)
 
     @classmethod
     def of(
-        cls, blurred: Tensor, sharp: Tensor, blurs: list[Estimate], noise: Tensor | None
+        cls, blurred: Tensor, sharp: Tensor, blurs: list[Estimate], noise: Tensor | None, prior: str
     ) -> "Result":
         batch = promote(blurred.detach()).view_as(sharp)
         found, frame = [blur.at_full_size() for blur in blurs], size_of(batch)
@@ -67,6 +70,7 @@ class Result:
             undo_srgb=batch.new_tensor([not each.response.linear for each in found]).bool(),
             _verdicts=tuple(blur.verdict for blur in blurs),
             _field=None if field is None else field.to(blurred.dtype),
+            _prior=prior,
             _traces=tuple(blur.steps for blur in blurs),
         )
 
@@ -105,8 +109,17 @@ class Result:
         """The piecewise-smooth image for this kernel, in the input's shape. Made on first use."""
         blurred, kernels = as_batch(self._blurred, "image"), promote(self.field)
         with full_precision(blurred):
-            parts = map(_skeleton, blurred.split(1), kernels.split(1), self.undo_srgb.tolist())
+            parts = map(self._skeleton, blurred.split(1), kernels.split(1), self.undo_srgb.tolist())
             return torch.cat(list(parts)).reshape(self.image.shape).to(self.image.dtype)
+
+    def _skeleton(self, photo: Tensor, kernels: Tensor, undo_srgb: bool) -> Tensor:
+        whole, schedule = Field.over(kernels, size_of(photo)), replace(SKELETON, prior=self._prior)
+        response, limits = SRGB if undo_srgb else LINEAR, value_range(photo)
+
+        def solve(part: Part) -> Tensor:
+            return skeleton_of(photo[part], whole.part(*part[1:]), schedule, response).x
+
+        return in_tiles(solve, size_of(photo), TILE, size_of(kernels), silent).clamp(*limits)
 
     def _shown(self) -> list[Tensor]:
         """The first sample, before and after. A mask may have left it values that cannot show."""
@@ -125,7 +138,7 @@ class Result:
         if skeleton:
             field = Field.over(promote(self.field[:1]), size_of(before)).part(rows, columns)
             cells = field.on_grid(field.grid, size_of(panels["before"]))
-            panels["skeleton"] = _skeleton(panels["before"], cells, bool(self.undo_srgb[0]))
+            panels["skeleton"] = self._skeleton(panels["before"], cells, bool(self.undo_srgb[0]))
         return panels
 
     def __repr__(self) -> str:
@@ -143,7 +156,7 @@ class Result:
             return slider(caption, *whole)
         zoom = max(zoom, 1.5 / min(size_of(self.image)))
         part = slider("a part at full size", *self._panels().values())
-        return slider(caption, *(shrink(x, zoom) for x in whole)) + part
+        return slider(caption, *(resize(x, zoom) for x in whole)) + part
 
     def _caption(self) -> str:
         return f"after: {self._verdicts[0]}, confidence {self.confidence[0]:.2f}"
@@ -168,13 +181,3 @@ def _noise(photo: Tensor) -> Tensor:
 
 def _on_grid(found: Candidate, grid: Size, frame: Size) -> Tensor:
     return (found.field or Field.over(found.kernel[:, None], frame)).on_grid(grid, frame)
-
-
-def _skeleton(photo: Tensor, kernels: Tensor, undo_srgb: bool) -> Tensor:
-    whole = Field.over(kernels, size_of(photo))
-    response, limits = SRGB if undo_srgb else LINEAR, value_range(photo)
-
-    def restore(part: Part) -> Tensor:
-        return skeleton_of(photo[part], whole.part(*part[1:]), SKELETON, response).x.clamp(*limits)
-
-    return tiled(restore, photo, TILE, size_of(kernels), silent)

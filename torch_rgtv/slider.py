@@ -6,7 +6,7 @@ from io import BytesIO
 
 from torch import Tensor
 
-from .plot import as_picture
+from .plot import to_pillow
 
 # Each element has its style inline, since some notebook viewers drop style sheets.
 VIEW = """<div style="max-width:{width}px;margin:0 0 1em">
@@ -30,5 +30,5 @@ def slider(caption: str, before: Tensor, after: Tensor) -> str:
 
 def _data_url(image: Tensor) -> str:
     file = BytesIO()
-    as_picture(image).save(file, "JPEG", quality=92, subsampling=0)
+    to_pillow(image).save(file, "JPEG", quality=92, subsampling=0)
     return f"data:image/jpeg;base64,{b64encode(file.getvalue()).decode()}"

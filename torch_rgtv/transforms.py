@@ -17,13 +17,13 @@ from ._checks import KernelSize, check_positive, checked_image
 from ._compat import Migrated
 from ._extras import require
 from .api import deblur
-from .blur.chance import uniform
-from .blur.conditions import Conditions
 from .blur.operator import blur
 from .blur.sensor import normalised
-from .blur.simulation import Shot
-from .blur.synthetic import defocus_kernel, gaussian_kernel, shake_kernel
-from .restore.settings import Preset
+from .blur.synthetic import defocus_kernel, gaussian_kernel
+from .settings import Preset
+from .simulate.dice import Dice
+from .simulate.kernels import shake_kernel
+from .simulate.shots import Conditions, Shot
 
 require("torchvision", "train")
 from torchvision import tv_tensors  # noqa: E402
@@ -93,7 +93,7 @@ class _RandomBlur(_ImageTransform):
         raise NotImplementedError
 
     def make_params(self, flat_inputs: list[Any]) -> dict[str, Any]:
-        return {"kernel": self.sample_kernel(), "noise": uniform(*self.noise)}
+        return {"kernel": self.sample_kernel(), "noise": Dice().number(*self.noise)}
 
     def change(self, image: Tensor, params: dict[str, Any]) -> Tensor:
         blurred = blur(image, params["kernel"].to(image))
@@ -115,7 +115,7 @@ class RandomCameraShake(_RandomBlur):
         self.kernel_size = _as_range(kernel_size, "kernel_size")
 
     def sample_kernel(self) -> Tensor:
-        return shake_kernel(round(uniform(*self.kernel_size)))
+        return shake_kernel(round(Dice().number(*self.kernel_size)))
 
 
 class RandomDefocus(_RandomBlur):
@@ -129,7 +129,7 @@ class RandomDefocus(_RandomBlur):
         self.radius = _as_range(radius, "radius")
 
     def sample_kernel(self) -> Tensor:
-        radius = uniform(*self.radius)
+        radius = Dice().number(*self.radius)
         return defocus_kernel(radius, 2 * math.ceil(radius) + 1)
 
 
@@ -144,9 +144,13 @@ class RandomGaussianBlur(_RandomBlur):
         self.sigma = _as_range(sigma, "sigma")
 
     def sample_kernel(self) -> Tensor:
-        sigmas, angle = [uniform(*self.sigma), uniform(*self.sigma)], uniform(0, math.pi)
+        sigmas, angle = (
+            [Dice().number(*self.sigma), Dice().number(*self.sigma)],
+            Dice().number(0, math.pi),
+        )
         cos, sin = math.cos(angle), math.sin(angle)
-        axes = torch.tensor([[cos, -sin], [sin, cos]]) * torch.tensor(sigmas)
+        like = torch.empty(0, dtype=torch.float32, device="cpu")
+        axes = like.new_tensor([[cos, -sin], [sin, cos]]) * like.new_tensor(sigmas)
         side = 2 * math.ceil(3 * max(sigmas)) + 1
         return gaussian_kernel((axes @ axes.T)[None], (side, side))
 
@@ -211,7 +215,7 @@ class RandomCameraPhoto(Migrated, _ImageTransform):
         return Shot(blurred, sharp, shot.kernel.to(image))
 
     def make_params(self, flat_inputs: list[Any]) -> dict[str, Any]:
-        return {"seed": int(torch.randint(2**31, ()))}
+        return {"seed": int(torch.randint(2**31, (), device="cpu"))}
 
     def change(self, image: Tensor, params: dict[str, Any]) -> Tensor:
         return self._take(image, params).blurred
@@ -219,8 +223,9 @@ class RandomCameraPhoto(Migrated, _ImageTransform):
     def _take(self, image: Tensor, params: dict[str, Any]) -> Shot:
         if normalised(image).any():
             raise ValueError("the image is far outside of [0, 1]; simulate before you normalise")
-        generator = torch.Generator().manual_seed(params["seed"])
-        return self._conditions().shoot(image.detach(), generator)
+        return self._conditions().shoot(
+            image.detach(), Dice.seeded(params["seed"], 1, image.device)
+        )
 
     def _conditions(self) -> Conditions:
         names = vars(self).keys() & {field.name for field in fields(Conditions)}

@@ -15,7 +15,7 @@ import torch_rgtv as rgtv
 from torch_rgtv import metrics
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.io import load_kernel, load_photo
-from torch_rgtv.restore.scoring.network import CLEAR_GAIN
+from torch_rgtv.model.scorer import CLEAR_GAIN
 
 from .alignment import register
 from .cases import Case, kernel_file

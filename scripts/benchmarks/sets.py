@@ -4,14 +4,13 @@ import zlib
 from dataclasses import replace
 from pathlib import Path
 
-import torch
-from training.examples import seeded
 from training.photos import Photos
 
-from torch_rgtv.blur.conditions import Conditions, resize
 from torch_rgtv.blur.fft import size_of
 from torch_rgtv.blur.kernels import reframe
 from torch_rgtv.io import save_kernel, save_photo
+from torch_rgtv.simulate.dice import Dice
+from torch_rgtv.simulate.shots import Conditions, edited
 
 DAY = Conditions(kernel_size=(10, 42), night=0, defocus=0)
 KINDS = {
@@ -39,14 +38,14 @@ def make_set(photos: Photos, kind: str, folder: Path, count: int, side: int, see
     side, conditions = round(side * (PHONE if kind == "phone" else 1)), KINDS[kind]
     for part in ("blurred", "sharp", "kernels"):
         (folder / part).mkdir(parents=True, exist_ok=True)
-    with seeded(zlib.crc32(f"{kind} {seed}".encode())):
-        order = torch.randperm(len(photos.paths)).tolist()
+    dice = Dice.seeded(zlib.crc32(f"{kind} {seed}".encode()))
+    order = dice.uniform(shape=[len(photos.paths)])[0].argsort().tolist()
     for number in range(count):
-        scene = photos.images[order[number % len(order)]]
+        scene = photos.image(order[number % len(order)])[None] / 255
         height, width = (round(n * side / max(size_of(scene))) for n in size_of(scene))
         margin = 2 * (side // 25)  # a real scene goes on past the frame
-        with seeded(zlib.crc32(f"{kind} {seed} {number}".encode())):
-            shot = conditions.shoot(resize(scene, (height + margin, width + margin)))
+        dice = Dice.seeded(zlib.crc32(f"{kind} {seed} {number}".encode()))
+        shot = conditions.shoot(edited(scene, (height + margin, width + margin)), dice)
         for part, image in (("blurred", shot.blurred), ("sharp", shot.sharp)):
             path = folder / part / f"{number:03}.png"
             save_photo(reframe(image, (height, width)), path, overwrite=True)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from statistics import mean
 from typing import Any
 
-from torch_rgtv.restore.settings import OPTIONAL_STEPS
-from torch_rgtv.restore.trace import Step
+from torch_rgtv.settings import OPTIONAL_STEPS
+from torch_rgtv.trace import Step
 
 
 def winners(trace: Sequence[Step]) -> list[str]:

@@ -8,8 +8,8 @@ from typing import Any
 import torch
 
 import torch_rgtv
-from torch_rgtv.io.atomic import write_atomically
-from torch_rgtv.restore.weights import WEIGHTS_FORMAT
+from torch_rgtv._atomic import write_atomically
+from torch_rgtv.weights import WEIGHTS_FORMAT
 
 SHIPPED = Path(torch_rgtv.__file__).parent / "weights"
 

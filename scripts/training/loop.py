@@ -1,92 +1,125 @@
 """The one loop. A step follows from its number, so resuming and sharing it out change nothing."""
 
+from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import torch
 import torch.distributed as dist
-from torch import nn
+from torch import Tensor, nn
 
-from torch_rgtv.restore.unet import UNet
+from torch_rgtv.model.mapper import Mapper
+from torch_rgtv.model.scorer import Scorer
+from torch_rgtv.model.unet import UNet
+from torch_rgtv.simulate.dice import Dice
 
-from .examples import seeded
 from .files import load, save, sha256
 from .optimiser import Optimiser, learning_rate
-from .recipe import Recipe
+from .recipe import Batch, Recipe
 
 # A run resumes only with the options that it began with, apart from these.
-FREE_OPTIONS = [
-    "photos",
-    "output",
-    "cache",
-    "jobs",
-    "device",
-    "every",
-    "stop_after",
-    "bfloat16",
-    "start_from",
-]
+FREE_OPTIONS = {"photos", "output", "start_from", "every", "stop_after", "minutes"}
+FREE_OPTIONS |= {"device", "reuse", "bfloat16"}
+KEPT_BATCHES = 16  # that are reused in turn
 
 
 def fit(recipe: Recipe, rank: int = 0, world: int = 1) -> None:
     """Train from the last checkpoint, if there is one, and write checkpoints and weights."""
-    args, model, path = recipe.args, recipe.model, recipe.args.output / "checkpoint.pt"
+    args, path = recipe.args, recipe.args.output / "checkpoint.pt"
     if args.batch % world:
         raise ValueError(f"--batch {args.batch} cannot be shared evenly by {world} processes")
-    optimiser, record = Optimiser(model, args.muon, recipe.decay), _provenance(recipe)
-    if saved := _resumable(path, recipe, record):
-        model.load_state_dict(saved["model"])
+    optimiser, record = Optimiser(recipe.learner, args.muon, recipe.decay), _provenance(recipe)
+    if saved := _resumable(path, record):
+        recipe.load(saved["model"])
         optimiser.load_state_dict(saved)
         record |= {name: saved[name] for name in ("step", "parents", "seconds") if name in saved}
-    if args.bfloat16:
-        use_bfloat16(model, args.device)
-    if rank == 0:
+    train_step, began, before = (
+        stepper(recipe, optimiser, rank, world),
+        perf_counter(),
+        dict(record),
+    )
+    if rank == 0 and not (saved and "validation" in saved):
         _validate(recipe, record)
-    last, began = min(args.steps, args.stop_after), perf_counter() - record["seconds"]
+    last = min(args.steps, args.stop_after)
     for step in range(record["step"], last):
-        first = (args.seed + 1) * 10**8 + step * args.batch
-        model.zero_grad()
-        with seeded(2**31 + first):
-            recipe.loss(range(first, first + args.batch)[rank::world]).backward()
-        if world > 1:
-            _average_gradients(model, world)
-        optimiser.step(args.rate * learning_rate(step, args.steps))
-        if rank == 0 and ((step + 1) % args.every == 0 or step + 1 == last):
-            record |= {"step": step + 1, "seconds": round(perf_counter() - began)}
+        train_step(step)
+        pause = step + 1 == last or _agreed(perf_counter() - began > 60 * args.minutes, args.device)
+        if rank == 0 and (pause or (step + 1) % args.every == 0):
+            seconds = before["seconds"] + round(perf_counter() - began)
+            record |= {"step": step + 1, "seconds": seconds}
             _validate(recipe, record)
-            state = model.state_dict()
+            state = recipe.model.state_dict()
             halved = {name: tensor.half().cpu() for name, tensor in state.items()}
-            save(record | {"model": halved}, recipe.weights)
+            save(record | {"model": halved}, args.output / "weights.pt")
             save(record | {"model": state} | optimiser.state_dict(), path)
+        if pause:
+            break
 
 
-def use_bfloat16(model: nn.Module, device: str) -> None:
-    """In its image networks, or in all of it if it has none. A solver keeps its precision."""
-    networks: list[nn.Module] = [m for m in model.modules() if isinstance(m, UNet)]
-    for network in networks or [model]:
-        network.forward = torch.autocast(torch.device(device).type, torch.bfloat16)(network.forward)
+def stepper(
+    recipe: Recipe, optimiser: Optimiser, rank: int = 0, world: int = 1
+) -> Callable[[int], None]:
+    """What takes the step of a number. Each process simulates the batch, and learns on its part."""
+    args = recipe.args
+    first_seed = (args.seed + 1) * 10**8
+    if has_bfloat16(args.device) if args.bfloat16 is None else args.bfloat16:
+        _use_bfloat16(recipe.learner, args.device)
+
+    @lru_cache(KEPT_BATCHES if args.reuse > 1 else 0)
+    @torch.no_grad()
+    def simulated(number: int) -> Batch:
+        dice = Dice.seeded(first_seed + 2 * number, args.batch, args.device)
+        batch = recipe.simulate(recipe.training, dice)
+        return {n: x[rank::world] if isinstance(x, Tensor) else x for n, x in batch.items()}
+
+    def train_step(step: int) -> None:
+        number = step // (KEPT_BATCHES * args.reuse) * KEPT_BATCHES + step % KEPT_BATCHES
+        recipe.learner.zero_grad()
+        loss = recipe.loss(
+            simulated(number), Dice.seeded(first_seed + 2 * step + 1, 1, args.device)
+        )
+        loss.backward()
+        if world > 1:
+            _average_gradients(recipe.learner, world)
+        optimiser.step(args.rate * learning_rate(step, args.steps))
+
+    return train_step
+
+
+def has_bfloat16(device: str) -> bool:
+    """Where it is only emulated, it is far slower than float32."""
+    if device.startswith("cuda"):
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return device == "cpu" and torch.cpu._is_avx512_bf16_supported()
+
+
+def _use_bfloat16(learner: nn.Module, device: str) -> None:
+    """In its image networks. A solver keeps its precision."""
+    for network in (m for m in learner.modules() if isinstance(m, UNet | Scorer | Mapper)):
+        autocast = torch.autocast(torch.device(device).type, torch.bfloat16)
+        network.forward = autocast(network.forward)  # type: ignore[method-assign]
 
 
 def _provenance(recipe: Recipe) -> dict[str, Any]:
     """What a manifest tells of the weights."""
-    options = {n: v for n, v in vars(recipe.args).items() if n not in FREE_OPTIONS}
-    training, held_out = recipe.photos
+    start = recipe.args.start_from
     return {
-        "options": {n: v.name if isinstance(v, Path) else v for n, v in options.items()},
-        "parents": {path.name: sha256(path.read_bytes()) for path in recipe.parents()},
+        "options": {n: v for n, v in vars(recipe.args).items() if n not in FREE_OPTIONS},
+        "parents": {start.name: sha256(start.read_bytes())} if start else {},
         "photos": {
-            "training": len(training.paths),
-            "held_out": len(held_out.paths),
-            "sha256": training.digest,
+            "training": len(recipe.training.paths),
+            "held_out": len(recipe.held_out.paths),
+            "sha256": recipe.training.digest,
         },
         "step": 0,
         "seconds": 0,
     }
 
 
-def _resumable(path: Path, recipe: Recipe, record: dict[str, Any]) -> dict[str, Any] | None:
-    """The checkpoint of this run. That of another is replaced only if that run has finished."""
+def _resumable(path: Path, record: dict[str, Any]) -> dict[str, Any] | None:
+    """The checkpoint of this run. That of another is never replaced."""
     if not path.exists():
         return None
     saved = load(path)
@@ -94,19 +127,23 @@ def _resumable(path: Path, recipe: Recipe, record: dict[str, Any]) -> dict[str, 
         n for n, value in saved["options"].items() if record["options"].get(n, value) != value
     ]
     changed += ["photos"] * (saved.get("photos", record["photos"]) != record["photos"])
-    finished = saved["step"] == saved["options"]["steps"]
-    if finished and recipe.reuses_output and (changed or saved["parents"] != record["parents"]):
-        return None
     if changed:
         raise ValueError(f"{path} began with another {', '.join(changed)}; use a new --output")
     return saved
 
 
 def _validate(recipe: Recipe, record: dict[str, Any]) -> None:
-    with torch.no_grad(), seeded(0):
-        record["validation"] = {name: round(x, 3) for name, x in recipe.validate().items()}
+    record["validation"] = recipe.validate()
     figures = ", ".join(f"{name} {figure:g}" for name, figure in record["validation"].items())
     print(f"step {record['step']} after {record['seconds']} s: {figures}", flush=True)
+
+
+def _agreed(wish: bool, device: str) -> bool:
+    """Whether any process has it."""
+    if not (dist.is_available() and dist.is_initialized()):
+        return wish
+    dist.all_reduce(votes := torch.tensor(float(wish), device=device))
+    return bool(votes)
 
 
 def _average_gradients(model: nn.Module, world: int) -> None:

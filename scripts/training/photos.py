@@ -1,36 +1,42 @@
 """The sharp photos that examples are made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-import torch.nn.functional as F
+import numpy as np
+import torch
+from PIL import Image, ImageOps
 from torch import Tensor
 
-from torch_rgtv.blur.chance import chance, some, uniform
-from torch_rgtv.io import load_photo
-from torch_rgtv.io.writing import FORMATS
+from torch_rgtv.blur.fft import size_of
+from torch_rgtv.simulate.dice import Dice, on
+from torch_rgtv.simulate.shots import edited
 
 from .files import sha256
 
 HELD_OUT = 10  # one photo in so many is for validation
+REDUCTIONS = 1, 1, 1.25, 1.5, 1.8, 2.2, 2.8, 3.5, 4.5
 
 
 @dataclass(frozen=True)
 class Photos:
-    """Files that are read on first use."""
+    """Files that are read on first use, and then kept in 8 bits on the device that asked."""
 
     paths: tuple[Path, ...]
-    least_side: int = 32
+    _kept: dict[tuple[int, float, str], Tensor] = field(default_factory=dict, compare=False)
 
     @classmethod
-    def within(cls, folder: Path, least_side: int = 32) -> "Photos":
+    def within(cls, folder: Path) -> "Photos":
         """By name. Hidden files are skipped."""
+        readable = {
+            end for end, kind in Image.registered_extensions().items() if kind in Image.OPEN
+        }
         paths = (path for path in sorted(folder.iterdir()) if not path.name.startswith("."))
-        found = tuple(path for path in paths if path.suffix.lower() in FORMATS)
+        found = tuple(path for path in paths if path.suffix.lower() in readable)
         if not found:
             raise ValueError(f"{folder} has no photos; expected files such as .jpg or .png")
-        return cls(found, least_side)
+        return cls(found)
 
     def split(self, last: int | None = None) -> tuple["Photos", "Photos"]:
         """Those to train on, and those held out: every tenth, or else the `last` few."""
@@ -39,40 +45,54 @@ class Photos:
         if not training:
             folder, count = self.paths[0].parent, len(self.paths)
             raise ValueError(f"{folder} has {count} photos; need more than the {count} held out")
-        return Photos(training, self.least_side), Photos(held_out, self.least_side)
+        return Photos(training), Photos(held_out)
 
     @cached_property
     def digest(self) -> str:
         """Of their bytes, whatever their folder is."""
         return sha256("".join(sha256(path.read_bytes()) for path in self.paths).encode())
 
-    @cached_property
-    def images(self) -> list[Tensor]:
-        images = [load_photo(path).image[None] for path in self.paths]
-        for path, image in zip(self.paths, images, strict=True):
-            if min(image.shape[-2:]) < self.least_side:
-                raise ValueError(f"{path} is under {self.least_side} pixels a side; lower --patch")
-        return images
+    def image(self, index: int, reduction: float = 1, device: torch.device | str = "cpu") -> Tensor:
+        """`(3, H, W)` in bytes."""
+        if (key := (index, reduction, str(device))) not in self._kept:
+            if reduction == 1:
+                self._kept[key] = _read(self.paths[index]).to(device)
+            else:
+                whole = self.image(index, 1, device)[None] / 255
+                height, width = (max(round(n / reduction), 1) for n in size_of(whole))
+                self._kept[key] = (255 * edited(whole, (height, width))[0]).round().byte()
+        return self._kept[key]
 
-    def crop(self, side: int, reduction: float = 2) -> Tensor:
-        """A random square at a random turn and exposure, made smaller by up to `reduction`.
+    def crops(self, side: int, dice: Dice, reduction: float = 2) -> Tensor:
+        """Random squares at a random turn and exposure, made smaller by up to `reduction`.
 
-        A photo that is smaller than that is enlarged.
+        A photo that is smaller than the square is enlarged.
         """
-        photo = some(self.images)
-        cut = min(round(side * max(uniform(0.7, reduction), 1)), *photo.shape[-2:])
-        top, left = (some(range(n - cut + 1)) for n in photo.shape[-2:])
-        crop = photo[..., top : top + cut, left : left + cut]
-        crop = F.interpolate(crop, (side, side), mode="bicubic", antialias=True).clamp(0, 1)
-        (crop,) = turn(crop)
-        return (crop ** uniform(0.7, 1.4) * uniform(0.7, 1.15)).clamp(0, 1).contiguous()
+        squares = []
+        for which, scale, down, across, way in dice.uniform(shape=[5]).tolist():
+            index = int(which * len(self.paths))
+            shorter = min(size_of(self.image(index, 1, dice.device)))
+            allowed = [r for r in REDUCTIONS if r <= max(min(reduction, shorter / side), 1)]
+            photo = self.image(index, allowed[int(scale * len(allowed))], dice.device)
+            (height, width), cut = size_of(photo), min(side, shorter)
+            top, left = int(down * (height - cut + 1)), int(across * (width - cut + 1))
+            square = photo[None, :, top : top + cut, left : left + cut].float() / 255
+            squares.append(turned(edited(square, (side, side)), int(8 * way)))
+        x = torch.cat(squares)
+        return (x ** on(x, dice.uniform(0.7, 1.4)) * on(x, dice.uniform(0.7, 1.15))).clamp(0, 1)
 
 
-def turn(*images: Tensor) -> list[Tensor]:
-    """All by one of the eight symmetries of a square. A field's cells move with its kernels."""
-    turns, mirrored = some(range(4)), chance(0.5)
+def turned(x: Tensor, way: int) -> Tensor:
+    """By one of the eight symmetries of a square. A field's cells move with its kernels."""
+    for dims in [(-2, -1), (1, 2)][: 1 + (x.ndim == 5)]:
+        x = (x.transpose(*dims) if way > 3 else x).rot90(way % 4, dims)
+    return x
 
-    def turned(x: Tensor, dims: tuple[int, int]) -> Tensor:
-        return (x.transpose(*dims) if mirrored else x).rot90(turns, dims)
 
-    return [turned(turned(x, (1, 2)) if x.ndim == 5 else x, (-2, -1)) for x in images]
+def _read(path: Path) -> Tensor:
+    with Image.open(path) as picture:
+        upright = ImageOps.exif_transpose(picture)
+        if upright.mode.startswith(("I", "F")):  # which Pillow would clip, not scale
+            values = np.asarray(upright, np.float32).clip(0)
+            upright = Image.fromarray(np.uint8(255 * values / (values.max() or 1) + 0.5))
+        return torch.from_numpy(np.array(upright.convert("RGB"))).movedim(-1, 0).contiguous()

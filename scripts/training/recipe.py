@@ -2,73 +2,94 @@
 
 from abc import ABC, abstractmethod
 from argparse import Namespace
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, NamedTuple
 
+import torch
 from torch import Tensor, nn
 
-from torch_rgtv.restore.weights import read_weights
+from torch_rgtv.model.deblurrer import Deblurrer
+from torch_rgtv.simulate.dice import Dice
+from torch_rgtv.weights import State, frozen, state_of
 
-from .examples import Example, Examples, seeded
 from .photos import Photos
 
-Model = TypeVar("Model", bound=nn.Module)
-Figures = dict[str, float]
+Batch = dict[str, Any]
+"""Tensors with a row for each example, and what all of them share."""
+Figures = dict[str, Tensor]
+"""Each has a row for every example or cell that it applies to."""
+VALIDATION_BATCH = 4
 
 
-class Recipe(ABC, Generic[Model]):
+class Defaults(NamedTuple):
+    """Of the options of `train.py`."""
+
+    steps: int
+    batch: int
+    rate: float
+    patch: int
+    kernel_size: int
+    validation_size: int
+    reuse: int
+    muon: bool = False
+    held_out: int | None = None
+
+
+class Recipe(ABC):
     """A model, its examples, its loss and its validation, as a command line asks for them."""
 
+    network: ClassVar[str] = ""
+    """The part of the model that learns, if it is not all that has parameters."""
+    defaults: ClassVar[Defaults]
     decay = 0.05
     """Of the weights, for each unit of the learning rate."""
-    reuses_output = True
-    """Whether other options may begin a new run where one has finished."""
 
     def __init__(self, args: Namespace) -> None:
         self.args = args
-        self.photos = self.split_photos()
-        with seeded(args.seed):
-            self.model = self.build()
+        self.training, self.held_out = Photos.within(args.photos).split(args.held_out)
+        with torch.random.fork_rng([]):
+            torch.default_generator.manual_seed(args.seed)
+            self.model: Any = self.build()
+        self.learner: nn.Module = self.model.get_submodule(self.network)
         if args.start_from:
-            self.model.load_state_dict(read_weights(args.start_from))
-        self.prepare()
+            self.load(state_of(args.start_from))
         self.model.to(args.device)
 
-    @abstractmethod
-    def build(self) -> Model:
-        """A fresh model."""
+    def build(self) -> nn.Module:
+        """The shipped model, in which only the one network has parameters."""
+        model = frozen(Deblurrer.trained())
+        shipped = model.get_submodule(self.network)
+        model.set_submodule(self.network, learner := type(shipped)())
+        if not self.args.fresh:
+            learner.load_state_dict(shipped.state_dict())
+        return model
+
+    def load(self, state: State) -> None:
+        """That of the whole model, or of the one network."""
+        alone = state.keys() == self.learner.state_dict().keys()
+        try:
+            (self.learner if alone else self.model).load_state_dict(state)
+        except RuntimeError as error:
+            raise ValueError(f"the weights do not suit this recipe: {error}"[:300]) from None
 
     @abstractmethod
-    def prepare(self) -> None:
-        """Set out the examples."""
+    def simulate(self, photos: Photos, dice: Dice) -> Batch:
+        """As many examples as the dice count, on their device."""
 
     @abstractmethod
-    def loss(self, seeds: range) -> Tensor:
-        """The mean over one example for each seed. Other draws are the same in every process."""
+    def loss(self, batch: Batch, dice: Dice) -> Tensor:
+        """The mean over a batch. The dice are for what its examples share, such as a turn."""
 
     @abstractmethod
-    def validate(self) -> Figures:
-        """Of the held-out photos."""
+    def figures(self, batch: Batch) -> Figures:
+        """Of held-out examples."""
 
-    @property
-    def weights(self) -> Path:
-        return self.args.output / f"{type(self.model).__name__.lower()}.pt"
-
-    def parents(self) -> list[Path]:
-        """The weights that it begins from or leans on."""
-        return [self.args.start_from] if self.args.start_from else []
-
-    def split_photos(self) -> tuple[Photos, Photos]:
-        return Photos.within(self.args.photos).split()
-
-    def examples(
-        self, make: Callable[..., Example], count: int | None, held_out: bool = False, **how: Any
-    ) -> Examples:
-        """With no `count` they are all new, and so are not kept."""
-        cache = (self.args.cache or self.args.output / "examples") if count else None
-        examples = Examples(partial(make, **how), self.photos[held_out], count or 2**31, cache)
-        if count and self.args.jobs > 1:
-            examples.prepare(self.args.jobs)
-        return examples
+    @torch.no_grad()
+    def validate(self) -> dict[str, float]:
+        """The mean of each figure."""
+        size, columns = self.args.validation_size, dict[str, list[Tensor]]()
+        for first in range(0, size, VALIDATION_BATCH):
+            dice = Dice.seeded(first, min(VALIDATION_BATCH, size - first), self.args.device)
+            for name, rows in self.figures(self.simulate(self.held_out, dice)).items():
+                columns.setdefault(name, []).append(rows.float().flatten())
+        joined = {name: torch.cat(rows) for name, rows in sorted(columns.items())}
+        return {name: round(float(rows.mean()), 3) for name, rows in joined.items() if len(rows)}

@@ -1,22 +1,22 @@
-"""Random photos of every kind that the networks may meet, each with its truth."""
+"""Batches of random photos, of every kind that the networks may meet."""
 
 from dataclasses import replace
 
 import torch
 from torch import Tensor
 
-from torch_rgtv.blur.camera import through_jpeg
-from torch_rgtv.blur.chance import chance, log_uniform, uniform
 from torch_rgtv.blur.colour import luma
-from torch_rgtv.blur.conditions import Conditions, resize
-from torch_rgtv.blur.fft import size_of
-from torch_rgtv.blur.kernels import normalise, reframe
-from torch_rgtv.blur.layers import Layers
-from torch_rgtv.blur.operator import blur
+from torch_rgtv.blur.kernels import normalise, reframe, rescale, stack
+from torch_rgtv.blur.noise import luma_noise
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
-from torch_rgtv.blur.simulation import Shot, lamps, simulate
+from torch_rgtv.blur.sensor import Observation
+from torch_rgtv.simulate.dice import Dice, amended, pick
+from torch_rgtv.simulate.drawings import with_drawings
+from torch_rgtv.simulate.kernels import lenses
+from torch_rgtv.simulate.layers import Layers
+from torch_rgtv.simulate.shots import PHONE_FRAME, Conditions, Shot, edited
+from torch_rgtv.simulate.subjects import layered
 
-from .examples import Example
 from .photos import Photos
 
 # What blurs a whole frame alike. Recipes add sharp photos, fields and layers as they need them.
@@ -31,62 +31,86 @@ UNIFORM = Conditions(
     tremor=0.06,
     tangle=0.3,
     drawn=0.12,
+    recompressed=0.1,
 )
 SOFT = 0.25  # the share of scenes that lack the finest detail, as under a real lens
 PLAIN = 0.2  # and of those that are the plainer of two crops
+FACTORS = (1,) * 7 + (2, 2, 3)  # by which a photo is reduced to its working scale
 
 
-def random_scene(photos: Photos, side: int, grey: float = 0.2, crisp: bool = False) -> Tensor:
-    """Mostly the busier of two crops, so that less is sky. Unless `crisp`, it may be soft."""
-    crops = [photos.crop(side, reduction=5 if crisp or side <= 100 else 2.2) for _ in range(2)]
-    scene = (min if chance(PLAIN) else max)(crops, key=lambda crop: float(crop.diff().std()))
-    if not crisp and chance(SOFT):
-        scene = resize(resize(scene, (round(side * uniform(0.4, 0.9)),) * 2), size_of(scene))
-    return luma(scene) if chance(grey) else scene
+def scenes(photos: Photos, side: int, dice: Dice, grey: float, crisp: bool = False) -> Tensor:
+    """Mostly the busier of two crops, so that less is sky. Unless `crisp`, some are soft.
+
+    `grey` is the chance that the batch has one channel.
+    """
+    one, other = (photos.crops(side, dice, 5 if crisp or side <= 100 else 2.2) for _ in range(2))
+    busier = torch.gt(*(x[:, 1:2, ::4].diff().std((2, 3), keepdim=True) for x in (one, other)))
+    scene = one.where(busier ^ dice.chance(PLAIN).to(one.device), other)
+    scene, small = (
+        luma(scene) if dice.number() < grey else scene,
+        round(side * dice.number(0.4, 0.9)),
+    )
+    soft = dice.chance(0 if crisp else SOFT)
+    return amended(
+        scene, soft, lambda rows: edited(edited(scene[rows], (small, small)), (side, side))
+    )
 
 
-def random_shot(
-    photos: Photos, side: int, largest: float, camera: float, conditions: Conditions = UNIFORM
-) -> tuple[Shot, Response]:
-    """`camera` is the chance of a curve. The scene goes on past the frame, as a real one does."""
-    curved = chance(camera)
-    scene = random_scene(photos, side + 2 * (int(largest / 2) + 1), grey=0.1 if curved else 0.6)
-    return retake(scene, side, largest, curved, conditions)
+def some_response(dice: Dice, encoded: float) -> Response:
+    """One for the batch, since the solvers take another path for linear values."""
+    return SRGB if dice.number() < encoded else LINEAR
 
 
-def retake(
-    scene: Tensor, side: int, largest: float, curved: bool, conditions: Conditions
-) -> tuple[Shot, Response]:
-    """Its middle, in 8 bits and under blur of up to `largest` pixels."""
-    conditions = replace(conditions, kernel_size=(min(7, largest), largest))
-    shot = conditions.shoot(scene, camera=simulate if curved else linear_sensor)
-    blurred, sharp = (reframe(x, (side, side)) for x in shot[:2])
-    blurred = through_jpeg(blurred, round(uniform(40, 95))) if chance(0.1) else blurred
-    return Shot((blurred * 255).round() / 255, sharp, shot.kernel), SRGB if curved else LINEAR
+def shots(
+    photos: Photos,
+    side: int,
+    largest: float,
+    response: Response | None,
+    dice: Dice,
+    conditions: Conditions = UNIFORM,
+) -> Shot:
+    """Under blur of up to `largest` pixels. The scene goes on past the frame, as a real one does.
+
+    With no `response`, the conditions say how many are linear.
+    """
+    linear = conditions.linear if response is None else float(response.linear)
+    conditions = replace(conditions, kernel_size=(min(7, largest), largest), linear=linear)
+    scene = scenes(photos, side + 2 * (int(largest / 2) + 1), dice, grey=0.1 + linear / 2)
+    blurred, sharp, kernel = conditions.shoot(scene, dice)
+    return Shot(reframe(blurred, (side, side)), reframe(sharp, (side, side)), kernel)
 
 
-def linear_sensor(scene: Tensor, kernel: Tensor | Layers, night: bool, **_: object) -> Shot:
-    """Eq. 1, with clipping. It stands in for `simulate`."""
-    light = scene * uniform(0.5, 1.6) if night else scene
-    light = light + lamps(scene) / 3 if night and chance(0.5) else light
-    if isinstance(kernel, Layers):
-        blurred, kernel = kernel.blur(light), kernel.field()
-    else:
-        blurred = blur(light, kernel)
-    noise = log_uniform(0.001, 0.03) if chance(0.7) else 0.01
-    blurred = (blurred + noise * torch.randn_like(light)).clamp(0, 1)
-    return Shot(blurred, light.clamp(0, 1), kernel)
+def working_shots(
+    photos: Photos, side: int, support: int, response: Response, dice: Dice, sharp: float = 0
+) -> Shot:
+    """At their working scale, with kernels within a `support`. Some are a phone's, and larger."""
+    factor, largest = 1 if response.linear else dice.one_of(FACTORS), max(support - 4, 1)
+    phone = replace(UNIFORM, phone=1, resized=0, defocus=0.35, night=0.2, tremor=0)
+    conditions = replace(phone if factor > 1 else replace(UNIFORM, phone=0.2), sharp=sharp)
+    widening = max(factor * (side + largest) / PHONE_FRAME, 1)  # which a phone's blur is given
+    shot = shots(photos, factor * side, factor * largest / widening, response, dice, conditions)
+    blurred, target = (edited(x, (side, side)) for x in shot[:2])
+    kernel = shot.kernel if factor == 1 else rescale(shot.kernel, 1 / factor)
+    return Shot(blurred, target, normalise(reframe(kernel, (support, support))))
 
 
-def linear_patch(photos: Photos, side: int, support: int) -> Example:
-    """The `sharp` and `blurred` luma under Eq. 1, and the `kernel` on an odd support."""
-    plain = replace(UNIFORM, night=0, resized=0, defocus=0.12, phone=0)
-    shot, _ = random_shot(photos, side, max(support - 2, 1), camera=0, conditions=plain)
-    kernel = normalise(reframe(shot.kernel, (support, support)))
-    return {"sharp": luma(shot.sharp), "blurred": luma(shot.blurred), "kernel": kernel}
+def layered_shots(
+    photos: Photos, side: int, largest: float, response: Response, dice: Dice, grey: float
+) -> tuple[Shot, Layers, bool]:
+    """Whose blur differs from object to object, and whether that is by their depth."""
+    back, front = scenes(photos, side, dice.times(2 * dice.count), grey, crisp=True).chunk(2)
+    back, defocus = with_drawings(back, dice.chance(0.1), dice), dice.number() < 0.33
+    if dice.number() < 0.7:
+        scene, layers = layered(back, front, largest, defocus, dice)
+    else:  # which the map must tell from that
+        sizes, kinds = dice.log_uniform(5, largest), replace(UNIFORM, tremor=0.15, smear=0.2)
+        kernels = stack([lenses(dice), kinds.kernels(sizes, dice.chance(defocus), dice)]).chunk(2)
+        kernel = pick(dice.chance(0.25), *kernels)
+        scene, layers = back, Layers(torch.zeros_like(back[:, :1]), kernel, kernel)
+    conditions = replace(UNIFORM, night=0.2, reduced=0.35, linear=float(response.linear))
+    blur = layers.back if layers.front is layers.back else layers
+    return conditions.expose(scene, blur, dice.chance(0.3), dice), layers, defocus
 
 
-def camera_patch(photos: Photos, side: int, support: int) -> Example:
-    """The `blurred` and `sharp` colours, mostly as a camera writes them."""
-    shot, _ = random_shot(photos, side, max(support - 2, 1), camera=0.8)
-    return {"blurred": shot.blurred.expand(1, 3, -1, -1), "sharp": shot.sharp.expand(1, 3, -1, -1)}
+def grey(photos: Tensor, response: Response) -> Observation:
+    return Observation.of(photos, luma_noise(photos), response).grey()

@@ -10,7 +10,8 @@ from torch_rgtv.blur.borders import Canvas
 from torch_rgtv.blur.colour import linear_to_srgb, srgb_to_linear
 from torch_rgtv.blur.fft import fast_size, spectrum_of
 from torch_rgtv.blur.kernels import centroid, covariance, recentre
-from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel, shake_kernel
+from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
+from torch_rgtv.simulate.kernels import shake_kernel
 
 
 @given(st.integers(4, 9), st.integers(4, 9), st.integers(1, 4), st.integers(1, 4))

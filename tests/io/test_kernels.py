@@ -8,7 +8,7 @@ from torch.testing import assert_close
 import torch_rgtv as rgtv
 from torch_rgtv._checks import check_layout_of_taps
 from torch_rgtv.io import load_kernel, save_kernel
-from torch_rgtv.restore.weights import read_weights
+from torch_rgtv.weights import read_weights
 
 EXPECTED = torch.tensor([[[[0.125, 0.25, 0.0], [0.5, 0.0, 0.125]]]])
 

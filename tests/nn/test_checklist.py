@@ -38,7 +38,6 @@ CASES = {
 }
 SYNC_FREE = [n for n in CASES if not any(word in n for word in ("Solver", "Deconvolve", "Blind"))]
 ON_FEATURES = ["RGTV", "GTV", "GraphLaplacianPrior", "L1Laplacian", "RGTVFilter"]
-ACCELERATORS = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
 every_module = pytest.mark.parametrize("name", CASES)
 
 
@@ -215,7 +214,6 @@ def test_every_tensor_is_made_on_the_inputs_device(name):
     close(result, module(*inputs))
 
 
-@pytest.mark.parametrize("device", [device for device, present in ACCELERATORS.items() if present])
 @every_module
 def test_an_accelerator_agrees_with_the_cpu(name, device):
     module, inputs = build(name)

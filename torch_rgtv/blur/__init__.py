@@ -1,1 +1,1 @@
-"""How a photo is formed: convolution, response, clipping and noise, and their simulation."""
+"""How a photo is formed: convolution, response, clipping and noise, and what its spectrum shows."""

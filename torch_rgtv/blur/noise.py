@@ -79,7 +79,8 @@ def photon_noise(image: Tensor, levels: Levels, noise: Tensor) -> tuple[Tensor, 
         weighted = weighted * (noise.view(()).square() / variance)
         normal = weighted @ basis.T
         normal = normal + (1e-6 * normal[0, 0] + 1e-12) * basis.new_ones(2).diag()
-        law = torch.linalg.solve_ex(normal, weighted @ squares).result
+        (a, b, _, d), (u, v) = normal.flatten(), weighted @ squares
+        law = torch.stack([d * u - b * v, a * v - b * u]) / (a * d - b * b)  # MPS lacks `solve`
     return law[0], law[1].relu()
 
 

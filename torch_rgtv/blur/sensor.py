@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from .borders import Canvas
 from .colour import luma
 from .fft import Size, size_of
+from .resize import resize
 from .response import LINEAR, Response
 
 # How far past black and white noise may carry a picture, and how far resampling may carry the rare
@@ -115,9 +114,9 @@ class Observation:
         """Through larger pixels, which gather light. One that is a third clipped is a bound."""
         if zoom == 1:
             return self
-        clipped = None if self.clipped is None else (3 * shrink(self.clipped, zoom)).clamp_max(1)
-        known = None if self.known is None else shrink(self.known.to(self.light), zoom) > 0.9
-        light, response, noise = shrink(self.light, zoom), self.response, self.noise * zoom**1.5
+        clipped = None if self.clipped is None else (3 * resize(self.clipped, zoom)).clamp_max(1)
+        known = None if self.known is None else resize(self.known.to(self.light), zoom) > 0.9
+        light, response, noise = resize(self.light, zoom), self.response, self.noise * zoom**1.5
         values = response.values(light)
         return Observation(values, light, clipped, noise, response, _bare(light), known)
 
@@ -141,16 +140,6 @@ class Observation:
         clipped = None if self.clipped is None else canvas.pad(self.clipped)
         light = self.response.light(values)
         return replace(self, values=values, light=light, clipped=clipped, canvas=canvas)
-
-
-def shrink(image: Tensor, zoom: float) -> Tensor:
-    """Where a gradient is wanted it is by matrices, since MPS may lack this backward pass."""
-    resize = partial(F.interpolate, mode="bilinear", antialias=True)
-    if not (image.requires_grad and torch.is_grad_enabled()):
-        return resize(image, scale_factor=zoom)
-    units = (image.new_ones(n).diag()[None, None] for n in size_of(image))
-    rows, columns = (resize(unit, scale_factor=(zoom, 1))[0, 0] for unit in units)
-    return rows @ image @ columns.T
 
 
 def normalised(image: Tensor) -> Tensor:

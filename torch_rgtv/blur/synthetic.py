@@ -1,17 +1,14 @@
-"""Kernels made to order: Gaussian, defocus and camera shake, alone or in fields."""
+"""Kernels made to order: Gaussians, discs, spots and smears."""
 
 import math
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
-from .fft import Size
-from .field import grid_for, middles
+from ..graph.grid import Scalar
+from .fft import Size, size_of
 from .kernels import lags, midpoints, normalise
-from .motion import flow, from_middle, reach, traced
-
-SWAY = 1.7  # the decay of the harmonics of a usual shake
+from .motion import reach, traced
 
 
 def gaussian_kernel(covariance: Tensor, size: Size) -> Tensor:
@@ -22,10 +19,10 @@ def gaussian_kernel(covariance: Tensor, size: Size) -> Tensor:
     return normalise(torch.exp(-distance / 2))
 
 
-def defocus_kernel(radius: float, size: int, like: Tensor | None = None) -> Tensor:
-    """A `(1, 1, size, size)` disc whose rim is one pixel wide."""
-    taps = lags(size, torch.empty(0) if like is None else like)
-    return normalise((radius + 0.5 - torch.hypot(taps[:, None], taps)).clamp(0, 1)[None, None])
+def defocus_kernel(radius: Scalar, size: int, like: Tensor | None = None) -> Tensor:
+    """A `(1, 1, size, size)` disc whose rim is one pixel wide, or one for each of some radii."""
+    taps = lags(size, torch.empty(0, dtype=torch.float32, device="cpu") if like is None else like)
+    return normalise((radius + 0.5 - torch.hypot(taps[:, None], taps)[None, None]).clamp(0, 1))
 
 
 def spot_kernel(shapes: Tensor, side: int | None = None) -> Tensor:
@@ -69,80 +66,13 @@ def stadium_kernel(ends: Tensor, radii: Tensor) -> Tensor:
     return normalise((radii[:, None] + 0.5 - distance).clamp(0, 1).view(-1, 1, h, w))
 
 
-def shake_kernel(
-    size: int, generator: torch.Generator | None = None, dwell: float = 0, decay: float = SWAY
-) -> Tensor:
-    """A `(1, 1, size, size)` trace of a hand's random path, centred, which spans the support.
+def soften(kernel: Tensor, sigma: Scalar) -> Tensor:
+    """Kernels or fields through a lens with a Gaussian spread, one for all or for each sample."""
+    spread = sigma.view(-1, *[1] * (kernel.ndim - 1)) if isinstance(sigma, Tensor) else sigma
 
-    A hand lingers and darts. `dwell` is the spread of the log of the time spent on each stretch.
-    The path's harmonics fall by the power `decay`, so a lower one draws more loops.
-    """
-    path, exposure = _shake(size, 2, dwell, generator, decay)
-    path = path * max((size - 1) // 2 - 0.5, 0) / path.abs().max()
-    rows, columns = (1 - (lags(size, path)[:, None] - path[:, None]).abs()).clamp_min(0)
-    return normalise((rows * exposure @ columns.T)[None, None])
+    def lens(n: int) -> Tensor:
+        distance = lags(n, kernel)[:, None] - lags(n, kernel)
+        return torch.exp(-((distance / spread) ** 2) / 2) * (distance.abs() <= 2)
 
-
-def shake_field(
-    size: int,
-    frame: Size,
-    roll: float,
-    curvature: float,
-    generator: torch.Generator | None = None,
-    dwell: float = 0,
-) -> Tensor:
-    """The `(1, rows, columns, h, w)` field of a hand that turns the camera about all three axes.
-
-    The blur is `size` pixels across in the middle, and `roll` times that is added at the corners.
-    `flow` says what the `curvature` is.
-    """
-    path, exposure = _shake(size, 3, dwell, generator)
-    shift, angle = (part * (size - 1) / 2 / part.abs().max() for part in path.split(2))
-    points = _fine_grid(frame)
-    moves = torch.cat([shift, roll * angle]).T @ flow(points.flatten(0, 1), curvature)
-    kernels = normalise(traced(moves, reach(moves), exposure))
-    return kernels[:, 0].unflatten(0, (1, *points.shape[:2]))
-
-
-def defocus_field(radius: float, frame: Size, angle: float, offset: float) -> Tensor:
-    """Discs that grow to `radius` with the distance from a line, which is placed as for `flow`."""
-    points = _fine_grid(frame)
-    distances = (points @ torch.tensor([math.cos(angle), math.sin(angle)]) - offset).abs()
-    radii = radius * distances / distances.max().clamp_min(1e-6)
-    discs = [defocus_kernel(r, 2 * math.ceil(radius) + 1) for r in radii.flatten().tolist()]
-    return torch.cat(discs, 1).unflatten(1, radii.shape)
-
-
-def soften(kernel: Tensor, sigma: float) -> Tensor:
-    """A kernel or a field as seen through a lens with a Gaussian spread, on the same support."""
-    lens = gaussian_kernel(sigma**2 * kernel.new_ones(2).diag()[None], (5, 5))
-    return normalise(F.conv2d(kernel.flatten(0, -3)[:, None], lens, padding=2)).view_as(kernel)
-
-
-def _fine_grid(frame: Size) -> Tensor:
-    """`(rows, columns, 2)`: the middles of cells half as wide as those of a field that is found."""
-    rows, columns = (min(2 * cells - 1, n) for cells, n in zip(grid_for(frame), frame, strict=True))
-    return from_middle(torch.tensor(middles((rows, columns), frame)), frame).unflatten(
-        0, (rows, columns)
-    )
-
-
-def _shake(
-    size: int, axes: int, dwell: float, generator: torch.Generator | None, decay: float = SWAY
-) -> tuple[Tensor, Tensor]:
-    """A path about its mean, and the time spent at each of its points."""
-    time = torch.linspace(0, 1, 16 * size)
-    path = _wander(time, axes, decay, generator)
-    exposure = torch.ones_like(time)
-    if dwell:
-        pace = _wander(time, 1, decay=0.7, generator=generator)[0]
-        exposure = (dwell * pace / pace.std()).softmax(0) * len(time)
-    return path - (path * exposure).mean(1, keepdim=True), exposure
-
-
-def _wander(time: Tensor, axes: int, decay: float, generator: torch.Generator | None) -> Tensor:
-    """Smooth random functions of time: eight harmonics whose amplitudes fall by a power."""
-    harmonics = torch.arange(1, 9)[:, None]
-    amplitudes = torch.randn(axes, 8, 1, generator=generator) / harmonics**decay
-    phases = math.tau * torch.rand(axes, 8, 1, generator=generator)
-    return (amplitudes * torch.sin(math.pi * harmonics * time + phases)).sum(1)
+    rows, columns = map(lens, size_of(kernel))
+    return normalise(rows @ kernel @ columns)

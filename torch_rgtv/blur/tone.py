@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from ..graph.grid import Scalar
+
 NEWTON_STEPS = 5
 
 
@@ -23,10 +25,7 @@ class Tone(NamedTuple):
     shoulder: float = 0.0
 
     def apply(self, values: Tensor) -> Tensor:
-        if not any(self):
-            return values
-        x = values.clamp(0, 1)
-        return values + x * (1 - x) * ((self.toe + self.shoulder) * x - self.toe)
+        return bent(values, *self) if any(self) else values
 
     def remove(self, values: Tensor) -> Tensor:
         if not any(self):
@@ -39,3 +38,8 @@ class Tone(NamedTuple):
     def slope(self, values: Tensor) -> Tensor:
         x, (toe, shoulder) = values.clamp(0, 1), self
         return 1 - toe + x * (4 * toe + 2 * shoulder - 3 * (toe + shoulder) * x)
+
+
+def bent(values: Tensor, toe: Scalar, shoulder: Scalar) -> Tensor:
+    x = values.clamp(0, 1)
+    return values + x * (1 - x) * ((toe + shoulder) * x - toe)

@@ -46,6 +46,7 @@ def deblur(
     method: Annotated[str, Option(help="motion (any blur), or gaussian.")] = "motion",
     preset: Annotated[str, Option(help="default, best or paper.")] = "default",
     kernel: Annotated[Path | None, Option(help="Use this kernel, or this .npz field.")] = None,
+    weights: Annotated[Path | None, Option(help="Use this fine-tuned model.")] = None,
     region: Annotated[str | None, Option(metavar="X,Y,W,H", help="Estimate on this part.")] = None,
     noise: Annotated[float | None, Option(min=0, help="The noise level, such as 0.01.")] = None,
     strength: Annotated[float, Option(min=0, help="Under 1 is gentler, over 1 crisper.")] = 1.0,

@@ -4,15 +4,15 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from .. import api
 from .._extras import require
-from ..blur.simulation import random_kernel, simulate
 from ..io.samples import to_tensor
 from ..io.writing import format_of
 from ..metrics import aligned_psnr
 from ..plot import side_by_side
+from ..simulate.dice import Dice
+from ..simulate.shots import Conditions
 from . import signals
 from .console import fatal_errors, progress_bar, say
 from .job import save_picture
@@ -27,9 +27,8 @@ def run_demo(output: Path | None, force: bool) -> None:
         format_of(output)
         check_writable([output], force)
         scene = to_tensor(np.asarray(require("skimage.data", "demo").rocket()))[None]
-        generator = torch.Generator().manual_seed(2)
-        kernel = random_kernel(31, defocus=False, generator=generator)
-        blurred, sharp, _ = simulate(scene, kernel, night=True, generator=generator)
+        night = Conditions(kernel_size=(31, 31), night=1, defocus=0)
+        blurred, sharp, _ = night.shoot(scene, Dice.seeded(2))
         with progress_bar() as bar:
             task = bar.add_task("deblurring", total=1)
             result = api.deblur(blurred, progress=lambda done: bar.update(task, completed=done))

@@ -11,20 +11,24 @@ from PIL import Image
 from torch import Tensor
 
 from .. import api
+from .._arguments import Region
+from .._atomic import Access, write_atomically
 from .._checks import check_choice, check_layout_of_taps, check_noise, check_positive
+from .._compat import is_linear_layer
 from ..io import Photo, load_kernel, load_photo, save_photo
-from ..io.atomic import Access, write_atomically
 from ..io.kernels import write_kernel
 from ..io.reading import MAX_MEGAPIXELS
 from ..io.samples import to_tensor
 from ..io.tags import Tags
 from ..io.writing import format_of, original_of
+from ..model.deblurrer import Deblurrer
+from ..photo.options import METHODS
+from ..photo.tiling import Progress
+from ..photo.verdict import strength_of
 from ..plot import side_by_side
-from ..restore.deconvolution.tiling import Progress
-from ..restore.options import METHODS
-from ..restore.scoring.verdict import effort
-from ..restore.settings import PRESETS
 from ..result import Result
+from ..settings import PRESETS
+from ..weights import state_of
 from .listing import Identity, identity
 from .plan import FIELD_FILE, REPORT_FILE, Job, check_writable
 from .request import Request
@@ -56,6 +60,8 @@ class Worker:
             raise ValueError("--method guides an estimate; drop it or --kernel")
         if request.varying and request.preset == "paper":
             raise ValueError("--preset paper finds one kernel, and --varying a field; drop one")
+        if request.weights and request.preset == "paper":
+            raise ValueError("--preset paper uses no network; drop it or --weights")
         if request.kernel and request.varying is not None:
             raise ValueError("--varying and --no-varying guide an estimate; drop them or --kernel")
         if request.kernel and request.same_blur:
@@ -64,6 +70,7 @@ class Worker:
             raise ValueError("--region gives one kernel, and --varying a field; drop one")
         self.request, self.device = request, choose_device(request.device)
         self.kernel = _load_kernel(request.kernel) if request.kernel else None
+        self.model = _load_model(request.weights).to(self.device)
         self.by_channel = (
             self.kernel is not None and self.kernel.ndim == 4 and self.kernel.shape[1] > 1
         )
@@ -81,7 +88,7 @@ class Worker:
         (images, masks), first = stacked(photos), photos[0]
         how = self._options(first) | {"mask": masks, "strength": 0, "same_blur": True}
         found = self._deblur(images.to(self.device), first, how)
-        strength = request.strength * effort(found.verdict[0], float(found.confidence[0]))
+        strength = request.strength * strength_of(found.verdict[0], float(found.confidence[0]))
         self.request = replace(request, strength=strength, undo_srgb=bool(found.undo_srgb[0]))
         self.kernel = found.field[:1] if found.field.shape[1:3].numel() > 1 else found.kernel[:1]
 
@@ -148,6 +155,7 @@ class Worker:
         request = self.request
         return {
             "preset": request.preset,
+            "model": self.model,
             "mask": photo.mask,
             "noise": request.noise,
             "strength": request.strength,
@@ -168,6 +176,13 @@ def save_picture(
     save_photo(photo, path, overwrite=overwrite)
 
 
+def _load_model(path: Path | None) -> Deblurrer:
+    state = state_of(path) if path else None
+    if state and is_linear_layer(state):
+        raise ValueError(f"{path}: it is of the linear layer; expected weights of the camera layer")
+    return Deblurrer.trained(state)
+
+
 def _load_kernel(path: Path) -> Tensor:
     kernel = load_kernel(path)
     try:
@@ -177,7 +192,7 @@ def _load_kernel(path: Path) -> Tensor:
     return kernel
 
 
-def _parse_region(text: str) -> api.Region:
+def _parse_region(text: str) -> Region:
     try:
         x, y, width, height = map(int, text.split(","))
     except ValueError:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..io.atomic import Access
+from .._atomic import Access
 from ..io.suffixes import suffix_for
 from ..io.writing import FORMATS, format_of
 from .listing import Identity, LeftOut, identity, pictures_in

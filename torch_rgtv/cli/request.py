@@ -13,6 +13,7 @@ class Request:
     method: str
     preset: str
     kernel: Path | None
+    weights: Path | None
     region: str | None
     noise: float | None
     strength: float

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..io import Photo
-from ..restore.pipeline import MOST_FRAMES
+from ..photo.pipeline import MOST_FRAMES
 from .console import EXPECTED
 
 

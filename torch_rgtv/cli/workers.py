@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from collections import Counter
 from datetime import timedelta
 
@@ -42,14 +43,18 @@ class Team:
 
 
 def choose_device(name: str) -> torch.device:
-    """With "auto", this rank's CUDA GPU if there is one, and otherwise the CPU."""
+    """With "auto", this rank's CUDA GPU if it can run torch's kernels, and otherwise the CPU."""
+    own = name
     if name in ("auto", "cuda") and torch.cuda.is_available():
-        return torch.device(
-            "cuda", int(os.environ.get("LOCAL_RANK", 0)) % torch.cuda.device_count()
-        )
+        own = f"cuda:{int(os.environ.get('LOCAL_RANK', 0)) % torch.cuda.device_count()}"
     try:
-        device = torch.device("cpu" if name == "auto" else name)
-        torch.ones(1, device=device).item()
-    except (RuntimeError, AssertionError, ImportError):
-        raise ValueError(f"--device {name} is not available; try auto or cpu") from None
+        device = torch.device("cpu" if own == "auto" else own)
+        torch.fft.rfft(torch.ones(2, device=device)).abs().sum().item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        if name != "auto":
+            raise ValueError(f"--device {name} is not available; try auto or cpu") from None
+        print(
+            f"note: the GPU cannot be used, so the CPU is: {error}".split("\n")[0], file=sys.stderr
+        )
+        return torch.device("cpu")
     return device

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._atomic import Access, write_atomically
 from .._checks import checked_blur, checked_kernel
 from ..blur.colour import luma
 from . import fields
-from .atomic import Access, write_atomically
 from .matrices import parse_matrix
 from .photo import Photo
 from .reading import HEADER, decoder_for, load_photo

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .._atomic import Access
 from . import exif, iptc, xmp
-from .atomic import Access
 from .formats import avif, heif, jpeg, jxl, pillow, png, pnm, raw, tiff, webp
 from .formats.base import Refusal, Stored
 from .photo import Photo

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .atomic import Access
+from .._atomic import Access
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._atomic import write_atomically
 from ..blur.colour import linear_to_srgb
 from . import colour, exif
-from .atomic import write_atomically
 from .formats import heif, jpeg, pillow, png, tiff, webp
 from .formats.base import Stored
 from .photo import Photo

@@ -7,10 +7,10 @@ from torch import Tensor
 
 from .cg import Operator, dot
 
-Response = Callable[[Tensor], Tensor]
+Gain = Callable[[Tensor], Tensor]
 
 
-def lanczos_filter(operator: Operator, x: Tensor, response: Response, order: int = 20) -> Tensor:
+def lanczos_filter(operator: Operator, x: Tensor, response: Gain, order: int = 20) -> Tensor:
     """`f(A) x ≈ ‖x‖ V f(H) e₁` for each sample, where `A` is symmetric.
 
     Args:
@@ -61,7 +61,7 @@ def _split(w: Tensor, floor: float | Tensor) -> tuple[Tensor, Tensor]:
     return length * alive, w * (alive / length)
 
 
-def _first_column(matrix: Tensor, response: Response) -> Tensor:
+def _first_column(matrix: Tensor, response: Gain) -> Tensor:
     """`f(H) e₁`. The gradient is Daleckii and Krein's: `eigh`'s is NaN at repeated eigenvalues."""
     # The matrix is tiny, and not every device has this.
     values, vectors = (part.to(matrix) for part in torch.linalg.eigh(matrix.detach().cpu()))

@@ -6,7 +6,7 @@ from torch import Tensor
 from .. import functional
 from .._checks import check_batch, check_choice
 from ..graph.grid import Scalar, offsets
-from .constants import WithConstants, constant
+from ..paper.constants import WithConstants, constant
 
 
 class _Prior(WithConstants):

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import torch
 from torch import Tensor, nn
 
 from .. import api
@@ -19,19 +18,22 @@ from .._checks import (
     full_precision,
     promote,
 )
-from .._compat import Migrated
+from .._compat import Migrated, fill_if_absent
 from ..blur.kernels import delta
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
 from ..graph.grid import Scalar, offsets
 from ..linalg.cg import Solution
-from ..restore.estimation.kernel import KernelFit
-from ..restore.estimation.skeleton import rgtv_filter, skeleton_of
-from ..restore.options import METHODS
-from ..restore.settings import SKELETON, Preset, settings_of
+from ..model.deblurrer import Deblurrer
+from ..model.loading import checked_model
+from ..paper.constants import WithConstants, constant
+from ..paper.kernel import KernelFit, fit_taps
+from ..paper.skeleton import rgtv_filter, skeleton_of
+from ..photo.options import METHODS
 from ..result import Result
-from .constants import WithConstants, constant
-from .schedules import KERNEL_FIT
+from ..schedules import KERNEL_FIT, SKELETON
+from ..settings import Preset, settings_of
+from ..weights import frozen
 
 
 class RGTVFilter(WithConstants):
@@ -76,7 +78,9 @@ class RGTVFilter(WithConstants):
         check_batch(y, "y")
         signal, mu, sigma = promote(y), self.mu, self.sigma
         if noise is not None:
-            scale = torch.as_tensor(noise, dtype=signal.dtype, device=y.device) / 0.025
+            scale = (
+                noise.to(signal) if isinstance(noise, Tensor) else signal.new_full((), noise)
+            ) / 0.025
             if scale.numel() != 1 and not scale.shape[0] == scale.numel() == y.shape[0]:
                 raise ValueError(
                     f"noise has shape {tuple(scale.shape)}; expected one level, or one for each "
@@ -174,17 +178,37 @@ class KernelSolver(WithConstants):
             # The first fit has no kernel with which to explain the weaker gradients.
             for detail in (0, *[1] * (KERNEL_FIT.rounds - 1)):
                 schedule = replace(KERNEL_FIT, mu=self.mu, detail=detail)
-                solution = fit.improve(sharp, Blur.of(kernel, scene.canvas), schedule)
+                equations = fit.equations(sharp, Blur.of(kernel, scene.canvas), schedule)
+                solution = fit_taps(equations, kernel, schedule)
                 kernel = solution.x
         return solution._replace(x=kernel.to(blurred.dtype))
 
 
-class Deconvolve(Migrated, WithConstants):
+class _WithModel(Migrated, nn.Module):
+    """Its `model` is the caller's, which may learn, or else the shipped one, which is fixed."""
+
+    model: Deblurrer
+
+    def _hold(self, model: Deblurrer | None) -> None:
+        self.model = frozen(Deblurrer.trained()) if model is None else checked_model(model)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "model" not in self._modules:
+            self._hold(None)
+
+    def _load_from_state_dict(self, state: dict[str, Tensor], prefix: str, *rest: Any) -> None:
+        fill_if_absent(state, f"{prefix}model.", Deblurrer.trained)
+        super()._load_from_state_dict(state, prefix, *rest)
+
+
+class Deconvolve(_WithModel, WithConstants):
     """`deconvolve` as a module: `(blurred, kernel)` to the image.
 
     With `learnable`, it learns `smoothing`, a factor on the weight of the prior.
 
-    `preset`, `noise`, `weight` and `undo_srgb` are as for `deconvolve`.
+    `preset`, `noise`, `weight`, `undo_srgb` and `model` are as for `deconvolve`. The parameters of
+    a `model` are those of this module too.
     """
 
     smoothing = constant("smoothing")
@@ -196,25 +220,29 @@ class Deconvolve(Migrated, WithConstants):
         noise: float | None = None,
         weight: float | None = None,
         undo_srgb: bool | None = None,
+        model: Deblurrer | None = None,
         learnable: bool = False,
     ) -> None:
         super().__init__(learnable, smoothing=1.0)
         self.preset, self.noise, self.weight = settings_of(preset), noise, weight
         self.undo_srgb = undo_srgb
+        self._hold(model)
 
     def forward(self, blurred: Tensor, kernel: Tensor) -> Tensor:
         settings = replace(self.preset, smoothing=self.smoothing * self.preset.smoothing)
         weight = None if self.weight is None else self.smoothing * self.weight
-        return api.deconvolved(blurred, kernel, settings, self.noise, weight, self.undo_srgb)
+        levels = self.noise, weight
+        return api.deconvolved(blurred, kernel, settings, *levels, self.undo_srgb, self.model)
 
 
-class BlindDeblur(Migrated, nn.Module):
+class BlindDeblur(_WithModel):
     """`deblur` as a module: `(blurred)` to the image (Algorithms 1 and 3).
 
     The input's gradient takes the kernel for a constant. With `exact_gradient` it also runs
     through the search, which is too chaotic to train with.
 
-    `kernel_size`, `method` and `preset` are as for `deblur`.
+    `kernel_size`, `method`, `preset` and `model` are as for `deblur`. The parameters of a `model`
+    are those of this module too, and its restorer learns.
     """
 
     def __init__(
@@ -224,21 +252,23 @@ class BlindDeblur(Migrated, nn.Module):
         preset: Preset = "default",
         *,
         exact_gradient: bool = False,
+        model: Deblurrer | None = None,
     ) -> None:
         super().__init__()
         check_choice(method, "method", METHODS)
         self.kernel_size = None if kernel_size is None else as_support(kernel_size)
         self.method, self.preset = method, settings_of(preset)
         self.exact_gradient = exact_gradient
+        self._hold(model)
 
     def forward(self, blurred: Tensor) -> Tensor:
-        if self.exact_gradient:
-            return self.solve(blurred).image
-        return api.deblurred(blurred, self.kernel_size, self.method, self.preset)
+        how = self.kernel_size, self.method, self.preset, self.exact_gradient
+        return api.deblurred(blurred, *how, self.model)
 
     def solve(self, blurred: Tensor, **options: Any) -> Result:
         """The whole result. It takes the keyword arguments of `deblur`."""
-        options = {"exact_gradient": self.exact_gradient} | options
+        options.setdefault("exact_gradient", self.exact_gradient)
+        options.setdefault("model", self.model)
         return api.deblur(blurred, self.kernel_size, self.method, self.preset, **options)
 
     def extra_repr(self) -> str:

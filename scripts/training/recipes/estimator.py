@@ -3,83 +3,70 @@
 import torch
 from torch import Tensor
 
-from torch_rgtv.blur.chance import chance, some, uniform
+from torch_rgtv.blur.candidate import Candidate
 from torch_rgtv.blur.fft import size_of
-from torch_rgtv.blur.kernels import delta, rescale
-from torch_rgtv.blur.noise import luma_noise
-from torch_rgtv.blur.response import LINEAR, SRGB, Response
-from torch_rgtv.blur.sensor import Observation, shrink
-from torch_rgtv.restore.estimation.estimator import Estimator, Level, levels_for
-from torch_rgtv.restore.estimation.initialiser import Initialiser, core_of
-from torch_rgtv.restore.weights import shipped
+from torch_rgtv.blur.kernels import rescale
+from torch_rgtv.blur.response import LINEAR, SRGB
+from torch_rgtv.blur.sensor import Observation
+from torch_rgtv.model.scales import FixedLadder
+from torch_rgtv.simulate.dice import Dice
 
 from ..errors import kernel_errors
-from ..examples import Example
-from ..found import working_photo
-from ..photos import turn
-from ..recipe import Figures, Recipe
+from ..photos import Photos, turned
+from ..recipe import Batch, Defaults, Figures, Recipe
+from ..shots import grey, some_response, working_shots
 
-# The coarse scales decide whether a kernel is found at all, and cost least. So most steps end
-# there. This is the zoom up to which a step goes, and the share of the batch that it takes.
-ENDS = (0.4, 1), (0.55, 1), (0.55, 1), (0.75, 0.5), (1, 0.5)
+# The zooms up to which a step goes. The coarse scales decide whether a kernel is found at all, and
+# cost least, so most steps end there.
+ENDS = 0.4, 0.4, 0.55, 0.55, 0.55, 0.55, 0.75, 1
 FLOOR, FAILED = 0.08, 1.0  # errors under the first do not show
-SHARP, AS_LINEAR = 0.06, 0.25  # the shares of the photos, and of the steps
+SHARP_SHARE, MISREAD = 0.06, 0.1  # of the photos, and of the steps
 
 
-class EstimatorRecipe(Recipe[Estimator]):
-    def build(self) -> Estimator:
-        return Estimator()
+class EstimatorRecipe(Recipe):
+    network = "estimator"
+    defaults = Defaults(
+        steps=20_000,
+        batch=4,
+        rate=1e-3,
+        muon=True,
+        patch=256,
+        kernel_size=47,
+        validation_size=120,
+        reuse=12,
+    )
 
-    def prepare(self) -> None:
-        args = self.args
-        how = {"side": args.patch, "support": args.kernel_size}
-        self.training = self.examples(working_photo, args.examples, False, **how)
-        self.held_out = self.examples(working_photo, args.validation_size, True, **how)
+    def simulate(self, photos: Photos, dice: Dice) -> Batch:
+        support = round(self.args.kernel_size * dice.number(0.5, 1)) | 1
+        response = some_response(dice, 0.75)
+        shot = working_shots(photos, self.args.patch, support, response, dice, SHARP_SHARE)
+        return {"blurred": shot.blurred, "kernel": shot.kernel, "response": response}
 
-    def loss(self, seeds: range) -> Tensor:
-        """Each iteration learns by itself. Some photos are read under the wrong response."""
-        (end, share), response = some(ENDS), LINEAR if chance(AS_LINEAR) else SRGB
-        bound = round(self.args.kernel_size * uniform(0.5, 1)) | 1
-        drawn = (self.training.draw(range(6 * seed, 6 * seed + 6), _varied) for seed in seeds)
-        photos = [min(each, key=lambda x: _misfit(x, bound, response)) for each in drawn]
-        levels = levels_for((bound, bound))
-        levels = levels[: max(sum(level.zoom <= end for level in levels), 2)]
-        errors = self._errors(photos[:: round(1 / share)], response, levels)
+    def loss(self, batch: Batch, dice: Dice) -> Tensor:
+        """Each round learns by itself. Some photos are read under the wrong response."""
+        way, response = dice.one_of(range(8)), batch["response"]
+        response = (SRGB if response.linear else LINEAR) if dice.number() < MISREAD else response
+        photos, kernel = (turned(batch[name], way) for name in ("blurred", "kernel"))
+        errors = self._errors(grey(photos, response), kernel, dice.one_of(ENDS))
         return (errors + FLOOR).log().mean()
 
-    def validate(self) -> Figures:
-        """Geometric means, and the share of kernels that double a Wiener filter's error."""
-        levels = levels_for((self.args.kernel_size,) * 2)
-        rows = [self._errors([x], SRGB if x["curved"] else LINEAR, levels) for x in self.held_out]
-        errors = torch.cat([row[-1] for row in rows])
-        added, misplaced = errors.log().mean(0).exp().tolist()
-        failed = float((errors[:, 0] > FAILED).float().mean())
-        return {"added error": added, "misplaced mass": misplaced, "failed": failed}
+    def figures(self, batch: Batch) -> Figures:
+        """A kernel has failed if it doubles a Wiener filter's error."""
+        errors = self._errors(grey(batch["blurred"], batch["response"]), batch["kernel"], 1)
+        added, misplaced = errors[-1].T
+        return {
+            "dB added": 10 * (1 + added).log10(),
+            "misplaced mass": misplaced,
+            "failed": added > FAILED,
+        }
 
-    def _errors(self, examples: list[Example], response: Response, levels: list[Level]) -> Tensor:
-        """Both of `kernel_errors`, for each iteration and each photo."""
-        photos = (example["blurred"].to(self.args.device).float() for example in examples)
-        seen = Observation.stacked(
-            [Observation.of(x, luma_noise(x), response).grey() for x in photos]
-        )
-        guess = core_of(shipped(Initialiser, seen.values)(shrink(seen.values, levels[0].zoom)))
-        rows = []
-        for zoom, kernels in self.model.climb(
-            seen, guess, levels[0].zoom, levels, exact_gradient=False
-        ):
-            truths = (rescale(example["kernel"].to(kernels), zoom) for example in examples)
-            pairs = zip(kernels.split(1), truths, strict=True)
-            rows.append(torch.stack([torch.stack(kernel_errors(*pair)) for pair in pairs]))
+    def _errors(self, photo: Observation, truth: Tensor, end: float) -> Tensor:
+        """Both of `kernel_errors`, for each round and each photo."""
+        ladder, rows = FixedLadder(photo, size_of(truth)), list[Tensor]()
+        found = self.model.guess(ladder)
+        for zoom in ladder.zooms[: max(sum(zoom <= end for zoom in ladder.zooms), 2)]:
+            _, *kernels = self.learner(*ladder.enter(found, zoom), gradient="each")
+            wanted = rescale(truth, zoom).repeat(len(kernels), 1, 1, 1)
+            rows += kernel_errors(torch.cat(kernels), wanted).chunk(len(kernels))
+            found = Candidate(kernels[-1].detach(), found.response, zoom)
         return torch.stack(rows)
-
-
-def _varied(example: Example) -> Example:
-    """At a random turn."""
-    photo, kernel = example["blurred"], example["kernel"]
-    photo, kernel = (example["sharp"], delta((3, 3), kernel)) if chance(SHARP) else (photo, kernel)
-    return example | dict(zip(("blurred", "kernel"), turn(photo, kernel), strict=True))
-
-
-def _misfit(example: Example, bound: int, response: Response) -> tuple[bool, bool]:
-    """A kernel must fit the support, and linear photos are too few for the steps that want them."""
-    return max(size_of(example["kernel"])) > bound + 2, response.linear and example["curved"]

@@ -1,117 +1,117 @@
-"""The learned RGTV solve."""
+"""The learned RGTV solve, on the kernels and the maps that are found, errors and all."""
 
-from functools import partial
-from itertools import chain
-
-import torch
 from torch import Tensor
 
 from torch_rgtv.blur.borders import Canvas
-from torch_rgtv.blur.chance import some
+from torch_rgtv.blur.candidate import Candidate
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.fft import size_of
 from torch_rgtv.blur.field import Field
-from torch_rgtv.blur.kernels import extent, reframe
+from torch_rgtv.blur.kernels import extent, likeness, reframe, rescale
 from torch_rgtv.blur.noise import estimate_noise
-from torch_rgtv.blur.response import LINEAR, SRGB
 from torch_rgtv.blur.sensor import Observation
-from torch_rgtv.restore.blur_map import CELL
-from torch_rgtv.restore.deconvolution.channels import first_estimate
-from torch_rgtv.restore.deconvolution.restorer import Restorer
-from torch_rgtv.restore.pyramid import Candidate
-from torch_rgtv.restore.settings import Settings
+from torch_rgtv.model.scales import FixedLadder
+from torch_rgtv.paper.alternation import alternate
+from torch_rgtv.paper.channels import first_estimate
+from torch_rgtv.photo.blur_map import MAP_CELL, MODEL_ERROR, BlurMap
+from torch_rgtv.schedules import POLISH
+from torch_rgtv.settings import DEFAULT
+from torch_rgtv.simulate.dice import Dice, pick
 
-from ..errors import aligned, squared_error
-from ..examples import Example
-from ..found import mapped_photo, searched_photo
-from ..photos import Photos, turn
-from ..recipe import Figures, Recipe
+from ..errors import aligned, misjudged, squared_error
+from ..photos import Photos, turned
+from ..recipe import Batch, Defaults, Figures, Recipe
+from ..shots import grey, layered_shots, some_response, working_shots
 
-
-def started_photo(photos: Photos, side: int, support: int) -> Example:
-    return with_start(searched_photo(photos, side, support))
-
-
-def started_map(photos: Photos, side: int, support: int) -> Example:
-    return with_start(mapped_photo(photos, side, support))
+USABLE = 0.8  # the likeness to the truth under which a found kernel would not be applied
+WHOLE_PHOTO = 2  # its side, in patches: a kernel cannot be found on less
 
 
-def with_start(example: Example) -> Example:
-    """With the `start` on its canvas, the `error` of that, and the sharp photo in line with it."""
-    blurred, sharp = example["blurred"].float(), example["sharp"].float()
-    example = example | {"noise": estimate_noise(blurred)}
-    seen, found = _observe(example)
-    start = first_estimate(seen, found.on(seen.canvas), found, Settings())
-    shown = seen.canvas.crop(start).clamp(0, 1)
-    sharp = sharp if found.field else aligned(sharp, shown).clamp(0, 1)
-    error = squared_error(luma(shown), luma(sharp))
-    return example | {"start": start.half(), "sharp": sharp.half(), "error": error}
+class RestorerRecipe(Recipe):
+    network = "restorer"
+    defaults = Defaults(
+        steps=20_000,
+        batch=4,
+        rate=5e-4,
+        muon=True,
+        patch=128,
+        kernel_size=47,
+        validation_size=96,
+        reuse=12,
+    )
 
+    def simulate(self, photos: Photos, dice: Dice) -> Batch:
+        """With the `start` on its canvas, its `error`, and the sharp photo in line with it."""
+        side = MAP_CELL * max(round(WHOLE_PHOTO * self.args.patch / MAP_CELL), 1)
+        support = round(self.args.kernel_size * dice.number(0.5, 1)) | 1
+        mapped = dice.number() < 0.5
+        if mapped:
+            response = some_response(dice, 0.9)
+            shot, _, defocus = layered_shots(photos, side + MAP_CELL, support, response, dice, 0.05)
+            blurred, sharp = (reframe(x, (side, side)) for x in shot[:2])
+            found = BlurMap.of(luma(blurred), self.model.observer.mapper)
+            kernel = found.candidate((side, side), response, defocus or dice.number() < 0.15).blur
+        else:
+            response = some_response(dice, 0.75)
+            blurred, sharp, truth = working_shots(photos, side, support, response, dice)
+            kernel = self._believed(grey(blurred, response), truth, dice)
+        batch = {"blurred": blurred, "kernel": kernel, "response": response}
+        seen, candidate = _observed(batch := batch | {"noise": estimate_noise(blurred)})
+        start = first_estimate(seen, candidate.on(seen.canvas), candidate, DEFAULT)
+        shown = luma(seen.canvas.crop(start).clamp(0, 1))
+        sharp = luma(sharp) if mapped else aligned(luma(sharp), shown).clamp(0, 1)
+        return batch | {"start": start, "sharp": sharp, "error": squared_error(shown, sharp)}
 
-class RestorerRecipe(Recipe[Restorer]):
-    def build(self) -> Restorer:
-        return Restorer()
+    def _believed(self, photo: Observation, truth: Tensor, dice: Dice) -> Tensor:
+        """Mostly what the fine scales make of the true kernel, and else that kernel or nearly."""
+        start, response = pick(dice.chance(0.3), misjudged(truth, dice), truth), photo.response
+        rough = Candidate(rescale(start, 0.5), response, 0.5)
+        kernel = self.model.propose(FixedLadder(photo, size_of(truth)), rough, [0.5**0.5, 1]).kernel
+        polish = POLISH.condensed() if response.linear else POLISH.for_curve(fine=True).condensed()
+        kernel = alternate(photo, kernel, polish)[-1]
+        usable = (likeness(truth, kernel) > USABLE).view(-1, 1, 1, 1)
+        kernel = pick(dice.chance(0.3), start, kernel.where(usable, start))
+        return reframe(kernel, (max(extent(kernel)),) * 2)
 
-    def prepare(self) -> None:
-        args = self.args
-        how = {"side": 5 * args.patch // 2, "support": args.kernel_size}
-        self.training = self.examples(started_photo, args.examples, False, **how)
-        self.held_out = self.examples(started_photo, args.validation_size, True, **how)
-        how["side"] = CELL * max(round(2 * args.patch / CELL), 1)
-        self.maps = self.examples(started_map, args.examples, False, **how)
-        self.held_out_maps = self.examples(started_map, args.validation_size, True, **how)
-
-    def loss(self, seeds: range) -> Tensor:
+    def loss(self, batch: Batch, dice: Dice) -> Tensor:
         """A patch counts as far as its error shows beside that of its whole photo."""
-        vary, patches = partial(_patch_of, side=self.args.patch), []
-        for seed in seeds:
-            patches += (self.training if seed % 2 else self.maps).draw([seed], vary)
-        errors = [self._error(patch) + float(patch["error"]) / 2 + 2e-5 for patch in patches]
-        return 10 * torch.cat(errors).log10().mean()
+        errors = self._errors(_patch_of(batch, self.args.patch, dice)) + batch["error"] / 2 + 2e-5
+        return 10 * errors.log10().mean()
 
-    def validate(self) -> Figures:
-        gains: dict[str, list[float]] = {}
-        for photo in chain(self.held_out, self.held_out_maps):
-            gain = 10 * ((photo["error"] + 1e-6) / (self._error(photo).cpu() + 1e-6)).log10()
-            kind = "camera" if photo["curved"] else "linear"
-            gains.setdefault("maps" if photo["kernel"].ndim == 5 else kind, []).append(float(gain))
-        return {f"dB over the start, {kind}": sum(x) / len(x) for kind, x in sorted(gains.items())}
+    def figures(self, batch: Batch) -> Figures:
+        kind = "linear" if batch["response"].linear else "camera"
+        kind = "maps" if batch["kernel"].ndim == 5 else kind
+        gain = 10 * ((batch["error"] + 1e-6) / (self._errors(batch) + 1e-6)).log10()
+        return {f"dB over the start, {kind}": gain}
 
-    def _error(self, example: Example) -> Tensor:
-        tensors = {name: x for name, x in example.items() if isinstance(x, Tensor)}
-        example = example | {name: x.to(self.args.device).float() for name, x in tensors.items()}
-        seen, found = _observe(example)
-        x = seen.canvas.crop(self.model(seen, found.on(seen.canvas), example["start"]))
+    def _errors(self, batch: Batch) -> Tensor:
+        seen, found = _observed(batch)
+        x = seen.canvas.crop(self.learner(seen, found.on(seen.canvas), batch["start"]))
         shown = x + (x.clamp(0, 1) - x).detach()  # so that what is wrongly past white comes back
-        return squared_error(luma(shown), luma(example["sharp"]))
+        return squared_error(luma(shown), batch["sharp"])
 
 
-def _observe(example: Example) -> tuple[Observation, Candidate]:
-    blurred, kernel = example["blurred"].float(), example["kernel"]
-    found = Candidate(kernel, SRGB if example["curved"] else LINEAR)
+def _observed(batch: Batch) -> tuple[Observation, Candidate]:
+    found = Candidate(kernel := batch["kernel"], batch["response"])
     if kernel.ndim == 5:
-        found = Candidate.mapped(Field(kernel, (CELL, CELL)), found.response)
-    seen = found.allowed_for(Observation.of(blurred, example["noise"], found.response))
+        field = Field(kernel, (MAP_CELL, MAP_CELL))
+        found = Candidate(field.middle, found.response, field=field, error=MODEL_ERROR)
+    seen = found.allowed_for(Observation.of(batch["blurred"], batch["noise"], found.response))
     return seen.with_margin(size_of(kernel)), found
 
 
-def _patch_of(example: Example, side: int) -> Example:
+def _patch_of(batch: Batch, side: int, dice: Dice) -> Batch:
     """At a random place and turn. Its margin starts as the whole photo's solve left it."""
-    whole, kernel = (
-        Canvas(size_of(example["blurred"]), size_of(example["start"])),
-        example["kernel"],
-    )
-    mapped, cells = kernel.ndim == 5, max(side // CELL, 1)
-    side = cells * CELL if mapped else side
-    top, left = (some(range(0, n - side + 1, CELL if mapped else 1)) for n in whole.frame)
-    if mapped:
-        kernel = kernel.narrow(1, top // CELL, cells).narrow(2, left // CELL, cells)
-        kernel = reframe(kernel, extent(kernel.flatten(1, 2)))
-    blurred, sharp = (
-        example[name][..., top : top + side, left : left + side] for name in ("blurred", "sharp")
-    )
-    own = Canvas.around(blurred, size_of(kernel))
+    whole, kernel = Canvas(size_of(batch["blurred"]), size_of(batch["start"])), batch["kernel"]
+    step = MAP_CELL if kernel.ndim == 5 else 1
+    side = max(side // step, 1) * step
+    top, left = (dice.one_of(range(0, n - side + 1, step)) for n in whole.frame)
+    if kernel.ndim == 5:
+        kernel = kernel.narrow(1, top // step, side // step).narrow(2, left // step, side // step)
+        kernel = reframe(kernel, (max(extent(kernel.flatten(1, 2))),) * 2)
+    patch = {n: batch[n][..., top : top + side, left : left + side] for n in ("blurred", "sharp")}
+    own = Canvas.around(patch["blurred"], size_of(kernel))
     shifts = own.corner[0] - whole.corner[0] - top, own.corner[1] - whole.corner[1] - left
-    start = example["start"].roll(shifts, (-2, -1))[..., : own.size[0], : own.size[1]]
-    turned = turn(blurred, sharp, start, kernel)
-    return example | dict(zip(("blurred", "sharp", "start", "kernel"), turned, strict=True))
+    start = batch["start"].roll(shifts, (-2, -1))[..., : own.size[0], : own.size[1]]
+    patch, way = patch | {"start": start, "kernel": kernel}, dice.one_of(range(8))
+    return batch | {name: turned(x, way) for name, x in patch.items()}

@@ -1,0 +1,126 @@
+"""What the camera layer promises beyond the checklist."""
+
+import pytest
+import skimage.data
+import torch
+from support import coded, gain, observe, photo, photograph, psnr, shake
+from torch.func import functional_call, grad, vmap
+from torch.testing import assert_close
+from training.files import SHIPPED
+
+import torch_rgtv as rgtv
+from torch_rgtv.weights import read_weights
+
+
+@pytest.fixture(scope="module")
+def layer():
+    return rgtv.UnrolledDeblur.pretrained(21).requires_grad_(False)
+
+
+@pytest.mark.parametrize("name", ["astronaut", "camera"], ids=["colour", "grey"])
+def test_one_batch_may_hold_a_camera_photo_linear_data_and_a_sharp_photo(layer, name):
+    light = 1.3 * photo(name, 160) ** 2.2
+    sharp = coded(light)
+    batch = torch.cat([photograph(light, shake(15)), observe(sharp, shake(15)), sharp])
+    by_camera, linear, untouched = zip(layer(batch).split(1), batch.split(1), strict=True)
+    assert gain(*by_camera, sharp) > 5 and gain(*linear, sharp) > 5 and psnr(*untouched) > 45
+
+
+@pytest.mark.parametrize("channels", [2, 4, 5])
+def test_every_band_gains_whatever_their_number(layer, channels):
+    scenes = torch.cat([photo("astronaut", 128), photo("camera", 128), photo("coffee", 128)], 1)
+    sharp = scenes[:, :channels]
+    blurred = observe(sharp, shake(13))
+    bands = zip(*(x.split(1, 1) for x in (layer(blurred), blurred, sharp)), strict=True)
+    assert min(gain(*band) for band in bands) > 3
+
+
+def test_a_tile_of_sky_comes_back(layer):
+    sky = (255 * torch.linspace(0.4, 0.7, 64)).round().expand(1, 3, 64, 64) / 255
+    assert (layer(sky) - sky).abs().max() < 3 / 255
+
+
+def test_sharp_tiles_of_a_real_sky_come_back():
+    sky = torch.from_numpy(skimage.data.rocket()[10:138]).movedim(2, 0) / 255
+    tiles = sky.unfold(2, 128, 76).movedim(2, 0)
+    with torch.no_grad():
+        restored = rgtv.UnrolledDeblur.pretrained(15, weights="camera")(tiles)
+    assert (restored - tiles).abs().max() < 40 / 255
+
+
+def test_a_normalised_photo_gains_too(layer):
+    sharp = photo("astronaut", 128)
+    blurred = photograph(sharp**2.2, shake(11))
+    assert gain(layer((blurred - 0.45) / 0.22) * 0.22 + 0.45, blurred, sharp) > 3
+
+
+def test_with_a_kernel_it_is_deconvolve(layer):
+    blurred = photograph(photo("astronaut", 96) ** 2.2, shake(9))
+    expected = rgtv.deconvolve(blurred, shake(9), rgtv.Settings(overlays=False), undo_srgb=True)
+    assert_close(layer(blurred, shake(9)), expected, atol=1e-4, rtol=0)
+
+
+def test_it_learns_on_a_copy_of_the_shipped_weights():
+    state = torch.get_rng_state()
+    layer = rgtv.UnrolledDeblur.pretrained(11, weights="camera", checkpointing=True)
+    assert torch.equal(state, torch.get_rng_state())
+    assert_close(
+        layer.restorer.state_dict(), read_weights(SHIPPED / "restorer-1.pt"), check_dtype=False
+    )
+    sharp = photo("astronaut", 96)
+    blurred, optimiser = (
+        photograph(sharp**2.2, shake(9)),
+        torch.optim.Adam(layer.parameters(), 3e-5),
+    )
+    fixed, errors = rgtv.deconvolve(blurred, shake(9), undo_srgb=True), []
+    for _ in range(4):
+        optimiser.zero_grad()
+        errors.append((layer(blurred) - sharp).square().mean())
+        errors[-1].backward()
+        optimiser.step()
+    assert errors[-1] < errors[0] and all(p.grad is not None for p in layer.parameters())
+    assert torch.equal(fixed, rgtv.deconvolve(blurred, shake(9), undo_srgb=True))
+
+
+@pytest.mark.filterwarnings("ignore:There is a performance drop")
+@pytest.mark.parametrize(
+    ("weights", "name"),
+    [("camera", "restorer.stages.0.log_mu"), ("linear", "image_stages.0.log_beta")],
+)
+def test_gradients_for_each_sample_by_torch_func(weights, name):
+    layer = rgtv.UnrolledDeblur.pretrained(9, weights=weights)
+    batch = torch.cat([photograph(photo("astronaut", 64) ** 2.2, shake(7, n)) for n in (3, 4)])
+
+    def loss(value, image):
+        return functional_call(layer, {name: value}, image[None]).square().mean()
+
+    value = layer.get_parameter(name)
+    expected = torch.stack([torch.autograd.grad(loss(value, x), value)[0] for x in batch])
+    found = vmap(grad(loss), in_dims=(None, 0))(value, batch)
+    assert expected.any() and (found - expected).norm() < 0.05 * expected.norm()
+
+
+@pytest.mark.slow
+def test_a_blind_export_takes_any_batch():
+    layer = rgtv.UnrolledDeblur.pretrained(15, weights="camera")
+    batch = torch.cat([photograph(photo("astronaut", 64) ** 2.2, shake(7, n)) for n in range(3)])
+    shapes = [{0: torch.export.Dim.DYNAMIC}]
+    exported = torch.export.export(layer, (batch[:2],), dynamic_shapes=shapes).module()
+    assert psnr(exported(batch), layer(batch)) > 60
+
+
+def test_what_it_would_misread_is_refused(layer):
+    with pytest.raises(ValueError, match="channels-last"):
+        layer(torch.rand(1, 64, 64, 3))
+    with pytest.raises(ValueError, match="too large for the image"):
+        layer(torch.rand(1, 3, 20, 64))
+    with pytest.raises(ValueError, match="weights is 'phone'"):
+        rgtv.UnrolledDeblur.pretrained(9, weights="phone")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("weights", ["camera", "linear"])
+def test_it_is_built_on_the_meta_device_without_a_warning(weights):
+    with torch.device("meta"):
+        layer = rgtv.UnrolledDeblur.pretrained(15, weights=weights)
+    assert all(tensor.is_meta for tensor in layer.state_dict().values())

@@ -1,0 +1,55 @@
+"""Each cell of a photo takes as much of a restoration as is expected to help it."""
+
+from typing import NamedTuple
+
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..blur.borders import binomial, dilate
+from ..blur.fft import DECIBEL, Size, size_of
+from .scorer import CELL
+
+# The expected losses in dB up to which a cell takes all of a restoration, since a blend leaves a
+# ghost of the blur, and from which it takes none.
+DOUBTFUL, HARMFUL = 1.5, 3.5
+LEVELS = 16  # of a share
+
+
+class BlendMask(NamedTuple):
+    """How much of the restoration each part of the photo takes."""
+
+    cells: Tensor
+    """`(B, 1, h, w)`, from 0 to 1."""
+    side: float
+    """Of a cell, in pixels of the photo."""
+    corner: Size = (0, 0)
+    """The row and column at which the first cell begins."""
+
+    def blend(self, photo: Tensor, restored: Tensor) -> Tensor:
+        """Outside of the cells, a pixel has the share of the nearest."""
+        size = size_of(photo)
+        pixels, (top, left) = F.interpolate(self.cells, None, self.side, "bilinear"), self.corner
+        right, bottom = size[1] - left - pixels.shape[-1], size[0] - top - pixels.shape[-2]
+        return photo.lerp(restored, F.pad(pixels, (left, right, top, bottom), mode="replicate"))
+
+
+def shares_of(before: Tensor, after: Tensor, clipped: Tensor | None) -> Tensor:
+    """Of the restoration, for cells with these squared errors.
+
+    Half of a light streak is worse than all or none. So its cells follow those around them.
+    """
+    votes = 1 if clipped is None else 1 - dilate(F.max_pool2d(clipped, CELL, ceil_mode=True), 3)
+    gain = DECIBEL * (_pooled(votes * before + 1e-9) / _pooled(votes * after + 1e-9)).log()
+    return in_steps((gain + HARMFUL) / (HARMFUL - DOUBTFUL))
+
+
+def in_steps(share: Tensor) -> Tensor:
+    """From 0 to 1. In steps, it is a constant to the gradient, like every other choice."""
+    return (LEVELS * share.clamp(0, 1)).round() / LEVELS
+
+
+def _pooled(cells: Tensor) -> Tensor:
+    """One cell's figures are noisy, and a seam between cells would show."""
+    for _ in range(4):
+        cells = binomial(cells)
+    return cells

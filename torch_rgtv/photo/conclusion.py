@@ -1,0 +1,46 @@
+"""From the best candidate of a search to the estimate that is applied."""
+
+from torch import Tensor
+
+from ..blur.candidate import Candidate
+from ..blur.fft import WHOLE
+from ..blur.kernels import delta, normalise, peak, width
+from ..paper.taps import gate
+from .estimate import Estimate
+from .observe import Observed
+from .options import Options
+from .pool import Pool
+from .verdict import SHARP, strength_of, verdict_of
+
+NOISE_FLOOR = 0.03  # of a kernel's peak
+
+
+def conclude(pool: Pool, observed: Observed) -> Estimate:
+    """The verdict on the best candidate, from its score over the whole frame."""
+    found, score, options = pool.best.at(1), pool.score, pool.options
+    presumed = options.method == "gaussian"
+    if score is None or pool.is_sharp:
+        return Estimate(found, SHARP, 0.0)
+    if options.kernel_only and score.confidence > options.settings.trust:
+        return Estimate(found, verdict_of(score, presumed), score.confidence)
+    score, mask = pool.map(found)
+    pool.scales.trace.record("score map", score.gain)
+    _, rows, columns = observed.inside
+    corner = rows.start or 0, columns.start or 0
+    found = found._replace(field=found.field and found.field.moved(*corner))
+    where = mask._replace(corner=corner) if options.region == WHOLE else None
+    return Estimate(found, verdict_of(score, presumed), score.confidence, where)
+
+
+def settle(blur: Estimate, options: Options, like: Tensor) -> Estimate:
+    """On the caller's support, and with no kernel if none is to be applied."""
+    applied = strength_of(blur.verdict, blur.confidence) > 0
+    spread = width(_drop_noise_floor(blur.found.kernels.detach())).max()
+    if not applied or spread < options.settings.sharp:  # every lens is that soft
+        unblurred = Candidate(delta((1, 1), like), blur.found.response)
+        blur = Estimate(unblurred, SHARP if applied else blur.verdict, 0.0)
+    return blur._replace(found=blur.found.within(options.support)) if options.support else blur
+
+
+def _drop_noise_floor(kernels: Tensor) -> Tensor:
+    return normalise(kernels * gate(kernels, NOISE_FLOOR * peak(kernels)))

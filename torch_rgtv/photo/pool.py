@@ -1,0 +1,120 @@
+"""The candidates of one search, and the one rule by which the best is kept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..blur.candidate import Candidate
+from ..blur.fft import Size, size_of
+from ..blur.kernels import extent, recentre, reframe
+from ..model.preview import preview_zoom
+from ..paper.scales import Scales
+from .blur_map import BlurMap
+from .ladder import first_guesses
+from .options import Options
+from .response import likelier
+from .score_map import ScoreMap, score_map
+from .scores import Score, score_window
+from .verdict import SHARP, verdict_of
+
+PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
+
+
+@dataclass
+class Pool:
+    """A candidate becomes the best if it scores higher on the same pixels, at the same scale.
+
+    Kernels meet on one window, and a field meets its rival on the whole frame.
+    """
+
+    scales: Scales
+    options: Options
+    lead: float
+    """The dB by which the photo speaks for gamma-encoded values, or against them."""
+    best: Candidate
+    """At first, no blur."""
+    score: Score | None = None
+    """That of the best, from its last contest."""
+    offered: list[Candidate] = field(default_factory=list)
+    _windows: dict[tuple[Candidate, float], Score] = field(default_factory=dict)
+    _maps: dict[tuple[Candidate, float], ScoreMap] = field(default_factory=dict)
+
+    @cached_property
+    def guesses(self) -> list[Candidate]:
+        """The initialiser's, which several proposers start from."""
+        return first_guesses(self.options.model, self.scales, likelier(self.lead))
+
+    @cached_property
+    def blur_map(self) -> BlurMap:
+        photo = self.scales.pyramid.at(likelier(self.lead))
+        return BlurMap.of(photo.values, self.options.model.observer.mapper)
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the best leaves room for a better one, and work is left to seek it."""
+        trusted = self.score and self.score.confidence >= self.scales.settings.trust
+        return self.score is None or (not trusted and self.has_budget)
+
+    @property
+    def has_budget(self) -> bool:
+        return self.scales.trace.work < self.scales.settings.budget
+
+    @property
+    def is_sharp(self) -> bool:
+        return bool(self.score and self.score.blurred < PLAINLY_SHARP and not self.options.varying)
+
+    def offer(self, name: str, candidates: Sequence[Candidate]) -> None:
+        if not candidates:
+            self.scales.trace.record(name)
+            return
+        new = [trimmed(candidate, self.options.support) for candidate in dict.fromkeys(candidates)]
+        rivals = [self.best, *new] if self.score else new
+        whole = any(each.field for each in rivals)
+        zoom = preview_zoom(rivals)
+        scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
+        merits = {each: self.merit(each, score) for each, score in scores.items()}
+        if self.score and not whole:  # a coarse scale, or a penalty, may hide what the best gains
+            rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
+        if any(each.error for each in new):
+            merits = {each: self._beside_map(each, scores[each], merits[each]) for each in rivals}
+        insisted = bool(self.options.varying)
+        self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
+        self.score, self.offered = scores[self.best], self.offered + new
+        won = any(self.best is each for each in new)
+        self.scales.trace.record(name, max(scores[each].gain for each in new), won)
+
+    def merit(self, candidate: Candidate, score: Score) -> float:
+        """Its expected gain, less what speaks against its kernel and against its response."""
+        doubted = candidate.response != likelier(self.lead)
+        return score.gain - score.penalty - (abs(self.lead) if doubted else 0)
+
+    def _beside_map(self, candidate: Candidate, score: Score, merit: float) -> float:
+        """What would not be applied is worth nothing, and the map too may speak against a field."""
+        pyramid, found = self.scales.pyramid, candidate.at(1).field
+        merit -= self.blur_map.excess(found, pyramid.size) if found else 0
+        return min(merit, 0) if verdict_of(score) == SHARP else merit
+
+    def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
+        key = candidate, zoom or preview_zoom([candidate])
+        if key not in self._maps:
+            self._maps[key] = score_map(
+                self.options.model, self.scales.pyramid, candidate.at(key[1])
+            )
+        return self._maps[key]
+
+    def window(self, candidate: Candidate, zoom: float) -> Score:
+        if (key := (candidate, zoom)) not in self._windows:
+            self._windows[key] = score_window(
+                self.options.model, self.scales.pyramid, candidate.at(zoom)
+            )
+        return self._windows[key]
+
+
+def trimmed(candidate: Candidate, support: Size | None) -> Candidate:
+    """As it would be applied: centred, and within the caller's support."""
+    support = support if candidate.zoom == 1 else None
+    if candidate.field:
+        return candidate.within(support) if support else candidate
+    h, w = size_of(candidate.kernel)
+    kernel = recentre(candidate.kernel, support or (2 * h + 1, 2 * w + 1))
+    return candidate._replace(kernel=reframe(kernel, extent(kernel)))

@@ -1,0 +1,44 @@
+"""Propose the field of a camera that turned."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import torch
+
+from ..blur.candidate import Candidate
+from ..model.scorer import CLEAR_GAIN
+from .pool import Pool
+from .rotation import Rotation, evenness
+
+STREAK = 0.5  # under which the guessed kernels are too round to be those of a shake
+ALIKE = 0.8  # the evenness from which a trajectory is one kernel
+ROUGHNESS = 0.7  # dB behind the single kernel on the coarse scale, from which none is refined
+FINEST = 0.7  # the zoom past which a trajectory gains next to nothing
+
+
+@torch.no_grad()
+def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
+    """Trajectories compete on a coarse scale, and only the best is refined."""
+    scales, insisted = pool.scales, pool.options.varying
+    rotation = Rotation(scales.pyramid, pool.options)
+    guesses = rotation.guesses()
+    zoom = rotation.finer(guesses[0].zoom)
+    paths = map(rotation.following, guesses if insisted or guesses[0].streak > STREAK else ())
+    starts = [path for path in paths if insisted or evenness(path) < ALIKE]
+    if not starts:
+        yield []
+        return
+
+    # A coarse scale hardly tells the responses apart, so a plausible one is offered to the end.
+    responses = [r for r in scales.pyramid.responses if r == pool.best.response or pool.lead == 1]
+    tried = []
+    for start, response in product(starts, responses):
+        path = rotation.refined(start, response, zoom)
+        score = pool.map(rotation.candidate(path, response, zoom), zoom).score
+        tried.append((score.gain, path, response))
+    gain, path, response = max(tried, key=lambda each: each[0])
+    if insisted or gain > max(pool.map(pool.best, zoom).score.gain - ROUGHNESS, CLEAR_GAIN):
+        path = rotation.refined(path, response, FINEST)
+        yield [rotation.candidate(path, each) for each in responses]
+    else:
+        yield []

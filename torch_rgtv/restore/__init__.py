@@ -1,1 +1,0 @@
-"""The solvers. They take checked `(B, C, H, W)` tensors of float32 or float64."""

@@ -1,1 +1,0 @@
-"""Undo a kernel."""

@@ -1,1 +1,0 @@
-"""Find candidates for the kernel."""

@@ -1,1 +1,0 @@
-"""Set aside what was never blurred: frames, stamps, watermarks and faulty pixels."""

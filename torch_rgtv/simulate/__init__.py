@@ -1,0 +1,1 @@
+"""Random photos with their truth, in batches and on any device."""
