@@ -3,12 +3,38 @@
 from typing import Any
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 
 def learning_rate(step: int, steps: int) -> float:
     """As a share of the peak: a short rise, a plateau, and a fall over the last 60%."""
     return min((step + 1) / (0.02 * steps), 1, (1 - step / steps) / 0.6)
+
+
+class Muon(torch.optim.Optimizer):
+    """That of Jordan et al. (2024), with steps as large as Adam's.
+
+    Torch's own works in bfloat16, in which a CPU that only emulates it spends most of a step.
+    """
+
+    @torch.no_grad()
+    def step(self) -> None:  # type: ignore[override]
+        (group,) = self.param_groups
+        for matrix in (matrix for matrix in group["params"] if matrix.grad is not None):
+            mean = self.state[matrix].setdefault("momentum_buffer", torch.zeros_like(matrix))
+            direction = matrix.grad.lerp(mean.lerp_(matrix.grad, 0.05), 0.95)
+            matrix.sub_(_orthogonal(direction), alpha=0.2 * max(matrix.shape) ** 0.5 * group["lr"])
+
+
+def _orthogonal(matrix: Tensor) -> Tensor:
+    """With its singular values near 1, by five steps of Newton and Schulz."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return _orthogonal(matrix.T).T
+    x = matrix / matrix.norm().clamp_min(1e-7)
+    for _ in range(5):
+        gram = x @ x.T
+        x = x.addmm(gram.addmm(gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+    return x
 
 
 class Optimiser:
@@ -24,9 +50,7 @@ class Optimiser:
         self._adam = torch.optim.Adam(named.values(), betas=(0.9, 0.99))
         self._parts: dict[str, torch.optim.Optimizer] = {"optimiser": self._adam}
         if inner:
-            self._parts["muon"] = torch.optim.Muon(
-                self._matrices.values(), weight_decay=0, adjust_lr_fn="match_rms_adamw"
-            )
+            self._parts["muon"] = Muon(self._matrices.values(), {"lr": 0})
 
     @torch.no_grad()
     def step(self, rate: float) -> None:

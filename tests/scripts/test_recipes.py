@@ -1,3 +1,4 @@
+import copy
 import json
 import shutil
 
@@ -9,6 +10,7 @@ from support import ROOT, photo, run, shake, torchrun
 from torch.testing import assert_close
 from training.errors import aligned, kernel_errors
 from training.files import SHIPPED, sha256
+from training.optimiser import Muon
 from training.recipes import RECIPES
 
 import torch_rgtv as rgtv
@@ -91,6 +93,19 @@ def test_training_needs_only_torch_numpy_and_pillow(line, tmp_path):
     code += f"; sys.path.append({str(ROOT / 'scripts')!r}); import train; train.main()"
     done = run("python", "-c", code, "overlay_detector", *line, tmp_path / "run")
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("shape", [(6, 20), (20, 6)])
+def test_muon_moves_as_torchs_does_and_reads_its_state(shape):
+    ours, theirs = torch.zeros(shape), torch.zeros(shape)
+    peer = torch.optim.Muon([theirs], 0.1, weight_decay=0, adjust_lr_fn="match_rms_adamw")
+    theirs.grad = torch.randn(shape)
+    peer.step()
+    (own := Muon([ours], {})).load_state_dict(copy.deepcopy(peer.state_dict()))
+    ours.grad = theirs.zero_().grad = torch.randn(shape)
+    for optimiser in (own, peer):
+        optimiser.step()
+    assert (ours - theirs).norm() < 0.05 * theirs.norm()
 
 
 def test_training_names_a_bad_option(line, capsys):
