@@ -15,10 +15,10 @@ from ._checks import (
     checked_mask,
 )
 from .blur.fft import WHOLE, size_of
-from .blur.levels import is_measurement
 from .graph.grid import Scalar
 from .model.deblurrer import Deblurrer
 from .photo.options import METHODS, TILE, Options
+from .photo.response import is_measurement
 from .settings import Preset, settings_of
 
 Region = tuple[int, int, int, int]

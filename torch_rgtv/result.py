@@ -15,7 +15,7 @@ from .blur.candidate import Candidate
 from .blur.fft import Part, Size, size_of
 from .blur.field import Field
 from .blur.kernels import stack
-from .blur.levels import Levels, is_measurement
+from .blur.levels import Levels
 from .blur.noise import estimate_noise
 from .blur.resize import resize
 from .blur.response import LINEAR, SRGB
@@ -24,6 +24,7 @@ from .blur.windows import best_place
 from .paper.skeleton import skeleton_of
 from .photo.estimate import Estimate
 from .photo.options import TILE
+from .photo.response import is_measurement
 from .photo.tiling import in_tiles, silent
 from .photo.verdict import GENTLE
 from .schedules import SKELETON

@@ -1,6 +1,5 @@
 """The constants of the alternation between skeleton and kernel."""
 
-import math
 from dataclasses import dataclass, fields, replace
 
 from ._checks import check_positive
@@ -88,11 +87,6 @@ class Schedule:
         relaxation, steps = min(self.relaxation, 1), 8 if fine else 5
         return replace(self, neighbours=4, cg_steps=steps, relaxation=relaxation, memory=0.5)
 
-    def condensed(self) -> "Schedule":
-        """Fewer rounds that each go further. A linear polish ends as well, and sooner."""
-        rounds, steps = math.ceil(0.6 * self.rounds), math.ceil(1.5 * self.cg_steps)
-        return replace(self, rounds=rounds, cg_steps=steps, relaxation=1.25 * self.relaxation)
-
     def for_noise(self, level: Scalar, share: Scalar) -> "Schedule":
         """The constants for a noise `level` that makes up this `share` of the gradients' energy."""
         return replace(
@@ -103,8 +97,7 @@ class Schedule:
         )
 
 
-# Failures are local minima, and these fall into different ones. Broad ones keep faint tails, and
-# sparse ones resist the streaks that long straight edges draw.
+# Failures are local minima, and these fall into different ones. The broad one keeps faint tails.
 BROAD = Schedule(edge_threshold=1.7, whitening=4, mu=0.04, tap_threshold=0.07, tap_exponent=0.6)
 DETAILED = Schedule(
     beta=0.004,
@@ -117,10 +110,7 @@ DETAILED = Schedule(
     tap_threshold=0.04,
     tap_exponent=0.6,
 )
-SPARSE = replace(
-    BROAD, beta=0.014, sigma=0.18, whitening=10, sparsity=0.12, tap_threshold=0.04, tap_exponent=0.8
-)
-STARTS = BROAD, DETAILED, SPARSE
+STARTS = BROAD, DETAILED
 # For a start that is near already.
 THINNING = replace(DETAILED, rounds=3, beta=0.007, edge_threshold=1.3, detail=0.5, tap_exponent=0.9)
 FINE = Schedule(

@@ -95,5 +95,8 @@ def test_tiles_agree_with_the_whole(preset):
 def test_strength_runs_from_no_change_to_crisp(preset):
     blurred = observe(photo(side=96), shake(7))
     images = [rgtv.deconvolve(blurred, shake(7), preset, strength=s) for s in (0, 0.5, 1, 3)]
-    detail = [image.diff().abs().mean() for image in images]
+    detail = [image.diff().abs().mean() for image in images[1:]]
     assert torch.equal(images[0], blurred) and detail == sorted(detail)
+    if preset != "default":  # a gentle learned solve takes out more of the noise
+        changes = [(image - blurred).norm() for image in images]
+        assert changes == sorted(changes)

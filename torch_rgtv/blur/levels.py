@@ -5,12 +5,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .sensor import full_scale, normalised
+from .sensor import full_scale
 
 MOST_SAMPLES = 100_000
 TAIL = 0.01  # the share of the values that may lie under the foot, and likewise over the head
 FOOT, HEAD = 0.05, 0.85
-GROUND, LEAST_SPREAD = 0.1, 0.1  # a picture's values less such tails fill that share of its range
 PLATEAU = 4  # equal extremes, from which a sensor's limit has been met
 
 
@@ -31,7 +30,7 @@ class Levels(NamedTuple):
 
     @classmethod
     def of_measurement(cls, photo: Tensor) -> "Levels":
-        low, high = _bulk(sample(photo), TAIL)
+        low, high = bulk(sample(photo), TAIL)
         span = torch.where(high > low, high - low, photo.max() - photo.min())
         scale = torch.where(span > 0, span / (HEAD - FOOT), 1)
         return cls(low - FOOT * scale, scale)
@@ -58,24 +57,7 @@ def sensor_limits(photo: Tensor) -> tuple[Tensor, Tensor]:
     return floor, high.where(saturated & (high > low), torch.inf)
 
 
-def is_measurement(image: Tensor, known: Tensor | None = None) -> bool:
-    """Whether one image has units, and no white, if it is linear. Its depth in bits is no sign.
-
-    A picture is exposed so that its scene spreads between black and white. A measurement leaves
-    that range, or is sources on a nearly even ground, or was divided by its one highest value.
-    """
-    image = image.detach()
-    values = sample(image) if known is None else sample(image).masked_select(sample(known, image))
-    if not values.numel():
-        return False
-    low, high = _bulk(values, GROUND)
-    scaled_by_peak = (image.max() == 1) & ((image == 1).any(1).sum() == 1)
-    return bool(
-        normalised(image) | (high - low < LEAST_SPREAD * full_scale(image)) | scaled_by_peak
-    )
-
-
-def _bulk(values: Tensor, tail: float) -> tuple[Tensor, Tensor]:
+def bulk(values: Tensor, tail: float) -> tuple[Tensor, Tensor]:
     """The lowest and highest, less that share at each end."""
     values, skipped = values.flatten().sort().values, int(tail * values.numel())
     return values[skipped], values[-1 - skipped]

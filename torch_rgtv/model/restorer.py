@@ -58,9 +58,9 @@ class Stage(nn.Module):
     def __init__(self, first: bool) -> None:
         super().__init__()
         self.network = RecurrentUNet(STAGE_PLANES + SHARED_PLANES, 32, 48, 2 + EDGES, first)
-        self.log_strengths = nn.Parameter(torch.tensor([[[math.log(s)]] for s in (15, 150, 1500)]))
+        self.log_strengths = nn.Parameter((15 * torch.logspace(0, 2, 3)).log().view(3, 1, 1))
         self.log_beta, self.log_sigma, self.log_mu = (
-            nn.Parameter(torch.tensor(math.log(value))) for value in (0.005, 0.2, 0.5)
+            nn.Parameter(torch.full((), math.log(value))) for value in (0.005, 0.2, 0.5)
         )
 
     def forward(

@@ -29,6 +29,7 @@ class UnrolledDeblur(Unrolled):
             train with. Otherwise the input's gradient takes the kernel for a constant, and each
             kernel stage learns from its last round.
 
+    >>> import torch
     >>> UnrolledDeblur(5, stages=2)(torch.rand(2, 3, 24, 24)).shape
     torch.Size([2, 3, 24, 24])
     """

@@ -15,9 +15,11 @@ from .options import Options
 from .response import likelier
 from .score_map import ScoreMap, score_map
 from .scores import Score, score_window
-from .verdict import SHARP, verdict_of
 
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
+# dB for each unit of the log of a width. Free taps can grow wide, and add a contrast which looks
+# right. That harms far more than a kernel that is too narrow.
+PARSIMONY = 2.5
 
 
 @dataclass
@@ -72,27 +74,26 @@ class Pool:
         whole = any(each.field for each in rivals)
         zoom = preview_zoom(rivals)
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
-        merits = {each: self.merit(each, score) for each, score in scores.items()}
+        merits = {
+            each: score.gain - score.penalty - self._doubt(each) for each, score in scores.items()
+        }
+        if any(each.error for each in new):  # the map of local blur may speak against a field
+            merits = {each: merits[each] - self._excess(each) for each in rivals}
         if self.score and not whole:  # a coarse scale, or a penalty, may hide what the best gains
             rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
-        if any(each.error for each in new):
-            merits = {each: self._beside_map(each, scores[each], merits[each]) for each in rivals}
         insisted = bool(self.options.varying)
         self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
         self.score, self.offered = scores[self.best], self.offered + new
         won = any(self.best is each for each in new)
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
 
-    def merit(self, candidate: Candidate, score: Score) -> float:
-        """Its expected gain, less what speaks against its kernel and against its response."""
-        doubted = candidate.response != likelier(self.lead)
-        return score.gain - score.penalty - (abs(self.lead) if doubted else 0)
+    def _doubt(self, candidate: Candidate) -> float:
+        """The dB by which the photo speaks against its response."""
+        return 0 if candidate.response == likelier(self.lead) else abs(self.lead)
 
-    def _beside_map(self, candidate: Candidate, score: Score, merit: float) -> float:
-        """What would not be applied is worth nothing, and the map too may speak against a field."""
-        pyramid, found = self.scales.pyramid, candidate.at(1).field
-        merit -= self.blur_map.excess(found, pyramid.size) if found else 0
-        return min(merit, 0) if verdict_of(score) == SHARP else merit
+    def _excess(self, candidate: Candidate) -> float:
+        found = candidate.at(1).field
+        return self.blur_map.excess(found, self.scales.pyramid.size) if found else 0
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
         key = candidate, zoom or preview_zoom([candidate])
@@ -104,8 +105,9 @@ class Pool:
 
     def window(self, candidate: Candidate, zoom: float) -> Score:
         if (key := (candidate, zoom)) not in self._windows:
+            parsimony = PARSIMONY if self.options.method == "motion" else 0  # it has the free taps
             self._windows[key] = score_window(
-                self.options.model, self.scales.pyramid, candidate.at(zoom)
+                self.options.model, self.scales.pyramid, candidate.at(zoom), parsimony
             )
         return self._windows[key]
 

@@ -68,12 +68,13 @@ def built(make: Callable[[], Network], state: State) -> Network:
     """A new network with this state, on the default device and of the default dtype."""
     with torch.device("meta"):  # so that no random number is drawn
         network = make()
+    like = torch.empty(0)
     try:
-        network.load_state_dict(state, assign=True)
+        network.load_state_dict({name: x.to(like) for name, x in state.items()}, assign=True)
     except RuntimeError as error:
         cause = str(error).splitlines()[-1].strip()[:160]
         raise ValueError(f"the weights are not those of a pretrained layer ({cause})") from None
-    return network.to(torch.empty(0))
+    return network
 
 
 def frozen(network: Network) -> Network:
