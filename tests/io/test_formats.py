@@ -107,6 +107,18 @@ def test_further_bands_are_bands_and_not_alpha(photometric, extra, tmp_path):
     assert extra == 2 or "bands" in save_photo(loaded, tmp_path / "b.png")[0]
 
 
+@pytest.mark.parametrize(("photometric", "colours"), [("minisblack", 1), ("rgb", 3)])
+def test_channels_after_the_alpha_pass_through(photometric, colours, tmp_path):
+    stored = np.uint16(np.dstack([RAMP * n for n in range(colours + 2)]))
+    options = {"photometric": photometric, "extrasamples": [2, 0], "planarconfig": "contig"}
+    tifffile.imwrite(tmp_path / "a.tif", stored, **options)
+    loaded = load_photo(tmp_path / "a.tif")
+    assert len(loaded.image) == colours and save_photo(loaded, tmp_path / "b.tif") == []
+    with tifffile.TiffFile(tmp_path / "b.tif") as file:
+        assert np.array_equal(file.asarray(), stored) and file.pages[0].extrasamples == (2, 0)
+    assert "after the alpha" in save_photo(loaded, tmp_path / "b.png")[0]
+
+
 @pytest.mark.parametrize("bits", [10, 12])
 @pytest.mark.parametrize("alpha", [False, True])
 @pytest.mark.parametrize("codec", ["avif", "jpegxl"])

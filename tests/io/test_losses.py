@@ -164,10 +164,9 @@ def test_alpha_is_found_wherever_it_stands_and_taken_out_of_the_colours(read):
     half = np.full((48, 64, 4), (50, 50, 50, 102), "u1")
     spare = np.dstack([half, RGB[..., 0]])
     tiff = by_tifffile(spare, photometric="rgb", extrasamples=["assocalpha", "unspecified"])
-    assert_close(read(tiff).image[3], torch.tensor(RGB[..., 0]) / 255)
     for photo in (read(tiff), read(heic(half, "RGBa"))):
         assert_close(photo.alpha, torch.full((1, 48, 64), 0.4), atol=0.01, rtol=0)
-        assert_close(photo.image[:3], torch.full((3, 48, 64), 125 / 255), atol=0.02, rtol=0)
+        assert_close(photo.image, torch.full((3, 48, 64), 125 / 255), atol=0.02, rtol=0)
 
 
 def test_a_jpeg_xls_premultiplied_alpha_is_divided_out(tmp_path):

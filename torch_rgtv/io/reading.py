@@ -98,9 +98,9 @@ def _upright(stored: Stored) -> Stored:
         tags = replace(tags, xmp=XMP_ORIENTATION.sub(rb"\g<1>1", tags.xmp))
     turn = 1 if stored.upright else turn
     dpi = (dpi[1], dpi[0]) if dpi and turn in (5, 6, 7, 8) else dpi
-    missing = None if tags.missing is None else _turned(tags.missing, turn)
+    missing, spare = (x if x is None else _turned(x, turn) for x in (tags.missing, tags.spare))
     tags = replace(tags, dpi=dpi, iptc=tags.iptc and iptc.as_resources(tags.iptc), missing=missing)
-    tags = replace(tags, turned=turn not in (None, 1))
+    tags = replace(tags, spare=spare, turned=turn not in (None, 1))
     return replace(stored, samples=_turned(stored.samples, turn), exif=block, tags=tags)
 
 

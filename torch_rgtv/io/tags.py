@@ -32,6 +32,8 @@ class Tags:
     """The value that a TIFF declares to stand for no measurement."""
     missing: np.ndarray | None = field(default=None, compare=False)
     """`(H, W, C)`: the samples that had it. Alpha is not among them."""
+    spare: np.ndarray | None = field(default=None, compare=False)
+    """`(H, W, C)`: a TIFF's channels after its alpha, such as saved selections, as stored."""
     access: Access | None = field(default=None, compare=False)
     """That of the file, which none that is made from it exceeds."""
     original: bytes | None = field(default=None, compare=False, repr=False)

@@ -123,6 +123,10 @@ def _checked(photo: Photo | Tensor) -> Photo:
 
 def _fit_pixels(photo: Photo, target: Format, lost: list[str]) -> Photo:
     tags, bands = photo.tags, len(photo.image)
+    layout = TIFF, _sample_type(photo.bits, tags), photo.image.shape[1:]
+    if tags.spare is not None and layout != (target, tags.spare.dtype.name, tags.spare.shape[:2]):
+        lost.append("the channels after the alpha, as a TIFF of the same size and type can")
+        photo = replace(photo, tags=(tags := replace(tags, spare=None)))
     if target is TIFF:
         return photo
     if tags.missing is not None and tags.missing.any():

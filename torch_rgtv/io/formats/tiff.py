@@ -60,12 +60,14 @@ def outgrows_png(path: Path) -> bool:
 
 def encode(stored: Stored) -> bytes:
     """The file begins with the EXIF block, so that all offsets in it hold. One strip follows."""
-    (height, width, channels), tags, dtype = stored.samples.shape, stored.tags, stored.samples.dtype
+    tags, dtype = stored.tags, stored.samples.dtype
+    samples = stored.samples if tags.spare is None else np.dstack([stored.samples, tags.spare])
+    height, width, channels = samples.shape
     block = Block(stored.exif) if stored.exif else None
     file = Writer(block.order, block.content) if block else Writer("<")
     entries = {t: e for t, e in (block.directory() if block else {}).items() if t not in LAYOUT}
-    strip = zlib.compress(stored.samples.astype(file.order + dtype.str[1:]).tobytes(), 3)
-    bands = channels - bool(stored.alpha)
+    strip = zlib.compress(samples.astype(file.order + dtype.str[1:]).tobytes(), 3)
+    bands = stored.samples.shape[2] - bool(stored.alpha)
     colours = 1 if bands < 3 or tags.grey_bands else 3
     numbers = {
         Tag.ImageWidth: (LONG, width),
@@ -80,7 +82,8 @@ def encode(stored: Stored) -> bytes:
         Tag.SampleFormat: (SHORT, *[1 + "uif".index(dtype.kind)] * channels),
     }
     if channels > colours:
-        numbers[Tag.ExtraSamples] = (SHORT, *[0] * (bands - colours), *[2] * (channels - bands))
+        kinds = (2 if stored.alpha and n == bands else 0 for n in range(colours, channels))
+        numbers[Tag.ExtraSamples] = (SHORT, *kinds)
     if tags.dpi and tags.dpi != (block and exif.resolution(block)):
         across, down = ((RATIONAL, round(1000 * dots), 1000) for dots in tags.dpi)
         numbers |= {Tag.XResolution: across, Tag.YResolution: down, Tag.ResolutionUnit: (SHORT, 2)}
@@ -144,9 +147,10 @@ def _samples(page: "tifffile.TiffPage") -> Stored | None:
         raise Refusal("its samples are complex numbers")
     extras = enumerate(page.extrasamples, samples.shape[2] - len(page.extrasamples))
     place, kind = next((extra for extra in extras if extra[1]), (0, None))  # 0 is unspecified
-    if (alpha := kind is not None) and place + 1 < samples.shape[2]:
-        samples = np.dstack([np.delete(samples, place, 2), samples[..., place]])
-    bands = samples[..., : -1 if alpha else None]
+    alpha = kind is not None
+    bands, spare_count = (
+        (samples[..., :place], samples.shape[2] - place - 1) if alpha else (samples, 0)
+    )
     tags = Tags(grey_bands=photometric.startswith("MINIS") and bands.shape[2] > 1)
     with suppress(KeyError, ValueError):
         marker = float(page.tags[NO_DATA].value)
@@ -164,6 +168,9 @@ def _samples(page: "tifffile.TiffPage") -> Stored | None:
         notes += [f"its {bits}-bit samples were stretched to 16 bits"] * (bits > 8)
     if photometric == "MINISWHITE":
         samples[..., 0] = full_value(samples.dtype) - samples[..., 0]
+    if spare_count:
+        samples, spare = np.split(samples, [-spare_count], 2)
+        tags = replace(tags, spare=spare)
     if kind == tifffile.EXTRASAMPLE.ASSOCALPHA:
         unmultiply(samples, COLOURS[photometric])
     return Stored(samples, page.iccprofile, tags=tags, notes=notes, alpha=alpha)
