@@ -55,7 +55,9 @@ def enlarged_noise(image: Tensor) -> Tensor:
 
     def floor(factor: int) -> Tensor:
         squares = _bends(F.avg_pool2d(image, factor))[0].square().mean(1)
-        return (F.avg_pool2d(squares, BLOCK, ceil_mode=True).quantile(QUIETEST) + 1e-12).sqrt()
+        blocks = F.avg_pool2d(squares, BLOCK, ceil_mode=True).flatten().sort().values
+        rank, part = divmod(QUIETEST * (len(blocks) - 1), 1)  # `quantile` would need float64
+        return (blocks[int(rank)].lerp(blocks[math.ceil(rank + part)], part) + 1e-12).sqrt()
 
     levels = [image.new_zeros(())]
     for factor in (n for n in ENLARGEMENTS if min(image.shape[-2:]) >= 4 * n * BLOCK):

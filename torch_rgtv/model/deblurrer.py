@@ -70,6 +70,11 @@ class Deblurrer(nn.Module):
     def trained(cls, state: State | None = None, size: KernelSize = KERNEL_SIZE) -> "Deblurrer":
         return built(partial(cls, size), state or state_of(DEFAULT_WEIGHTS))
 
+    @property
+    def image_stages(self) -> nn.ModuleList:
+        """Those of the learned RGTV solve. Every unrolled layer has its own under this name."""
+        return self.restorer.stages
+
     def forward(self, blurred: Tensor, kernel: Tensor | None = None) -> Tensor:
         check_layout(blurred, "blurred")
         with full_precision(image := promote(blurred)):
