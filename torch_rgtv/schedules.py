@@ -1,5 +1,6 @@
 """The constants of the alternation between skeleton and kernel."""
 
+import math
 from dataclasses import dataclass, fields, replace
 
 from ._checks import check_positive
@@ -86,6 +87,11 @@ class Schedule:
         """The constants behind a camera's curve, where a lamp's light gathers slowly."""
         relaxation, steps = min(self.relaxation, 1), 8 if fine else 5
         return replace(self, neighbours=4, cg_steps=steps, relaxation=relaxation, memory=0.5)
+
+    def condensed(self) -> "Schedule":
+        """Fewer rounds that each go further. A linear polish ends as well, and sooner."""
+        rounds, steps = math.ceil(0.6 * self.rounds), math.ceil(1.5 * self.cg_steps)
+        return replace(self, rounds=rounds, cg_steps=steps, relaxation=1.25 * self.relaxation)
 
     def for_noise(self, level: Scalar, share: Scalar) -> "Schedule":
         """The constants for a noise `level` that makes up this `share` of the gradients' energy."""

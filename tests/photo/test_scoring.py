@@ -11,7 +11,6 @@ from torch_rgtv.blur.response import LINEAR
 from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
 from torch_rgtv.model.scorer import Prediction
 from torch_rgtv.paper.pyramid import Pyramid
-from torch_rgtv.photo.pool import PARSIMONY
 from torch_rgtv.photo.score_map import score_map
 from torch_rgtv.photo.scores import score_window
 from torch_rgtv.photo.verdict import strength_of
@@ -44,8 +43,7 @@ def test_the_scorer_prefers_the_true_kernel_and_knows_its_gain():
     blurred = observe(sharp, kernel)
     rivals = [kernel, kernel.flip(-2, -1), kernel.mT, defocus_kernel(5, 17)]
     true, *wrong = (
-        score_window(model(), Pyramid(blurred, [LINEAR]), Candidate(k, LINEAR), PARSIMONY)
-        for k in rivals
+        score_window(model(), Pyramid(blurred, [LINEAR]), Candidate(k, LINEAR)) for k in rivals
     )
     assert all(rating.gain < true.gain - 3 for rating in wrong)
     assert true.confidence > 0.9 and all(rating.confidence < 0.1 for rating in wrong[1:])

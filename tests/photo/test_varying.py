@@ -94,7 +94,6 @@ def test_a_field_can_be_asked_of_any_little_image(shape):
     assert rgtv.deblur(torch.rand(shape), varying=True).image.isfinite().all()
 
 
-@pytest.mark.xfail(reason="the sharp part changes too, in a cell that is part soft", strict=True)
 @pytest.mark.slow
 def test_shallow_depth_of_field_is_deepened_and_its_sharp_part_stays():
     sharp = photo("astronaut", 416).mean(1, keepdim=True)

@@ -77,6 +77,7 @@ def test_a_fresh_network_learns_in_bfloat16(line, tmp_path, capsys):
 
 @pytest.mark.slow
 def test_two_processes_make_the_update_of_one_on_the_joint_batch(line, tmp_path):
+    line = ["restorer", *line]
     train.main([*line, str(tmp_path / "one"), "--no-bfloat16"])
     done = torchrun(ROOT / "scripts/train.py", *line, tmp_path / "two", "--no-bfloat16")
     assert done.returncode == 0, done.stderr

@@ -24,6 +24,8 @@ class Candidate(NamedTuple):
     """If the blur changes across the frame. The kernel is then that of its middle."""
     error: float = 0.0
     """The level of noise that stands for the errors of its kernels, if they are only rough."""
+    parametric: bool = False
+    """Whether a few parameters give its kernel, and no free taps explained the spectrum better."""
 
     def allowed_for(self, seen: Observation) -> Observation:
         """With no less noise than that."""

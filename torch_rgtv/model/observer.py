@@ -47,5 +47,5 @@ class Observer(nn.Module):
         """Demosaicing and JPEG make the channels share their noise, and a bare sensor's do not."""
         if photo.shape[1] == 1 or min(size_of(photo)) < 3:
             return photo.new_full((photo.shape[0],), -1)
-        shared = shared_noise(photo)
+        shared = shared_noise((255 * photo).round() / 255)  # or noiseless texture would count
         return 2 * (shared > BARE).to(photo) - 1 + (shared >= DEVELOPED)

@@ -73,6 +73,8 @@ class Scales:
             polish = replace(polish.for_curve(fine=True), rounds=min(polish.rounds, CURVED_ROUNDS))
         elif is_long(found):
             polish = replace(FAINT, rounds=polish.rounds)
+        elif not self._patch:
+            polish = polish.condensed()
         if polish.rounds and self._patch:
             # A layer's loss on a patch minds any shift, even of half a pixel.
             room = scaled_support(self.bound, 1)

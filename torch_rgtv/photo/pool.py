@@ -17,9 +17,6 @@ from .score_map import ScoreMap, score_map
 from .scores import Score, score_window
 
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
-# dB for each unit of the log of a width. Free taps can grow wide, and add a contrast which looks
-# right. That harms far more than a kernel that is too narrow.
-PARSIMONY = 2.5
 
 
 @dataclass
@@ -105,9 +102,8 @@ class Pool:
 
     def window(self, candidate: Candidate, zoom: float) -> Score:
         if (key := (candidate, zoom)) not in self._windows:
-            parsimony = PARSIMONY if self.options.method == "motion" else 0  # it has the free taps
             self._windows[key] = score_window(
-                self.options.model, self.scales.pyramid, candidate.at(zoom), parsimony
+                self.options.model, self.scales.pyramid, candidate.at(zoom)
             )
         return self._windows[key]
 

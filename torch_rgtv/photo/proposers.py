@@ -160,7 +160,7 @@ def fit_gaussian(pool: Pool) -> Batches:
     scales, response = pool.scales, pool.best.response
     kernel = estimate_gaussian(scales.pyramid.at(response), scales.bound, scales.settings)
     narrow = resample(kernel, size_of(kernel), 1 / scales.settings.widening)
-    yield [Candidate(each, response) for each in (kernel, narrow)]
+    yield [Candidate(each, response, parametric=True) for each in (kernel, narrow)]
 
 
 def map_local_blur(pool: Pool) -> Batches:
@@ -173,7 +173,8 @@ def map_local_blur(pool: Pool) -> Batches:
 def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate]:
     """A fit that explains the spectrum no better than no blur does has found nothing."""
     fit = pool.scales.pyramid.spectrum(found.response, zoom)
-    return [found] if fit.cost(found.at(zoom).kernel) < EXPLAINED * fit.cost() else []
+    cost, rival = (float(fit.cost(each.at(zoom).kernel)) for each in (found, pool.best))
+    return [found._replace(parametric=cost < rival)] if cost < EXPLAINED * fit.cost() else []
 
 
 def _refine(pool: Pool, starts: Iterable[Candidate], learned: bool | None = None) -> Batches:

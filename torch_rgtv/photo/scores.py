@@ -12,6 +12,9 @@ from ..model.scorer import Prediction
 from ..paper.pyramid import Pyramid
 
 WINDOW = 288  # the side of that part
+# dB for each unit of the log of a width. Free taps can grow wide, and add a contrast which looks
+# right. That harms far more than a kernel that is too narrow.
+PARSIMONY = 2.5
 
 
 class Score(NamedTuple):
@@ -31,12 +34,10 @@ class Score(NamedTuple):
 
 
 @torch.no_grad()
-def score_window(
-    model: Deblurrer, pyramid: Pyramid, candidate: Candidate, parsimony: float
-) -> Score:
+def score_window(model: Deblurrer, pyramid: Pyramid, candidate: Candidate) -> Score:
     place = pyramid.place(pyramid.responses[0], candidate.zoom, WINDOW)  # one for every response
     photo = place.cut(pyramid.at(candidate.response, candidate.zoom))
     fit = pyramid.spectrum(candidate.response, candidate.zoom)
-    penalty = 5 * fit.cost(candidate.kernel).log10()
-    penalty += parsimony * width(candidate.kernel).log1p()
+    freedom = 0 if candidate.parametric else width(candidate.kernel).log1p()
+    penalty = 5 * fit.cost(candidate.kernel).log10() + PARSIMONY * freedom
     return Score.of(model.score(photo, candidate, fit), penalty)

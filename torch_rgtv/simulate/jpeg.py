@@ -31,7 +31,8 @@ def through_jpeg(pictures: Tensor, quality: Scalar) -> Tensor:
     if x.shape[1] == 3:
         spans = x.new_tensor([1.402, 1.772]).view(2, 1, 1)
         colours = _quantised(F.avg_pool2d((x[:, ::2] - grey) / spans, 2).round(), coarse)
-        red, blue = (spans * F.interpolate(colours, scale_factor=2, mode="bilinear")).split(1, 1)
+        colours = F.interpolate(colours, scale_factor=2, mode="bilinear").round()
+        red, blue = (spans * colours).split(1, 1)
         coded = coded + torch.cat([red, -(0.299 * red + 0.114 * blue) / 0.587, blue], 1)
     return (coded[..., :height, :width] + 128).round().clamp(0, 255) / 255
 

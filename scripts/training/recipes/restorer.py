@@ -1,7 +1,5 @@
 """The learned RGTV solve, on the kernels and the maps that are found, errors and all."""
 
-from dataclasses import replace
-
 from torch import Tensor
 
 from torch_rgtv.blur.borders import Canvas
@@ -69,7 +67,7 @@ class RestorerRecipe(Recipe):
         start, response = pick(dice.chance(0.3), misjudged(truth, dice), truth), photo.response
         rough = Candidate(rescale(start, 0.5), response, 0.5)
         kernel = self.model.propose(FixedLadder(photo, size_of(truth)), rough, [0.5**0.5, 1]).kernel
-        polish = replace(POLISH if response.linear else POLISH.for_curve(fine=True), rounds=3)
+        polish = POLISH.condensed() if response.linear else POLISH.for_curve(fine=True).condensed()
         kernel = alternate(photo, kernel, polish)[-1]
         usable = (likeness(truth, kernel) > USABLE).view(-1, 1, 1, 1)
         kernel = pick(dice.chance(0.3), start, kernel.where(usable, start))
