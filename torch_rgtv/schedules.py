@@ -103,7 +103,8 @@ class Schedule:
         )
 
 
-# Failures are local minima, and these fall into different ones. The broad one keeps faint tails.
+# Failures are local minima, and these fall into different ones. Broad ones keep faint tails, and
+# sparse ones resist the streaks that long straight edges draw.
 BROAD = Schedule(edge_threshold=1.7, whitening=4, mu=0.04, tap_threshold=0.07, tap_exponent=0.6)
 DETAILED = Schedule(
     beta=0.004,
@@ -116,7 +117,10 @@ DETAILED = Schedule(
     tap_threshold=0.04,
     tap_exponent=0.6,
 )
-STARTS = BROAD, DETAILED
+SPARSE = replace(
+    BROAD, beta=0.014, sigma=0.18, whitening=10, sparsity=0.12, tap_threshold=0.04, tap_exponent=0.8
+)
+STARTS = BROAD, DETAILED, SPARSE
 # For a start that is near already.
 THINNING = replace(DETAILED, rounds=3, beta=0.007, edge_threshold=1.3, detail=0.5, tap_exponent=0.9)
 FINE = Schedule(

@@ -47,11 +47,12 @@ def test_the_size_is_found(kernel):
     assert widths[0] == pytest.approx(widths[1], rel=0.2)
 
 
-def test_each_start_grows_the_kernel_from_a_delta():
-    settings, blurred = rgtv.Settings(), observe(photo(), shake())
+@pytest.mark.parametrize(("consensus", "distinct"), [(0.93, 1), (0.9999, 3), (1, 3)])
+def test_starts_that_agree_go_on_as_one(consensus, distinct):
+    settings, blurred = rgtv.Settings(consensus=consensus), observe(photo(), shake())
     scales = Scales(Pyramid(blurred, [LINEAR]), (25, 25), settings)
     found = scales.coarse(settings.starts, LINEAR)
-    assert len(found) == len(settings.starts)
+    assert len(found) == distinct
     kernels = stack([rescale(shake(), found[0].zoom), *(each.kernel for each in found)])
     assert likeness(kernels[:1], kernels[1:]).min() > 0.9
 

@@ -58,7 +58,9 @@ class Stage(nn.Module):
     def __init__(self, first: bool) -> None:
         super().__init__()
         self.network = RecurrentUNet(STAGE_PLANES + SHARED_PLANES, 32, 48, 2 + EDGES, first)
-        self.log_strengths = nn.Parameter((15 * torch.logspace(0, 2, 3)).log().view(3, 1, 1))
+        self.log_strengths = nn.Parameter(torch.empty(3, 1, 1))
+        for row, strength in zip(self.log_strengths.detach(), (15, 150, 1500), strict=True):
+            row.fill_(math.log(strength))  # `torch.tensor` on the meta device fails in `torch.func`
         self.log_beta, self.log_sigma, self.log_mu = (
             nn.Parameter(torch.full((), math.log(value))) for value in (0.005, 0.2, 0.5)
         )

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..blur.candidate import Candidate
 from ..blur.fft import Size, size_of
-from ..blur.kernels import centroid, delta, resample
+from ..blur.kernels import centroid, delta, likeness, resample
 from ..blur.response import Response
 from ..blur.sensor import Observation
 from ..schedules import FAINT, Schedule
@@ -50,10 +50,12 @@ class Scales:
         return max(self.pyramid.size) <= self.settings.search_window
 
     def coarse(self, starts: Sequence[Schedule], response: Response) -> list[Candidate]:
-        """Grow a kernel from a delta by each schedule."""
+        """Grow a kernel from a delta by each schedule. Those that merged share one."""
         deltas = delta((1, 1), self.pyramid.photo).expand(len(starts), -1, -1, -1)
         found = Candidate(deltas, response, self.zooms[0])
         for zoom in self.zooms:
+            if zoom == self.last_coarse_zoom and self._unanimous(found):
+                found, starts = found._replace(kernel=found.kernel[-1:]), starts[-1:]
             found = self.improve(
                 found, zoom, _as_batch(starts, deltas), self.settings.search_window
             )
@@ -65,6 +67,13 @@ class Scales:
     def ends_coarse(self, found: Candidate) -> bool:
         large = max(size_of(found.kernel)) > LARGEST_COARSE_KERNEL
         return large or found.zoom >= self.last_coarse_zoom
+
+    def _unanimous(self, found: Candidate) -> bool:
+        """Three starts that still agree on the last coarse scale but one seldom part after it."""
+        consensus, kernels = self.settings.consensus, found.kernel.detach()
+        if len(kernels) < 3 or consensus >= 1 or size_of(kernels) == (1, 1):
+            return False
+        return bool(likeness(kernels, kernels.roll(1, 0)).min() > consensus)
 
     def polish(self, found: Candidate) -> Candidate:
         """The last alternations, with a light prior."""

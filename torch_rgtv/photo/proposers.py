@@ -25,7 +25,7 @@ from .rotation_field import propose_rotation
 from .verdict import LIKELY, SHARP, verdict_of
 
 Batches = Iterator[list[Candidate]]
-AT_ONCE = 2  # schedules that run as one batch
+AT_ONCE = 3  # schedules that run as one batch
 UNSURE = 0.85  # a confidence
 EVEN = 0.95  # one over the whole frame, which one kernel hardly reaches if the blur varies
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
