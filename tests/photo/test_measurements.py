@@ -19,6 +19,7 @@ from torch_rgtv.blur.noise import estimate_noise, photon_noise
 from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
 from torch_rgtv.functional import blur
 from torch_rgtv.io import load_photo, save_photo
+from torch_rgtv.photo.response import is_measurement
 
 
 def test_each_channel_may_have_its_own_kernel():
@@ -226,3 +227,11 @@ def test_a_no_data_value_is_that_of_the_stored_bands(samples, options, orientati
     assert loaded.alpha is None or loaded.alpha.eq(1).all()
     save_photo(loaded, tmp_path / "b.tif")
     assert torch.equal(load_photo(tmp_path / "b.tif").mask, loaded.mask)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float16])
+def test_one_white_pixel_makes_no_measurement_of_a_picture(dtype):
+    picture = (230 * photo(side=64)).round() / 255
+    picture[..., 9, 9] = 1
+    assert not is_measurement(picture.to(dtype).float())
+    assert is_measurement(picture**1.1)

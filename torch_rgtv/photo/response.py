@@ -31,7 +31,7 @@ def lead_of(photo: Tensor, options: Options) -> float:
 
 
 def is_measurement(image: Tensor, known: Tensor | None = None) -> bool:
-    """Whether one image has units, and no white, if it is linear. Its depth in bits is no sign.
+    """Whether one image has units, and no white, if it is linear.
 
     A picture is exposed so that its scene spreads between black and white. A measurement leaves
     that range, or is sources on a nearly even ground, or was divided by its one highest value.
@@ -41,6 +41,8 @@ def is_measurement(image: Tensor, known: Tensor | None = None) -> bool:
     if not values.numel():
         return False
     scaled_by_peak = (image.max() == 1) & ((image == 1).any(1).sum() == 1)
+    # Among 256 levels, one pixel is often white by chance.
+    scaled_by_peak &= (255 * values - (255 * values).round()).abs().max() > 0.1
     if normalised(image) | scaled_by_peak:
         return True
     return _is_even(image, values) and not _are_lamps(image)
