@@ -1,6 +1,6 @@
 """Copy a trained network into the package under a new name, and enter it in the manifest.
 
-    python scripts/ship.py runs/scorer/weights.pt --credit "76 photos of ..." --version camera-2
+    python scripts/ship.py runs/scorer/weights.pt --credit "76 photos of ..." --version camera-3
 
 The new version is its base with that one network replaced. No file or version is ever changed.
 """
@@ -14,7 +14,7 @@ from training.files import SHIPPED, load, save, sha256
 from training.recipes import RECIPES
 
 from torch_rgtv._atomic import write_atomically
-from torch_rgtv.weights import DEFAULT_WEIGHTS
+from torch_rgtv.weights import DEFAULT_WEIGHTS, versions_in
 
 
 def ship(source: Path, credit: str, version: str, base: str, folder: Path) -> None:
@@ -22,7 +22,7 @@ def ship(source: Path, credit: str, version: str, base: str, folder: Path) -> No
     manifest, name = json.loads(listing.read_text("utf-8")), saved.get("options", {}).get("model")
     if name not in RECIPES or not RECIPES[name].network or "validation" not in saved:
         raise ValueError(f"{source} is not what train.py wrote for one network of the model")
-    versions, prefix = manifest["versions"], f"{RECIPES[name].network}."
+    versions, prefix = versions_in(manifest), f"{RECIPES[name].network}."
     if version in versions or base not in versions:
         raise ValueError(f"expected a new version, and a base among {', '.join(versions)}")
     file = next(f for n in count(1) if (f := f"{name}-{n}.pt") not in manifest["files"])
@@ -30,7 +30,7 @@ def ship(source: Path, credit: str, version: str, base: str, folder: Path) -> No
         n.removeprefix(prefix): x.half() for n, x in saved["model"].items() if n.startswith(prefix)
     }
     save({"model": own}, folder / file)
-    versions[version] = versions[base] | {prefix: file}
+    manifest["versions"][version] = versions[base] | {prefix: file}
     manifest["files"][file] = {
         "sha256": sha256((folder / file).read_bytes()),
         "recipe": saved["options"] | {"step": saved["step"], "from": saved["parents"]},

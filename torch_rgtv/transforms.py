@@ -174,7 +174,7 @@ class RandomCameraPhoto(Migrated, _ImageTransform):
         smear: the chance that a shake is a straight line.
         tremor: the chance that any other shake is only 3 or 4 pixels long.
         layers: the chance that a subject moves, or lies at another depth, and has its own blur.
-        drawn: the chance that text, a barcode, a grid, sky or stars cover some of the picture.
+        drawn: the chance that print, a barcode, a regular pattern, sky or stars cover some of it.
 
     >>> blurred, sharp, kernel = RandomCameraPhoto(9).shot(torch.rand(3, 32, 32))
     >>> blurred.shape == sharp.shape

@@ -1,7 +1,9 @@
 """The sharp photos that examples are made from."""
 
+from bisect import bisect
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -64,22 +66,38 @@ class Photos:
         return self._kept[key]
 
     def crops(self, side: int, dice: Dice, reduction: float = 2) -> Tensor:
-        """Random squares at a random turn and exposure, made smaller by up to `reduction`.
-
-        A photo that is smaller than the square is enlarged.
-        """
-        squares = []
-        for which, scale, down, across, way in dice.uniform(shape=[5]).tolist():
-            index = int(which * len(self.paths))
-            shorter = min(size_of(self.image(index, 1, dice.device)))
-            allowed = [r for r in REDUCTIONS if r <= max(min(reduction, shorter / side), 1)]
-            photo = self.image(index, allowed[int(scale * len(allowed))], dice.device)
-            (height, width), cut = size_of(photo), min(side, shorter)
-            top, left = int(down * (height - cut + 1)), int(across * (width - cut + 1))
-            square = photo[None, :, top : top + cut, left : left + cut].float() / 255
-            squares.append(turned(edited(square, (side, side)), int(8 * way)))
-        x = torch.cat(squares)
+        """Random squares at a random turn and exposure, made smaller by up to `reduction`."""
+        x = torch.cat([self._square(side, dice.times(1), reduction) for _ in range(dice.count)])
         return (x ** on(x, dice.uniform(0.7, 1.4)) * on(x, dice.uniform(0.7, 1.15))).clamp(0, 1)
+
+    def _square(self, side: int, dice: Dice, reduction: float) -> Tensor:
+        """A larger photo is drawn more often. Four are joined for one that is too small."""
+        which, scale, down, across, way = dice.uniform(shape=[5])[0].tolist()
+        index = bisect(self._areas, which * self._areas[-1])
+        shorter = min(size_of(self.image(index, 1, dice.device)))
+        if shorter < side:
+            parts = [self._square(-(-side // 2), dice, reduction) for _ in range(4)]
+            return torch.cat([torch.cat(parts[:2], 3), torch.cat(parts[2:], 3)], 2)[
+                ..., :side, :side
+            ]
+        allowed = [r for r in REDUCTIONS if r <= max(min(reduction, shorter / side), 1)]
+        photo = self.image(index, allowed[int(scale * len(allowed))], dice.device)
+        top, left = (
+            int(at * (n - side + 1)) for at, n in zip((down, across), size_of(photo), strict=True)
+        )
+        return turned(
+            photo[None, :, top : top + side, left : left + side].float() / 255, int(8 * way)
+        )
+
+    @cached_property
+    def _areas(self) -> list[int]:
+        """Summed up to each photo. No photo counts for over a megapixel."""
+
+        def area(path: Path) -> int:
+            with Image.open(path) as picture:
+                return min(picture.width * picture.height, 10**6)
+
+        return list(accumulate(map(area, self.paths)))
 
 
 def turned(x: Tensor, way: int) -> Tensor:

@@ -16,6 +16,7 @@ from torch_rgtv.simulate.kernels import lenses
 from torch_rgtv.simulate.layers import Layers
 from torch_rgtv.simulate.shots import PHONE_FRAME, Conditions, Shot, edited
 from torch_rgtv.simulate.subjects import layered
+from torch_rgtv.simulate.wear import Wear
 
 from .photos import Photos
 
@@ -30,9 +31,9 @@ UNIFORM = Conditions(
     smear=0.12,
     tremor=0.06,
     tangle=0.3,
-    drawn=0.12,
-    recompressed=0.1,
+    drawn=0.25,
 )
+WEAR = Wear(faded=0.06, grain=0.12, halftone=0.015, interlaced=0.015, recompressed=0.2)
 SOFT = 0.25  # the share of scenes that lack the finest detail, as under a real lens
 PLAIN = 0.2  # and of those that are the plainer of two crops
 FACTORS = (1,) * 7 + (2, 2, 3)  # by which a photo is reduced to its working scale
@@ -68,6 +69,7 @@ def shots(
     response: Response | None,
     dice: Dice,
     conditions: Conditions = UNIFORM,
+    wear: Wear = WEAR,
 ) -> Shot:
     """Under blur of up to `largest` pixels. The scene goes on past the frame, as a real one does.
 
@@ -77,7 +79,8 @@ def shots(
     conditions = replace(conditions, kernel_size=(min(7, largest), largest), linear=linear)
     scene = scenes(photos, side + 2 * (int(largest / 2) + 1), dice, grey=0.1 + linear / 2)
     blurred, sharp, kernel = conditions.shoot(scene, dice)
-    return Shot(reframe(blurred, (side, side)), reframe(sharp, (side, side)), kernel)
+    worn = wear.apply(reframe(blurred, (side, side)), reframe(sharp, (side, side)), dice)
+    return Shot(worn.blurred, worn.sharp, kernel)
 
 
 def working_shots(

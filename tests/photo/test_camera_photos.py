@@ -3,7 +3,7 @@
 import pytest
 import torch
 import torch.nn.functional as F
-from support import coded, gain, model, observe, photo, photograph, shake
+from support import coded, gain, observe, photo, photograph, shake
 from torch.testing import assert_close
 
 import torch_rgtv as rgtv
@@ -11,6 +11,7 @@ from torch_rgtv.blur.candidate import Candidate
 from torch_rgtv.blur.response import SRGB
 from torch_rgtv.blur.synthetic import defocus_kernel
 from torch_rgtv.blur.tone import Tone
+from torch_rgtv.model.observed import noise_lead
 from torch_rgtv.photo.tone_fit import fit_tone
 from torch_rgtv.simulate.jpeg import through_jpeg
 from torch_rgtv.transforms import RandomCameraPhoto
@@ -89,7 +90,7 @@ def test_a_slightly_wrong_kernel_draws_no_black_halo_around_a_lamp():
 def test_the_noise_tells_a_compressed_photo_from_a_bare_sensor():
     bare = observe(photo("astronaut"), shake())
     photos = bare, through_jpeg(bare, 90), bare[:, :1]
-    assert [model().observer(x).lead for x in photos] == [-1, 2, -1]
+    assert [noise_lead(x) for x in photos] == [-1, 2, -1]
 
 
 @pytest.mark.parametrize(

@@ -45,9 +45,7 @@ def test_an_ellipse_draws_the_kernel_that_it_came_from(kernel):
 
 
 def test_the_map_tells_a_smear_and_speaks_against_a_longer_one():
-    found = BlurMap.of(
-        photograph(photo("camera", 384) ** 2.2, smear(20, 0.5)), model().observer.mapper
-    )
+    found = BlurMap.of(photograph(photo("camera", 384) ** 2.2, smear(20, 0.5)), model().mapper)
     best = Ellipses.at(found.points.flatten(2)[..., found.error.argmin()])
     assert float(best.angle) == pytest.approx(0.5, abs=0.15)
     assert float(best.spreads[0]) == pytest.approx(20 / math.sqrt(12), rel=0.2)
@@ -58,7 +56,7 @@ def test_the_map_tells_a_smear_and_speaks_against_a_longer_one():
 def test_the_mean_map_of_a_mirror_image_is_the_mirrored_map():
     blurred = photograph(photo("camera", 256) ** 2.2, smear(20, 0.5))
     plain, mirrored = (
-        Ellipses.at(BlurMap.of(x, model().observer.mapper, MIRRORS).points)
+        Ellipses.at(BlurMap.of(x, model().mapper, MIRRORS).points)
         for x in (blurred, blurred.flip(3))
     )
     assert_close(mirrored.major.flip(2), plain.major, atol=1e-3, rtol=0)

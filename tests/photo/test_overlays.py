@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from support import coded, gain, observe, photo, photograph, psnr, shake
 
 import torch_rgtv as rgtv
-from torch_rgtv.photo.filling import filled
+from torch_rgtv.blur.filling import filled
 from torch_rgtv.photo.streaks import without_streaks
 
 SIDE = 288

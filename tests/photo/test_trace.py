@@ -25,8 +25,8 @@ def test_each_sample_has_the_trace_of_its_own_search():
     result = rgtv.deblur(batch)
     sharp, blurred = result.trace
     assert [step[::2] for step in rgtv.deblur(batch[1]).trace] == [step[::2] for step in blurred]
-    best = [max(step.score for step in trace if step.won) for trace in (sharp, blurred)]
-    assert best[0] < 1 and best[1] > 3 and blurred[-1].name == "restoration"
+    assert not any(step.won for step in sharp)
+    assert max(step.score for step in blurred if step.won) > 3 and blurred[-1].name == "restoration"
     assert pickle.loads(pickle.dumps(result)).trace == result.trace
 
 
@@ -51,5 +51,5 @@ def test_doubt_is_followed_up_only_within_the_budget():
     assert "other starts" in set(ample) - set(spent) and "initialiser" in spent
 
 
-def test_a_sharp_photo_is_recognised_by_the_first_proposer():
-    assert set(names(photo("coffee"))[1:-1]) == {"initialiser"}
+def test_a_photo_that_is_seen_to_be_sharp_is_not_searched():
+    assert not names(photo("coffee"))[1:-1]

@@ -92,7 +92,7 @@ def test_training_needs_only_torch_numpy_and_pillow(line, tmp_path):
     others = "imagecodecs tifffile typer rich torchvision skimage scipy matplotlib cv2"
     code = f"import sys; sys.modules.update(dict.fromkeys({others.split()}))"
     code += f"; sys.path.append({str(ROOT / 'scripts')!r}); import train; train.main()"
-    done = run("python", "-c", code, "overlay_detector", *line, tmp_path / "run")
+    done = run("python", "-c", code, "observer", *line, tmp_path / "run")
     assert done.returncode == 0, done.stderr
 
 
@@ -124,7 +124,7 @@ def test_a_blind_error_forgives_each_samples_own_shift():
 
 def test_shipping_adds_a_file_and_a_version_and_changes_none(line, tmp_path):
     package = shutil.copytree(SHIPPED, tmp_path / "package")
-    train.main(["overlay_detector", *line, str(tmp_path / "run")])
+    train.main(["observer", *line, str(tmp_path / "run")])
     order = [
         str(tmp_path / "run/weights.pt"),
         "--credit",
@@ -139,12 +139,9 @@ def test_shipping_adds_a_file_and_a_version_and_changes_none(line, tmp_path):
     manifest = json.loads((package / "manifest.json").read_text())
     own, (name,) = manifest["versions"].pop("own"), manifest["files"].keys() - MANIFEST["files"]
     entry = manifest["files"].pop(name)
-    assert manifest == MANIFEST and own["observer.overlay_detector."] == name
+    assert manifest == MANIFEST and own["observer."] == name
     assert entry["sha256"] == sha256((package / name).read_bytes()) and entry["recipe"]["step"] == 2
-    assert (
-        read_weights(package / name).keys()
-        == read_weights(SHIPPED / "overlay_detector-1.pt").keys()
-    )
+    assert read_weights(package / name).keys() == read_weights(SHIPPED / "observer-1.pt").keys()
 
 
 def test_the_manifest_describes_every_shipped_file():

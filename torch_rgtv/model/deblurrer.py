@@ -39,7 +39,9 @@ from ..weights import DEFAULT_WEIGHTS, State, built, frozen, state_of
 from .blend import BlendMask, in_steps, shares_of
 from .estimator import Estimator
 from .initialiser import Initialiser, core_of
-from .observer import Observer, Seen
+from .mapper import Mapper
+from .observed import Observed
+from .observer import Observer
 from .preview import evidence, preview_zoom
 from .restorer import Restorer
 from .scales import FixedLadder, Ladder
@@ -63,7 +65,8 @@ class Deblurrer(nn.Module):
         super().__init__()
         self.kernel_size = as_support(kernel_size)
         self.checkpointing = self.exact_gradient = False
-        self.observer, self.initialiser = frozen(Observer()), frozen(Initialiser())
+        self.observer, self.mapper = frozen(Observer()), frozen(Mapper())
+        self.initialiser = frozen(Initialiser())
         self.scorer, self.estimator, self.restorer = frozen(Scorer()), Estimator(), Restorer()
 
     @classmethod
@@ -78,35 +81,37 @@ class Deblurrer(nn.Module):
     def forward(self, blurred: Tensor, kernel: Tensor | None = None) -> Tensor:
         check_layout(blurred, "blurred")
         with full_precision(image := promote(blurred)):
-            seen, mask = self.observer(image), None
+            observed, mask = Observed.of(image, self.observer), None
             if kernel is None:
-                found, mask = self._find(seen)
+                found, mask = self._find(observed)
             else:
                 kernel = normalise(shaped_kernel(kernel, image)).expand(image.shape[0], -1, -1, -1)
-                found, _ = self.select(seen, Candidate(kernel, SRGB))
-            sharp = run_stage(self.checkpointing, self._restore_bands, seen.photo, found)
-            sharp = seen.levels.apply(sharp).clamp(*value_range(image))
+                found, _ = self.select(observed, Candidate(kernel, SRGB))
+            restore = partial(self._restore_bands, observed=observed)
+            sharp = run_stage(self.checkpointing, restore, observed.photo, found)
+            sharp = observed.levels.apply(sharp).clamp(*value_range(image))
+            sharp = sharp.where(observed.known, image)
             return (sharp if mask is None else mask.blend(image, sharp)).to(blurred.dtype)
 
     def estimate_kernel(self, blurred: Tensor) -> Tensor:
         """The `(B, 1, h, w)` kernels that `forward` undoes."""
         check_layout(blurred, "blurred")
         with full_precision(image := promote(blurred)):
-            return self._find(self.observer(image))[0].kernel.to(blurred.dtype)
+            return self._find(Observed.of(image, self.observer))[0].kernel.to(blurred.dtype)
 
-    def _find(self, seen: Seen) -> tuple[Candidate, BlendMask]:
+    def _find(self, observed: Observed) -> tuple[Candidate, BlendMask]:
         """Unless the gradient is exact, only the estimator's last round learns."""
-        check_support(self.kernel_size, seen.photo)
+        check_support(self.kernel_size, observed.photo)
         exact, tracked = self.exact_gradient, torch.is_grad_enabled()
-        seen = seen if exact else seen._replace(photo=seen.photo.detach())
-        ladder = FixedLadder(seen.grey(SRGB), self.kernel_size)
+        observed = observed if exact else observed._replace(photo=observed.photo.detach())
+        ladder = FixedLadder(observed.grey(SRGB), self.kernel_size)
         with torch.set_grad_enabled(tracked and exact):
             rough = self.propose(ladder, self.guess(ladder), ladder.zooms[:-1])
         last = partial(self.propose, ladder, rough, [1.0], gradient="exact" if exact else "last")
         kernel = run_stage(self.checkpointing, lambda: last().kernel)
-        found, mask = self.select(seen, Candidate(kernel, SRGB))
+        found, mask = self.select(observed, Candidate(kernel, SRGB))
         with torch.set_grad_enabled(tracked and exact):  # the paper's alternation draws finer taps
-            polished = alternate(seen.grey(found.response), kernel, LAST_ROUNDS)[-1]
+            polished = alternate(observed.grey(found.response), kernel, LAST_ROUNDS)[-1]
         kernel = polished if exact else polished + (kernel - kernel.detach())
         return found._replace(kernel=kernel), mask
 
@@ -137,17 +142,17 @@ class Deblurrer(nn.Module):
         return self.scorer(*evidence(photo, found, fit))
 
     @torch.no_grad()
-    def select(self, seen: Seen, found: Candidate) -> tuple[Candidate, BlendMask]:
+    def select(self, observed: Observed, found: Candidate) -> tuple[Candidate, BlendMask]:
         """Each sample's kernel under the response with which it gains more, and where it does."""
         shown = found.at(preview_zoom([found]))
-        photos = [seen.grey(response).zoomed(shown.zoom) for response in (LINEAR, SRGB)]
+        photos = [observed.grey(response).zoomed(shown.zoom) for response in (LINEAR, SRGB)]
         plain, curved = (
             self.score(photo, shown._replace(response=photo.response), SpectralFit.of(photo))
             for photo in photos
         )
-        choice = (curved.gain + seen.lead > plain.gain).to(seen.lead).view(-1, 1, 1, 1)
+        choice = (curved.gain + observed.lead > plain.gain).to(plain.gain).view(-1, 1, 1, 1)
         best = plain.lerp(curved, choice)
-        chance = best.chance(0) * (best.blurred - CAUTION).sigmoid()
+        chance = best.chance(0) * (best.blurred - observed.seen.sharp - CAUTION).sigmoid()
         trust = in_steps((chance - DOUBTED) / (TRUSTED - DOUBTED)).view_as(choice)
         before, after = best.errors.exp().split(1, 1)
         mask = BlendMask(trust * shares_of(before, after, photos[1].clipped), CELL / shown.zoom)
@@ -163,19 +168,24 @@ class Deblurrer(nn.Module):
         seen = replace(seen, noise=noise.clamp(QUANTISATION / 2, MOST_NOISE))
         return self.restorer(seen, blur, start)
 
-    def _restore_bands(self, photo: Tensor, found: Candidate) -> Tensor:
+    def _restore_bands(self, photo: Tensor, found: Candidate, observed: Observed) -> Tensor:
         if photo.shape[1] not in (1, 3):  # bands need not share their edges, as colours do
-            return torch.cat([self._restore_bands(band, found) for band in photo.split(1, 1)], 1)
-        seen = Observation.of(photo, estimate_noise(photo), found.response)
-        seen = seen.with_margin(size_of(found.kernel))
+            return torch.cat(
+                [self._restore_bands(x, found, observed) for x in photo.split(1, 1)], 1
+            )
+        noise = estimate_noise(photo).maximum(observed.seen.grain.view(-1, 1, 1, 1))
+        seen = Observation.of(photo, noise, found.response).with_margin(size_of(found.kernel))
+        seen = replace(seen, known=observed.known)
         return seen.canvas.crop(self.restore(seen, found))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "observer" not in self._modules:
-            self.observer = Deblurrer.trained().observer.to(next(self.scorer.buffers()))
+            shipped = Deblurrer.trained().to(next(self.scorer.buffers()))
+            self.observer, self.mapper = shipped.observer, shipped.mapper
 
     def _load_from_state_dict(self, state: State, prefix: str, *rest: Any) -> None:
         refuse_linear_weights(state, prefix)
         fill_if_absent(state, f"{prefix}observer.", lambda: Deblurrer.trained().observer)
+        fill_if_absent(state, f"{prefix}mapper.", lambda: Deblurrer.trained().mapper)
         super()._load_from_state_dict(state, prefix, *rest)

@@ -1,51 +1,119 @@
-"""What is told from the photos alone, before any kernel is tried."""
+"""A trained network that looks at photos alone, before any kernel is tried."""
 
 from typing import NamedTuple
 
+import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
 
+from ..blur.borders import box_mean, dilate
+from ..blur.colour import luma
 from ..blur.fft import size_of
-from ..blur.levels import Levels
-from ..blur.noise import luma_noise, shared_noise
-from ..blur.response import Response
-from ..blur.sensor import Observation, normalised
-from .mapper import Mapper
-from .overlay_detector import OverlayDetector
+from ..blur.kernels import peak
+from .cues import colour_plane, edge_planes, fine_planes
+from .mapper import BLUR_CELL, Mapper, in_whole_cells
+from .unet import GatedBlock, UNet, normed
 
-BARE, DEVELOPED = 0.3, 0.8  # the shares of their noise that the channels have in common
+SPOT = 8  # the side of the squares for which it tells all but the blur and the overlays
+FAINT_GRAIN = 0.005
+SURE_MARK = 3.0  # log odds
 
 
 class Seen(NamedTuple):
-    """A batch of photos between black and white."""
+    """Of a batch of photos. Odds are given by their logs."""
 
-    photo: Tensor
-    levels: Levels
-    """From there to the caller's values."""
-    lead: Tensor
-    """`(B,)`: the dB by which their noise speaks for gamma-encoded values, or against them."""
+    points: Tensor
+    """`(B, 3, rows, columns)`: the blur of each cell, as for `Ellipses`."""
+    error: Tensor
+    """`(B, 1, rows, columns)`: the distance from the true point that is to be expected."""
+    rough: Tensor
+    """The points before the cepstra were read."""
+    spots: Tensor
+    """`(B, 3, H / SPOT, W / SPOT)`: the odds that the scene is sharp in each square, and its votes
+    for `encoded` and `log_grain`."""
+    marks: Tensor | None = None
+    """`(B, 1, H, W)`: the odds that each pixel was put on the photo after its exposure."""
 
-    def grey(self, response: Response) -> Observation:
-        return Observation.of(self.photo, luma_noise(self.photo), response).grey()
+    def part(self, rows: slice, columns: slice) -> "Seen":
+        """Of the cells and the squares that these pixels touch."""
+
+        def cut(x: Tensor, side: int) -> Tensor:
+            down, across = (slice(s.start // side, -(-s.stop // side)) for s in (rows, columns))
+            return x[..., down, across]
+
+        points, error, rough = (cut(x, BLUR_CELL) for x in self[:3])
+        marks = None if self.marks is None else cut(self.marks, 1)
+        return Seen(points, error, rough, cut(self.spots, SPOT), marks)
+
+    @property
+    def overlays(self) -> Tensor:
+        """A mask of the likely marks and the pixels beside them, in photos that have a sure one."""
+        assert self.marks is not None
+        return (dilate(self.marks, 3) > 0) & (peak(self.marks) > SURE_MARK)
+
+    @property
+    def sharp(self) -> Tensor:
+        """`(B,)`: the odds that some part of the scene is sharp."""
+        return box_mean(F.pad(self.spots[:, :1], (1,) * 4, value=-4), (3, 3)).amax((1, 2, 3))
+
+    @property
+    def encoded(self) -> Tensor:
+        """`(B,)`: the odds that light was blurred and then gamma-encoded."""
+        return self.spots[:, 1].mean((1, 2))
+
+    @property
+    def log_grain(self) -> Tensor:
+        return self.spots[:, 2].mean((1, 2))
+
+    @property
+    def grain(self) -> Tensor:
+        """`(B,)`: the white noise that is as strong as what film or print added to a camera's."""
+        return FAINT_GRAIN * self.log_grain.expm1().relu()
 
 
-class Observer(nn.Module):
-    """Maps photos to what is `Seen`. For a whole photo, its networks map blur and overlays."""
+class Observer(Mapper):
+    """Maps photos in [0, 1] to what is `Seen`.
+
+    It is a mapper whose cells hand what they know back down to squares and pixels: an overlay is
+    crisper than the blur around it allows, and a subject is sharp where its ground is not.
+    """
 
     def __init__(self) -> None:
+        super().__init__(planes=8)
+        self.descents = nn.ModuleList([_Descent(96, 80, 48), _Descent(48, 48, 32)])
+        self.spot_tail, self.marker = nn.Conv2d(32, 3, 1), _Marker(32)
+
+    def forward(self, photo: Tensor, marks: bool = False) -> Seen:  # type: ignore[override]
+        """The `marks` cost as much as all the rest."""
+        (height, width), whole = size_of(photo), in_whole_cells(photo)
+        grey, fine = luma(whole), fine_planes(whole)
+        planes = torch.cat([edge_planes(grey), fine[:, 1::2], colour_plane(whole)], 1)
+        mapped, (_, _, _, eighth, _, sixteenth, *_, x) = self._map(grey, planes)
+        for descent, level in zip(self.descents, (sixteenth, eighth), strict=True):
+            x = descent(x, level)
+        seen = Seen(*mapped, self.spot_tail(x).to(photo), self.marker(fine, x) if marks else None)
+        return seen.part(slice(0, height), slice(0, width))
+
+
+class _Descent(nn.Module):
+    """Joins the features of a level with those of the next finer one."""
+
+    def __init__(self, coarse: int, fine: int, outputs: int) -> None:
         super().__init__()
-        self.mapper, self.overlay_detector = Mapper(), OverlayDetector()
+        self.above, self.beside = nn.Conv2d(coarse, outputs, 1), nn.Conv2d(fine, outputs, 1)
+        self.block = GatedBlock(outputs)
 
-    def forward(self, image: Tensor) -> Seen:
-        """Each channel of a normalised sample is brought back to [0, 1]."""
-        low, high, moved = image.amin((2, 3), True), image.amax((2, 3), True), normalised(image)
-        levels = Levels(low * moved, (high - low).clamp_min(1).where(moved, 1))
-        photo = levels.remove(image).clamp(0, 1)
-        return Seen(photo, levels, self.lead(photo.detach()))
+    def forward(self, coarse: Tensor, fine: Tensor) -> Tensor:
+        above = F.interpolate(self.above(normed(coarse)), None, 2, "bilinear")
+        return self.block(above + self.beside(normed(fine)))
 
-    @staticmethod
-    def lead(photo: Tensor) -> Tensor:
-        """Demosaicing and JPEG make the channels share their noise, and a bare sensor's do not."""
-        if photo.shape[1] == 1 or min(size_of(photo)) < 3:
-            return photo.new_full((photo.shape[0],), -1)
-        shared = shared_noise((255 * photo).round() / 255)  # or noiseless texture would count
-        return 2 * (shared > BARE).to(photo) - 1 + (shared >= DEVELOPED)
+
+class _Marker(UNet):
+    def __init__(self, context: int) -> None:
+        super().__init__(4, 16, 32)
+        self.told = nn.Conv2d(context, 16, 1, bias=False)
+        nn.init.zeros_(self.told.weight)
+
+    def forward(self, planes: Tensor, context: Tensor) -> Tensor:  # type: ignore[override]
+        told = F.interpolate(self.told(context), None, SPOT // 2, "bilinear")
+        return 4 * self._emit(self._mix(self._embed(planes) + told), planes) - 4

@@ -17,6 +17,11 @@ def channels_last(x: Tensor) -> Tensor:
     return x.movedim(1, -1).contiguous().movedim(-1, 1)
 
 
+def normed(x: Tensor) -> Tensor:
+    """Over the channels of each pixel."""
+    return F.layer_norm(x.movedim(1, -1), x.shape[1:2]).movedim(-1, 1)
+
+
 class UNet(nn.Module):
     """Two levels, at a half and a quarter of the resolution, to `outputs` planes.
 
@@ -97,8 +102,7 @@ class GatedBlock(nn.Module):
         self.mix = nn.Conv2d(channels, channels, 1)
 
     def forward(self, x: Tensor) -> Tensor:
-        level = F.layer_norm(x.movedim(1, -1), x.shape[1:2]).movedim(-1, 1)
-        return x + self.mix(self.gated(level))
+        return x + self.mix(self.gated(normed(x)))
 
 
 class _Level(nn.Module):

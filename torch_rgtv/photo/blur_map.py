@@ -13,12 +13,12 @@ from ..blur.field import Field
 from ..blur.kernels import stack
 from ..blur.resize import resize
 from ..blur.response import Response
-from ..model.mapper import MAPPED_CELL, Mapper, in_whole_cells
+from ..model.mapper import BLUR_CELL, Mapper, in_whole_cells
 
 Mirror = tuple[int, ...]  # the dimensions that it flips
 MIRRORS: tuple[Mirror, ...] = (), (2,), (3,), (2, 3)
 ZOOM = 0.5
-MAP_CELL = round(MAPPED_CELL / ZOOM)
+MAP_CELL = round(BLUR_CELL / ZOOM)
 # In expected errors, the sizes whose kernels are averaged. A long one harms more than a short one.
 SIZES = -1.3, -0.3, 0.7
 MOST_ERROR = 0.5

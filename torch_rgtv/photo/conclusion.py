@@ -19,7 +19,7 @@ def conclude(pool: Pool, observed: Observed) -> Estimate:
     """The verdict on the best candidate, from its score over the whole frame."""
     found, score, options = pool.best.at(1), pool.score, pool.options
     presumed = options.method == "gaussian"
-    if score is None or pool.is_sharp:
+    if score is None or (pool.is_sharp and not found.error):
         return Estimate(found, SHARP, 0.0)
     if options.kernel_only and score.confidence > options.settings.trust:
         return Estimate(found, verdict_of(score, presumed), score.confidence)

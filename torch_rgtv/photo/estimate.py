@@ -27,6 +27,8 @@ class Estimate(NamedTuple):
     """The caller's, in the photo's pixels."""
     given: Candidate | None = None
     """The caller's own blur, likewise."""
+    grain: float = 0.0
+    """As in `Options`."""
     tone: Tone | None = None
     """The camera's curve, if several frames share it."""
 

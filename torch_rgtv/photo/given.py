@@ -7,11 +7,11 @@ from torch import Tensor
 from ..blur.candidate import Candidate
 from ..blur.fft import size_of
 from ..blur.field import Field
+from ..blur.filling import filled
 from ..blur.kernels import extent, peak
 from ..blur.response import LINEAR, SRGB
 from ..paper.scales import Scales
 from .estimate import Estimate
-from .filling import filled
 from .observe import observe
 from .options import Options
 from .pool import Pool
@@ -37,5 +37,5 @@ def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
         pool = Pool(scales, options, lead, tried)
         pool.offer("response", [tried._replace(response=response) for response in (LINEAR, SRGB)])
         found = found._replace(response=pool.best.response)
-    overlays = observed.overlays(found)
-    return Estimate(found, RESTORED, 1.0, overlays=overlays, reduction=reduction, given=own)
+    blur = Estimate(found, RESTORED, 1.0, reduction=reduction, given=own)
+    return blur._replace(overlays=observed.overlays(found), grain=observed.options.grain)

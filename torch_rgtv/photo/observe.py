@@ -1,21 +1,24 @@
-"""What is settled before any kernel is tried: the working scale, the overlays and the noise."""
+"""What is settled before any kernel is tried: the overlays, the grain, and whether it is sharp."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from torch import Tensor
 
 from ..blur.candidate import Candidate
 from ..blur.fft import WHOLE, Part
+from ..blur.filling import bounds, filled
 from ..blur.levels import exposed
 from ..blur.response import LINEAR, SRGB
 from ..blur.sensor import as_picture
+from ..model.observer import Seen
 from ..paper.pyramid import Pyramid
-from .filling import bounds, filled
+from .frames import with_whole_frames
 from .options import Options
-from .overlays import overlaid
 from .response import likelier
-from .streaks import likely_streaks, without_sources, without_streaks
+from .sight import Sight, look
+from .streaks import doubtful_marks, likely_streaks, without_sources, without_streaks
 from .working_scale import reduce, reduced_options
 
 
@@ -24,11 +27,26 @@ class Observed(NamedTuple):
 
     photo: Tensor
     options: Options
-    """In working pixels, and without the overlays."""
-    marks: Tensor | None
-    """The pixels that look as if they were never blurred, if any do."""
+    """In working pixels, with the grain, and without the overlays."""
     lead: float
     """The dB by which it speaks for gamma-encoded values, or against them."""
+    marks: Tensor | None = None
+    """The pixels that look as if they were never blurred, if any do."""
+    doubtful: Tensor | None = None
+    """Those of them that may be light streaks."""
+    seen: Seen | None = None
+    """Of the region that is searched, unless no network may be asked."""
+
+    def overlays(self, found: Candidate) -> Tensor | None:
+        """The marks, less those that this blur shows to be light streaks."""
+        if self.marks is None or self.doubtful is None:
+            return None
+        return self.marks & ~self.doubtful | without_streaks(self.doubtful, self.photo, found.blur)
+
+    def sight(self) -> Sight:
+        assert self.seen
+        picture = _picture(self.photo[self.options.region], self.options, self.lead)
+        return Sight.of(self.options.model.observer, picture, self.seen)
 
     @property
     def inside(self) -> Part:
@@ -42,27 +60,29 @@ class Observed(NamedTuple):
             known = options.known[options.region]
             inside = bounds(known, options.support or (1, 1))
             photo = filled(photo[inside], known[inside])
-        picture = as_picture(photo)
         responses = (LINEAR, SRGB) if math.isfinite(self.lead) else (likelier(self.lead),)
-        return Pyramid(exposed(picture) if _is_measured(options, self.lead) else picture, responses)
-
-    def overlays(self, found: Candidate) -> Tensor | None:
-        """The marks, less those that this blur shows to be light streaks."""
-        if self.marks is None:
-            return None
-        return without_streaks(self.marks, self.photo, found.blur)
+        return Pyramid(_picture(photo, options, self.lead), responses)
 
 
 def observe(photo: Tensor, options: Options, lead: float, reduction: int) -> Observed:
     photo, options = reduce(photo, reduction), reduced_options(options, reduction)
-    measured, marks = _is_measured(options, lead), None
-    if options.settings.overlays:
-        detector = options.model.observer.overlay_detector
-        marks = overlaid(exposed(photo) if measured else photo, detector)
-    if measured and marks is not None:  # to mask a part of a source would add to its flux
-        marks = without_sources(marks, photo)
-    unseen = None if marks is None else marks & ~likely_streaks(marks, photo)
-    return Observed(photo, options.without(unseen), marks, lead)
+    if options.settings.published:
+        return Observed(photo, options, lead)
+    seen = look(options.model.observer, _picture(photo, options, lead), options.settings.overlays)
+    options, marks, doubtful = replace(options, grain=float(seen.grain)), None, None
+    if seen.marks is not None and (found := seen.overlays).any():
+        marks = with_whole_frames(found, photo)
+        if _is_measured(options, lead):  # to mask a part of a source would add to its flux
+            marks = without_sources(marks, photo)
+        doubtful = doubtful_marks(marks, seen.marks)
+        options = options.without(marks & ~likely_streaks(doubtful, photo))
+    seen = seen if options.region == WHOLE else seen.part(*options.region[1:])
+    return Observed(photo, options, lead, marks, doubtful, seen)
+
+
+def _picture(photo: Tensor, options: Options, lead: float) -> Tensor:
+    picture = as_picture(photo)
+    return exposed(picture) if _is_measured(options, lead) else picture
 
 
 def _is_measured(options: Options, lead: float) -> bool:

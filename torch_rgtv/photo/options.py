@@ -36,6 +36,8 @@ class Options:
     """A `(1, 1, H, W)` mask of the pixels that count, if not all do."""
     measured: bool = False
     """Whether the values are a measurement, should they be linear."""
+    grain: float = 0.0
+    """The white noise that is as strong as the grain which was seen."""
     tone: Tone | None = None
     """The camera's curve, if it is not to be fitted to this photo."""
     kernel_only: bool = False

@@ -12,13 +12,13 @@ from torch import Tensor
 
 from ..blur.candidate import Candidate
 from ..blur.fft import size_of
+from ..blur.filling import filled
 from ..blur.kernels import delta
 from ..paper.published import estimate_as_published
 from ..paper.scales import Scales
 from ..trace import Trace, Watcher
 from .conclusion import conclude, settle
 from .estimate import Estimate
-from .filling import filled
 from .observe import Observed, observe
 from .options import Options
 from .pool import Pool, trimmed
@@ -49,7 +49,10 @@ def estimate(frames: Sequence[tuple[Tensor, Options]], watch: Watcher) -> list[E
     if others and strength_of(blur.verdict, blur.confidence):  # or else frames would flicker
         blur = blur._replace(mask=None, tone=tone_of(first.photo, blur.found, first.options))
     blur = blur._replace(steps=tuple(trace.steps), reduction=reduction, support=options.support)
-    return [blur._replace(overlays=each.overlays(blur.found)) for each in observed]
+    return [
+        blur._replace(overlays=each.overlays(blur.found), grain=each.options.grain)
+        for each in observed
+    ]
 
 
 def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estimate:
@@ -63,7 +66,9 @@ def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estim
     if options.settings.published:  # no network may be asked, so the odds are even
         found = estimate_as_published(scales, options.method)
         return Estimate(trimmed(found, options.support), RESTORED, 0.5)
-    return conclude(search(Pool(scales, options, observed.lead, unblurred)), observed)
+    return conclude(
+        search(Pool(scales, options, observed.lead, unblurred, observed.sight())), observed
+    )
 
 
 def search(pool: Pool) -> Pool:
@@ -82,7 +87,10 @@ def restore(photo: Tensor, blur: Estimate, options: Options, progress: Progress)
     strength = options.strength * strength_of(blur.verdict, blur.confidence)
     if strength < 1e-3:
         return photo.clone()
-    options, reduction = replace(options, strength=strength, tone=blur.tone), blur.reduction
+    options, reduction = (
+        replace(options, strength=strength, tone=blur.tone, grain=blur.grain),
+        blur.reduction,
+    )
     small = photo if reduction == 1 else reduce(filled(photo, options.known), reduction)
     working = reduced_options(options, reduction).without(blur.overlays)
     sharp = sharpen_known(small, blur.found, working, progress)

@@ -14,8 +14,10 @@ from .ladder import first_guesses
 from .options import Options
 from .response import likelier
 from .score_map import ScoreMap, score_map
-from .scores import Score, score_window
+from .scores import Score, Witness, score_window
+from .sight import Sight
 
+SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
@@ -32,6 +34,7 @@ class Pool:
     """The dB by which the photo speaks for gamma-encoded values, or against them."""
     best: Candidate
     """At first, no blur."""
+    sight: Sight = field(default_factory=Sight)
     score: Score | None = None
     """That of the best, from its last contest."""
     offered: list[Candidate] = field(default_factory=list)
@@ -46,7 +49,7 @@ class Pool:
     @cached_property
     def blur_map(self) -> BlurMap:
         photo = self.scales.pyramid.at(likelier(self.lead))
-        return BlurMap.of(photo.values, self.options.model.observer.mapper)
+        return BlurMap.of(photo.values, self.options.model.mapper)
 
     @property
     def in_doubt(self) -> bool:
@@ -60,7 +63,11 @@ class Pool:
 
     @property
     def is_sharp(self) -> bool:
-        return bool(self.score and self.score.blurred < PLAINLY_SHARP and not self.options.varying)
+        seen, scored = (
+            self.sight.sharp > SEEN_SHARP,
+            self.score and self.score.blurred < PLAINLY_SHARP,
+        )
+        return bool(seen or scored) and not self.options.varying
 
     def offer(self, name: str, candidates: Sequence[Candidate]) -> None:
         if not candidates:
@@ -71,11 +78,8 @@ class Pool:
         whole = any(each.field for each in rivals)
         zoom = preview_zoom(rivals)
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
-        merits = {
-            each: score.gain - score.penalty - self._doubt(each) for each, score in scores.items()
-        }
-        if any(each.error for each in new):  # the map of local blur may speak against a field
-            merits = {each: merits[each] - self._excess(each) for each in rivals}
+        mapped = any(each.error for each in new)
+        merits = {each: self._merit(each, score, mapped) for each, score in scores.items()}
         if self.score and not whole:  # a coarse scale, or a penalty, may hide what the best gains
             rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
         insisted = bool(self.options.varying)
@@ -84,28 +88,34 @@ class Pool:
         won = any(self.best is each for each in new)
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
 
-    def _doubt(self, candidate: Candidate) -> float:
-        """The dB by which the photo speaks against its response."""
-        return 0 if candidate.response == likelier(self.lead) else abs(self.lead)
-
-    def _excess(self, candidate: Candidate) -> float:
-        found = candidate.at(1).field
-        return self.blur_map.excess(found, self.scales.pyramid.size) if found else 0
+    def _merit(self, candidate: Candidate, score: Score, mapped: bool) -> float:
+        """The photo may speak against its response, and a map of local blur against its field."""
+        doubt = 0 if candidate.response == likelier(self.lead) else abs(self.lead)
+        if mapped and (found := candidate.at(1).field):
+            doubt += self.blur_map.excess(found, self.scales.pyramid.size)
+        return score.gain - score.penalty - doubt
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
         key = candidate, zoom or preview_zoom([candidate])
         if key not in self._maps:
+            shown = candidate.at(key[1])
             self._maps[key] = score_map(
-                self.options.model, self.scales.pyramid, candidate.at(key[1])
+                self.options.model, self.scales.pyramid, shown, self._witness(candidate)
             )
         return self._maps[key]
 
     def window(self, candidate: Candidate, zoom: float) -> Score:
         if (key := (candidate, zoom)) not in self._windows:
+            shown = candidate.at(zoom)
             self._windows[key] = score_window(
-                self.options.model, self.scales.pyramid, candidate.at(zoom)
+                self.options.model, self.scales.pyramid, shown, self._witness(candidate)
             )
         return self._windows[key]
+
+    def _witness(self, candidate: Candidate) -> Witness:
+        return Witness(
+            self.sight.sharp, 0 if candidate.field else self.sight.excess(candidate.at(1).kernel)
+        )
 
 
 def trimmed(candidate: Candidate, support: Size | None) -> Candidate:

@@ -166,7 +166,7 @@ def fit_gaussian(pool: Pool) -> Batches:
 def map_local_blur(pool: Pool) -> Batches:
     """A soft background is mostly meant, so the map has spots only if the caller asks."""
     pyramid, response = pool.scales.pyramid, likelier(pool.lead)
-    found = BlurMap.of(pyramid.at(response).values, pool.options.model.observer.mapper, MIRRORS)
+    found = BlurMap.of(pyramid.at(response).values, pool.options.model.mapper, MIRRORS)
     yield [found.candidate(pyramid.size, response, spots=bool(pool.options.varying))]
 
 

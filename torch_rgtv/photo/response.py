@@ -8,6 +8,7 @@ from ..blur.levels import PLATEAU, Levels, bulk, sample
 from ..blur.noise import has_white_noise
 from ..blur.response import LINEAR, SRGB, Response
 from ..blur.sensor import as_picture, full_scale, normalised
+from ..model.observed import noise_lead
 from .options import Options
 
 GROUND, LEAST_SPREAD = 0.1, 0.1  # a picture's values less such tails fill that share of its range
@@ -15,7 +16,7 @@ FAR_BRIGHTER = 2.0  # than the bulk of the values
 
 
 def lead_of(photo: Tensor, options: Options) -> float:
-    """As `Seen.lead`, but infinite where the response is beyond doubt.
+    """As `noise_lead`, but infinite where the response is beyond doubt.
 
     It is told at full size, since a reduction mixes the noise.
     """
@@ -23,7 +24,7 @@ def lead_of(photo: Tensor, options: Options) -> float:
     if len(responses := options.responses(photo)) == 1:
         return -math.inf if responses[0].linear else math.inf
     photo = as_picture(photo)
-    lead = float(options.model.observer.lead(photo))
+    lead = float(noise_lead(photo))
     if lead < 0 and _is_even(photo, sample(photo)) and _are_lamps(photo):
         return -lead
     measured = options.measured and (_is_peaked(photo) or (lead < 0 and has_white_noise(photo)))

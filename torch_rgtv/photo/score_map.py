@@ -21,7 +21,7 @@ from ..model.preview import local_facts, preview, spectral_facts
 from ..model.scorer import CELL, Prediction, gain_of
 from ..paper.pyramid import Pyramid
 from ..settings import DEFAULT
-from .scores import Score
+from .scores import UNSEEN, Score, Witness
 from .tiling import tiled
 
 WINDOW, BLOCK = 208, 416  # the sides in which a frame is scored, and previewed
@@ -35,7 +35,9 @@ class ScoreMap(NamedTuple):
 
 
 @torch.no_grad()
-def score_map(model: Deblurrer, pyramid: Pyramid, candidate: Candidate) -> ScoreMap:
+def score_map(
+    model: Deblurrer, pyramid: Pyramid, candidate: Candidate, seen: Witness = UNSEEN
+) -> ScoreMap:
     large = math.prod(pyramid.size) * candidate.zoom**2 > LARGE
     if large and width(candidate.kernels).min() > 2 * WELL_SEEN:  # it still shows at half size
         candidate = candidate.at(candidate.zoom / 2)
@@ -49,7 +51,7 @@ def score_map(model: Deblurrer, pyramid: Pyramid, candidate: Candidate) -> Score
 
     errors, weight = torch.cat([before, left], 1).log(), before / before.sum()
     spread, blurred = ((weight * figure).sum().view(1) for figure in (spread, blurred))
-    score = Score.of(Prediction(errors, gain_of(errors), spread, blurred))
+    score = Score.of(Prediction(errors, gain_of(errors), spread, blurred), seen)
     score = score._replace(blurred=1.0) if candidate.error else score  # a part is, by the map
     return ScoreMap(score, BlendMask(shares, CELL / candidate.zoom))
 

@@ -17,6 +17,18 @@ WINDOW = 288  # the side of that part
 PARSIMONY = 2.5
 
 
+class Witness(NamedTuple):
+    """What the observer has to say of a candidate."""
+
+    sharp: float = 0.0
+    """The log of the odds that the photo has a sharp part."""
+    excess: float = 0.0
+    """In dB, for a kernel that is wider than the blur which it saw."""
+
+
+UNSEEN = Witness()
+
+
 class Score(NamedTuple):
     gain: float
     """What a restoration is expected to gain, in dB."""
@@ -28,16 +40,19 @@ class Score(NamedTuple):
     """In dB: for what its kernel leaves unexplained of the photo's spectrum, and for its width."""
 
     @classmethod
-    def of(cls, prediction: Prediction, *penalty: Tensor) -> "Score":
-        figures = prediction.gain, prediction.chance(), prediction.blurred.sigmoid()
+    def of(cls, prediction: Prediction, seen: Witness, *penalty: Tensor) -> "Score":
+        prediction = prediction._replace(gain=prediction.gain - seen.excess)
+        figures = prediction.gain, prediction.chance(), (prediction.blurred - seen.sharp).sigmoid()
         return cls(*torch.cat([*figures, *penalty]).tolist())
 
 
 @torch.no_grad()
-def score_window(model: Deblurrer, pyramid: Pyramid, candidate: Candidate) -> Score:
+def score_window(
+    model: Deblurrer, pyramid: Pyramid, candidate: Candidate, seen: Witness = UNSEEN
+) -> Score:
     place = pyramid.place(pyramid.responses[0], candidate.zoom, WINDOW)  # one for every response
     photo = place.cut(pyramid.at(candidate.response, candidate.zoom))
     fit = pyramid.spectrum(candidate.response, candidate.zoom)
     freedom = 0 if candidate.parametric else width(candidate.kernel).log1p()
     penalty = 5 * fit.cost(candidate.kernel).log10() + PARSIMONY * freedom
-    return Score.of(model.score(photo, candidate, fit), penalty)
+    return Score.of(model.score(photo, candidate, fit), seen, penalty)

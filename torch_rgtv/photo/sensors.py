@@ -41,6 +41,8 @@ class PictureSensor(NamedTuple):
         white = white.where(photo.max() < response.clips_at * levels.scale, white * levels.scale)
         tone = options.tone or tone_of(photo, found, options)
         noise = _noise(photo, levels, options)
+        if options.noise is None:
+            noise = noise.clamp_min(options.grain)
         if response.linear and options.noise is None:  # behind a curve, the solve expects it hidden
             noise = noise.maximum(enlarged_noise(levels.remove(photo)))
         return cls(levels, noise, response, tone, (black, white))

@@ -7,10 +7,10 @@ from torch import Tensor
 
 from ..blur.candidate import Candidate
 from ..blur.fft import Part, size_of
+from ..blur.filling import bounds, filled
 from ..blur.sensor import Observation
 from ..paper.channels import CAMERA_WEIGHT, are_colours, deconvolved
 from ..paper.deconvolution import prior_weight
-from .filling import bounds, filled
 from .options import Options
 from .response import is_measurement
 from .sensors import MeasuringSensor, PictureSensor

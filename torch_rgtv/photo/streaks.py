@@ -17,14 +17,21 @@ COVERED = 0.8  # the share of the kernel that a streak must show, and of a mark 
 SCATTERED = 0.05  # their spread across that line, as a share of the frame
 WORD = 16  # marks within a few cells stand or fall together, like the letters of a word
 SPECK = 8  # pixels, up to which a mark may lie on a streak by chance
+PLAIN = 2.3  # the mean log odds of marks, from which they are no streaks
+
+
+def doubtful_marks(marks: Tensor, odds: Tensor) -> Tensor:
+    """All but frames, and those that the observer is sure of on the whole, as of lettering."""
+    plain = _nearby(odds.relu()) > PLAIN * _nearby(odds > 0)
+    return marks & ~_frame(marks) & (F.interpolate(plain.to(odds), size_of(odds)) == 0)
 
 
 def likely_streaks(marks: Tensor, photo: Tensor) -> Tensor:
     """The thin bright marks, if they are scattered like lights, and not in a line like a stamp."""
     strokes = _strokes(photo)
-    density = box_mean(F.pad(marks.to(strokes), (HALO // 2,) * 4), (HALO, HALO))
+    density = box_mean(F.pad(erode(marks.to(strokes), 3), (HALO // 2,) * 4), (HALO, HALO))
     extended = dilate(density, HALO) > 1 / 5
-    thin = marks & extended & ~_frame(marks) & (dilate(strokes, HALO) > 0)
+    thin = marks & extended & (dilate(strokes, HALO) > 0)
     return thin & (thickness(normalise(thin.to(strokes))) > SCATTERED * min(size_of(thin)))
 
 
@@ -35,7 +42,7 @@ def without_streaks(marks: Tensor, photo: Tensor, kernel: Tensor) -> Tensor:
     kernel, strokes = kernel.detach(), _strokes(photo)
     lights = (blur(strokes, kernel.flip(-2, -1)) > COVERED).to(strokes)
     streaks = dilate(blur(lights, (kernel > peak(kernel) / 20).to(strokes)), HALO) > 0.5
-    count, bright, explained = map(_nearby, (marks, marks * strokes, marks & streaks))
+    count, bright, explained = map(_nearby, (marks, marks * dilate(strokes, 3), marks & streaks))
     cleared = (explained > COVERED * count + SPECK) & (2 * bright > count)
     return marks & (F.interpolate(cleared.to(strokes), size_of(marks)) == 0)
 

@@ -53,6 +53,16 @@ class Dice:
             chosen = pick(index == number, option, chosen)
         return chosen
 
+    def amend(
+        self, x: Tensor, chosen: Tensor, *changes: Callable[[Tensor, "Dice"], Tensor]
+    ) -> Tensor:
+        """Each `chosen` sample takes one of these changes, which gets dice for its own samples."""
+        kinds = self.uniform(0, len(changes)).floor()
+        for kind, change in enumerate(changes):
+            own = self.times(int((mine := chosen & (kinds == kind)).sum()))
+            x = amended(x, mine, lambda rows: change(x[rows], own))  # noqa: B023
+        return x
+
     def number(self, low: float = 0, high: float = 1) -> float:
         """One for the whole batch."""
         return low + (high - low) * float(self.times(1).uniform())

@@ -1,4 +1,4 @@
-"""Sharp scenes that folders of photos lack: text, barcodes, grids, plain sky and stars.
+"""Sharp scenes that folders of photos lack: print, barcodes, walls, railings, sky and stars.
 
 Each is `(B, 3, H, W)` in sRGB.
 """
@@ -17,21 +17,25 @@ from PIL import Image, ImageDraw, ImageFont
 from torch import Tensor
 
 from ..blur.borders import binomial
+from ..blur.colour import luma
 from ..blur.fft import Size, size_of
 from ..blur.kernels import midpoints
-from .dice import Dice, amended, on, pick
+from .dice import Dice, on, pick
 
 ALPHABET = string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits * 2 + " " * 20
 PAGE, LETTER, LINE = 1008, 32, 42  # in pixels of the one page that all text is taken from
 
 
 def text(frame: Size, dice: Dice) -> Tensor:
-    return _printed(lettering(*turned_axes(frame, dice), dice.log_uniform(10, 60), dice), dice)
+    size = 8 * 7 ** dice.uniform() ** 1.5
+    return _printed(lettering(*surface_axes(frame, dice), size, dice), dice)
 
 
 def lettering(down: Tensor, across: Tensor, size: Tensor, dice: Dice) -> Tensor:
     """Ink, from axes that are sampled twice a pixel. A line begins where `down` is 0."""
     zoom, start = on(down, LETTER / size), dice.uniform(0, PAGE // LINE, (2, 1, 1)).floor().to(down)
+    slant, narrowing = dice.uniform(0, 0.3) * dice.chance(0.2), dice.log_uniform(0.8, 1.3)
+    across = on(down, narrowing) * across + on(down, slant) * down
     places = (torch.cat([across, down], 1) * zoom + LINE * start) % PAGE * (2 / PAGE) - 1
     page = _page().to(down).expand(len(places), 1, -1, -1)
     return F.avg_pool2d(F.grid_sample(page, places.movedim(1, -1), align_corners=False), 2)
@@ -54,11 +58,38 @@ def grid(frame: Size, dice: Dice) -> Tensor:
 
 
 def ruling(frame: Size, dice: Dice) -> Tensor:
-    """The ink of lines, tiles or a chequerboard."""
-    axes = turned_axes(frame, dice)
-    period, share = on(axes[0], dice.log_uniform(8, 80)), on(axes[0], dice.log_uniform(0.06, 0.5))
-    rows, columns = (axis / period % 1 < share for axis in axes)
-    return F.avg_pool2d(dice.choice([rows, rows | columns, rows ^ columns]).float(), 2)
+    """The ink of lines, tiles, dots or a chequerboard."""
+    axes = surface_axes(frame, dice)
+    period, share = on(axes[0], dice.log_uniform(6, 80)), on(axes[0], dice.log_uniform(0.04, 0.5))
+    rows, columns = (_lines(axis, period, share * period) for axis in axes)
+    both = rows * columns
+    return F.avg_pool2d(dice.choice([rows, rows + columns - both, (rows - columns).abs(), both]), 2)
+
+
+def wall(frame: Size, dice: Dice) -> Tensor:
+    """Bricks or tiles, each of its own shade."""
+    down, across = surface_axes(frame, dice)
+    height = on(down, dice.log_uniform(7, 50))
+    length, joint = (on(down, dice.log_uniform(*pair)) * height for pair in ((1, 4), (0.05, 0.3)))
+    course = (down / height).floor()
+    across = across + length * course * on(down, dice.chance(0.75).float() / 2)
+    shade = (1e3 * (course + 7.3 * (across / length).floor()).sin()).frac().abs()
+    ink = _lines(down, height, joint).maximum(_lines(across, length, joint))
+    return _printed(F.avg_pool2d(ink.maximum(shade * on(ink, dice.uniform() ** 2 / 2)), 2), dice)
+
+
+def railings(frame: Size, dice: Dice) -> Tensor:
+    down, across = surface_axes(frame, dice)
+    period = on(down, dice.log_uniform(7, 50))
+    bar, spacing = period * on(down, dice.uniform(0.1, 0.6)), on(down, dice.uniform(100, 600))
+    rails = _lines(down + spacing * on(down, dice.uniform()), spacing, bar)
+    return _printed(F.avg_pool2d(_lines(across, period, bar).maximum(rails), 2), dice)
+
+
+def _lines(axis: Tensor, period: Tensor, thickness: Tensor) -> Tensor:
+    """Antialiased, for an axis that is sampled twice a pixel."""
+    distance = ((axis / period).frac().abs() - 0.5).abs() * period
+    return (2 * (distance - (period - thickness) / 2) + 0.5).clamp(0, 1)
 
 
 def sky(frame: Size, dice: Dice) -> Tensor:
@@ -77,29 +108,25 @@ def stars(frame: Size, dice: Dice) -> Tensor:
     return (light + on(light, dice.uniform(0, 0.01))).clamp_max(1) ** (1 / 2.2)
 
 
-DRAWINGS = text, barcode, grid, sky, stars
+DRAWINGS = text, text, barcode, grid, grid, wall, railings, sky, stars
 
 
 def with_drawings(pictures: Tensor, chosen: Tensor, dice: Dice) -> Tensor:
     """One of them covers all of each `chosen` picture, or a large part."""
-    kinds = dice.uniform(0, len(DRAWINGS)).floor()
-    for kind, draw in enumerate(DRAWINGS):
-        own = dice.times(int((mine := chosen & (kinds == kind)).sum()))
-        pictures = amended(pictures, mine, partial(_covered, pictures, draw, own))
-    return pictures
+    return dice.amend(pictures, chosen, *(partial(_covered, draw) for draw in DRAWINGS))
 
 
-def _covered(
-    pictures: Tensor, draw: Callable[[Size, Dice], Tensor], dice: Dice, rows: Tensor | slice
-) -> Tensor:
-    pictures, drawings = pictures[rows], draw(size_of(pictures), dice)
+def _covered(draw: Callable[[Size, Dice], Tensor], pictures: Tensor, dice: Dice) -> Tensor:
+    drawings = draw(size_of(pictures), dice)
     share = pick(dice.chance(0.5), dice.uniform(0.4, 0.9, (2, 1, 1)), dice.uniform(1, 1))
     begin = (1 - share) * dice.uniform(shape=(2, 1, 1))
     axes = torch.meshgrid(*(midpoints(n, pictures) for n in size_of(pictures)), indexing="ij")
     past = torch.stack(axes) - begin.to(pictures)
     inside = ((past > 0) & (past < share.to(pictures))).all(1, True)
-    drawings = drawings if pictures.shape[1] == 3 else drawings.mean(1, True)
-    return drawings.to(pictures).where(inside, pictures)
+    drawings = (drawings if pictures.shape[1] == 3 else drawings.mean(1, True)).to(pictures)
+    drawings = drawings.lerp(binomial(drawings), on(pictures, dice.uniform(-0.5, 0.8).relu()))
+    shading = on(pictures, dice.uniform(-0.3, 0.6).relu()) * (1 - luma(pictures))
+    return (drawings * (1 - shading)).where(inside, pictures)
 
 
 def turned_axes(frame: Size, dice: Dice) -> tuple[Tensor, Tensor]:
@@ -112,10 +139,20 @@ def turned_axes(frame: Size, dice: Dice) -> tuple[Tensor, Tensor]:
     return cos * y[:, None] - sin * x, sin * y[:, None] + cos * x
 
 
+def surface_axes(frame: Size, dice: Dice) -> tuple[Tensor, Tensor]:
+    """The same on a plane that recedes, from any origin."""
+    down, across = turned_axes(frame, dice)
+    tilts = (on(down, dice.uniform(-0.8, 0.8) ** 3 / max(frame)) for _ in range(2))
+    depth = 1 + next(tilts) * down + next(tilts) * across
+    return down / depth + on(down, dice.uniform(0, 80)), across / depth
+
+
 def _printed(ink: Tensor, dice: Dice) -> Tensor:
-    pale, dark, negative = dice.uniform(0.65, 1), dice.uniform(0, 0.3), dice.chance(0.2)
-    ground, mark = (on(ink, pick(negative, a, b)) for a, b in ((dark, pale), (pale, dark)))
-    return dice.uniform(0.9, 1, (3, 1, 1)).to(ink) * (ground + (mark - ground) * ink)
+    pale, dark, negative = dice.uniform(0.55, 1), dice.uniform(0, 0.4), dice.chance(0.3)
+    tinted = dice.uniform(0.05, 0.6) * dice.chance(0.6)
+    pale, dark = (tone * (1 - tinted * dice.uniform(shape=(3, 1, 1))) for tone in (pale, dark))
+    ground, mark = (pick(negative, a, b).to(ink) for a, b in ((dark, pale), (pale, dark)))
+    return ground + (mark - ground) * ink
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from ..blur.kernels import delta, lags, normalise, peak
 from ..blur.motion import flow, from_middle, reach, traced
 from ..blur.synthetic import defocus_kernel, gaussian_kernel, smear_kernel, soften, spot_kernel
 from ..graph.grid import Scalar
-from .dice import Dice, on
+from .dice import Dice, on, pick
 
 SWAY = 1.7  # the decay of the harmonics of a usual shake
 
@@ -91,6 +91,17 @@ def shake_field(
     poses = torch.cat([shift, on(path, roll)[..., 0] * angle], 1).mT[:, None]
     moves = poses @ flow(points, on(path, curvature))
     return normalise(traced(moves, reach(moves), exposure))[:, :, 0].unflatten(1, grid)
+
+
+def streaming_field(length: Tensor, frame: Size, dice: Dice) -> Tensor:
+    """Smears away from a point or around it, as of a camera that drives on, zooms or rolls."""
+    points, grid = fine_cells(frame, length)
+    ends = points - dice.uniform(-0.5, 0.5, (1, 2)).to(points)
+    ends = pick(dice.chance(0.6), ends, ends.flip(2) * ends.new_tensor([1, -1]))
+    kernels = smear_kernel(
+        (ends * length[:, 0] / peak(ends.norm(dim=2, keepdim=True))).flatten(0, 1)
+    )
+    return kernels.view(-1, *grid, *kernels.shape[-2:])
 
 
 def defocus_field(radius: Tensor, frame: Size, angle: Scalar, offset: Scalar) -> Tensor:

@@ -45,15 +45,15 @@ def on_grid(kernels: Tensor, grid: Size, frame: Size) -> Tensor:
     )
 
 
-def lobed_shapes(frame: Size, dice: Dice) -> Tensor:
-    """With a crisp outline, and near the middle."""
-    middle, size = (
-        dice.uniform(*pair, (2, 1, 1)).to(dice.device) for pair in ((0.3, 0.7), (0.15, 0.4))
-    )
+def lobed_shapes(frame: Size, dice: Dice, least: float = 0.15) -> Tensor:
+    """With a crisp outline, and near the middle. `least` is a radius, as a share of a side."""
+    middle = dice.uniform(0.3, 0.7, (2, 1, 1)).to(dice.device)
+    size = (dice.log_uniform(least, 0.4) * dice.uniform(0.75, 1.25, (2, 1, 1))).to(middle)
+    roughness = dice.uniform(-0.3, 1.5).relu()
     places = torch.meshgrid(*(midpoints(n, middle) for n in frame), indexing="ij")
     y, x = ((torch.stack(places) - middle) / size).split(1, 1)
     angle, outline = torch.atan2(y, x), 1 - torch.hypot(y, x)
     for lobes in range(2, 9):
-        depth, phase = on(y, dice.uniform(0, 0.4) / lobes), on(y, dice.uniform(0, math.tau))
+        depth, phase = (on(y, dice.uniform(0, n)) for n in (0.4 * roughness / lobes, math.tau))
         outline = outline + depth * torch.cos(lobes * angle + phase)
-    return (outline * min(frame) / 4 + 0.5).clamp(0, 1)
+    return (outline * min(frame) * size.mean(1, True) + 0.5).clamp(0, 1)

@@ -7,10 +7,10 @@ from torch import Tensor
 
 from ..blur.fft import size_of
 from ..blur.kernels import lags
-from .dice import Dice
+from .dice import Dice, pick
 
-PIXELS_PER_LAMP, MOST_LAMPS = 12_000, 2  # the latter for each so many pixels
-LARGEST_LAMP = 4  # a radius
+PIXELS_PER_LAMP, MOST_LAMPS = 12_000, 4  # the latter for each so many pixels
+LARGEST_LAMP, GLOW = 5, 10  # radii
 LAMP_COLOURS = ((1.0, 1.0, 1.0), (1.0, 0.7, 0.3), (1.0, 0.15, 0.1), (0.5, 0.75, 1.0))
 
 
@@ -22,7 +22,7 @@ def highlights(light: Tensor, headroom: Tensor, knee: Tensor) -> Tensor:
 
 def lamps(like: Tensor, lit: Tensor, dice: Dice) -> Tensor:
     """Small coloured ones at random places, up to hundreds of times past white, where `lit`."""
-    (height, width), margin = size_of(like), LARGEST_LAMP + 1
+    (height, width), margin = size_of(like), GLOW
     usual = height * width / PIXELS_PER_LAMP
     each = (math.ceil(MOST_LAMPS * usual), 1, 1)
     number = torch.arange(each[0], device="cpu").view(each)
@@ -32,7 +32,9 @@ def lamps(like: Tensor, lit: Tensor, dice: Dice) -> Tensor:
     y, x, colour = (dice.uniform(0, n, each).to(like) for n in (height, width, len(LAMP_COLOURS)))
     steps = lags(2 * margin + 1, like)
     rows, columns = y.floor() + steps[:, None], x.floor() + steps
-    discs = (radius.to(like) + 0.5 - torch.hypot(rows - y, columns - x)).clamp(0, 1)
+    distance, radius = torch.hypot(rows - y, columns - x), radius.to(like)
+    glows = (-((distance / (0.8 + radius / 2)) ** 2)).exp()
+    discs = pick(dice.chance(0.4), glows, (radius + 0.5 - distance).clamp(0, 1))
     tints = like.new_tensor(LAMP_COLOURS)[colour.long()].movedim(-1, 1)
     values = (tints if like.shape[1] == 3 else tints[:, :1]) * (strength.to(like) * discs)[:, None]
     index = (rows + margin).long() * (width + 2 * margin + 1) + (columns + margin).long()

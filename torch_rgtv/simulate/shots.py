@@ -15,7 +15,6 @@ from ..blur.operator import blur
 from .camera import Camera
 from .dice import Dice, amended, on, pick
 from .drawings import with_drawings
-from .jpeg import through_jpeg
 from .kernels import (
     SWAY,
     behind_lens,
@@ -71,8 +70,6 @@ class Conditions:
     """A sensor of Eq. 1, with clipping, in place of a camera."""
     reduced: float = 0.0
     """A photo that was made smaller, which leaves little of its noise and none of its JPEG."""
-    recompressed: float = 0.0
-    """One more JPEG, of any quality."""
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)[1:]):
@@ -154,7 +151,7 @@ class Conditions:
         night, encoded = dice.chance(self.night), ~dice.chance(self.linear)
         light = amended(pictures, encoded, lambda rows: srgb_to_linear(pictures[rows]))
         headroom = (20 + 180 * night.float()) ** (dice.uniform() * encoded)
-        exposure = pick(encoded, dice.log_uniform(0.06, 0.5), dice.uniform(0.5, 1.6)).where(
+        exposure = pick(encoded, dice.log_uniform(0.03, 0.5), dice.uniform(0.5, 1.6)).where(
             night, 1
         )
         light, glow = (
@@ -166,15 +163,15 @@ class Conditions:
         )
         if (lit := night & (encoded | dice.chance(0.5))).any():
             glow = glow + lamps(light, lit, dice) / on(light, 3 - 2 * encoded.float())
-        # The picture came through a lens, so what is added to it must too. That makes it bloom.
-        light = light + blur(glow, lenses(dice).to(glow))
+        # What is added to a picture blooms in a lens, unless the photo is reduced afterwards.
+        light = light + dice.amend(
+            glow, dice.chance(0.6), lambda x, own: blur(x, lenses(own).to(x))
+        )
         camera = self._cameras(night, encoded, phone & encoded, dice)
         arrived = (
             kernel.blur(light) if isinstance(kernel, Layers) else blur(light, kernel.to(light))
         )
-        taken, quality = camera.photograph(arrived, dice), dice.uniform(40, 95).round()
-        again = dice.chance(self.recompressed)
-        taken = amended(taken, again, lambda rows: through_jpeg(taken[rows], quality[rows]))
+        taken = camera.photograph(arrived, dice)
         truth = kernel.field() if isinstance(kernel, Layers) else kernel
         return Shot((255 * taken).round() / 255, camera.develop(light), truth)
 

@@ -1,6 +1,7 @@
 """The trained weights that ship in the package, and the files that users save.
 
 `manifest.json` lists the files of each named version. Neither a file nor a version ever changes.
+An alias names the best version of its kind.
 """
 
 import functools
@@ -10,7 +11,7 @@ from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from pickle import UnpicklingError
-from typing import IO, TypeVar
+from typing import IO, Any, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -23,7 +24,7 @@ WEIGHTS_FORMAT = 1
 
 def state_of(weights: str | PathLike[str]) -> State:
     """The state dict of a named version, or that in a file."""
-    versions = json.loads((files(__name__) / "manifest.json").read_text("utf-8"))["versions"]
+    versions = versions_in(json.loads((files(__name__) / "manifest.json").read_text("utf-8")))
     if weights in versions:
         parts = ((prefix, _read_shipped(name)) for prefix, name in versions[weights].items())
         return {prefix + key: x.float() for prefix, state in parts for key, x in state.items()}
@@ -34,6 +35,12 @@ def state_of(weights: str | PathLike[str]) -> State:
         return read_weights(Path(weights))
     except ValueError as error:
         raise ValueError(f"{weights}: {error}") from None
+
+
+def versions_in(manifest: dict[str, Any]) -> dict[str, dict[str, str]]:
+    """For each name and alias, the file of each part."""
+    versions = manifest["versions"]
+    return {alias: versions[name] for alias, name in manifest["aliases"].items()} | versions
 
 
 @functools.cache

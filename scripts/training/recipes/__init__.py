@@ -5,7 +5,7 @@ from .estimator import EstimatorRecipe
 from .initialiser import InitialiserRecipe
 from .layers import CameraRecipe, UnrolledRecipe
 from .mapper import MapperRecipe
-from .overlay_detector import OverlayDetectorRecipe
+from .observer import ObserverRecipe
 from .restorer import RestorerRecipe
 from .scorer import ScorerRecipe
 
@@ -13,10 +13,10 @@ RECIPES: dict[str, type[Recipe]] = {
     "camera": CameraRecipe,
     "unrolled": UnrolledRecipe,
     "blind": UnrolledRecipe,
+    "observer": ObserverRecipe,
+    "mapper": MapperRecipe,
     "initialiser": InitialiserRecipe,
     "estimator": EstimatorRecipe,
     "scorer": ScorerRecipe,
     "restorer": RestorerRecipe,
-    "mapper": MapperRecipe,
-    "overlay_detector": OverlayDetectorRecipe,
 }

@@ -49,7 +49,7 @@ class RestorerRecipe(Recipe):
             response = some_response(dice, 0.9)
             shot, _, defocus = layered_shots(photos, side + MAP_CELL, support, response, dice, 0.05)
             blurred, sharp = (reframe(x, (side, side)) for x in shot[:2])
-            found = BlurMap.of(luma(blurred), self.model.observer.mapper)
+            found = BlurMap.of(luma(blurred), self.model.mapper)
             kernel = found.candidate((side, side), response, defocus or dice.number() < 0.15).blur
         else:
             response = some_response(dice, 0.75)

@@ -63,7 +63,7 @@ class ScorerRecipe(Recipe):
         found = self.model.propose(ladder, self.model.guess(ladder), ladder.zooms)
         cells = shot.kernel.flatten(1, -3)
         if mapped:
-            blur_map = BlurMap.of(photo.values, self.model.observer.mapper)
+            blur_map = BlurMap.of(photo.values, self.model.mapper)
             candidates = [found, blur_map.candidate((side, side), response, spots)]
         else:
             truth = normalise(reframe(cells[:, cells.shape[1] // 2, None], ladder.support))

@@ -4,7 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..blur.fft import WHOLE, Part, Size, size_of
+from .fft import WHOLE, Part, Size, size_of
 
 
 def filled(photo: Tensor, known: Tensor | None) -> Tensor:
