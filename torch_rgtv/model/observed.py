@@ -33,7 +33,7 @@ class Observed(NamedTuple):
         levels = Levels(low * moved, (high - low).clamp_min(1).where(moved, 1))
         photo = levels.remove(image).clamp(0, 1)
         seen = observer(photo.detach(), marks=True)
-        known = ~seen.overlays
+        known = ~(seen.overlays & seen.plain)
         return cls(filled(photo, known), levels, known, seen, noise_lead(photo.detach()))
 
     def grey(self, response: Response) -> Observation:

@@ -16,7 +16,8 @@ from .unet import GatedBlock, UNet, normed
 
 SPOT = 8  # the side of the squares for which it tells all but the blur and the overlays
 FAINT_GRAIN = 0.005
-SURE_MARK = 3.0  # log odds
+SURE_MARK, PLAIN_MARKS = 3.0, 2.3  # log odds: of one, and the mean of those nearby
+WORD = 16  # marks within a few such cells stand or fall together, like the letters of a word
 
 
 class Seen(NamedTuple):
@@ -50,6 +51,13 @@ class Seen(NamedTuple):
         """A mask of the likely marks and the pixels beside them, in photos that have a sure one."""
         assert self.marks is not None
         return (dilate(self.marks, 3) > 0) & (peak(self.marks) > SURE_MARK)
+
+    @property
+    def plain(self) -> Tensor:
+        """Where it is sure of the marks on the whole, as of lettering and not of light streaks."""
+        assert self.marks is not None
+        plain = nearby(self.marks.relu()) > PLAIN_MARKS * nearby(self.marks > 0)
+        return F.interpolate(plain.to(self.marks), size_of(self.marks)) > 0
 
     @property
     def sharp(self) -> Tensor:
@@ -93,6 +101,12 @@ class Observer(Mapper):
             x = descent(x, level)
         seen = Seen(*mapped, self.spot_tail(x).to(photo), self.marker(fine, x) if marks else None)
         return seen.part(slice(0, height), slice(0, width))
+
+
+def nearby(pixels: Tensor) -> Tensor:
+    """Their sum around each cell of a `WORD`."""
+    cells = F.avg_pool2d(pixels.float(), WORD, ceil_mode=True, divisor_override=1)
+    return F.avg_pool2d(cells, 7, 1, 3, divisor_override=1)
 
 
 class _Descent(nn.Module):

@@ -74,7 +74,7 @@ def observe(photo: Tensor, options: Options, lead: float, reduction: int) -> Obs
         marks = with_whole_frames(found, photo)
         if _is_measured(options, lead):  # to mask a part of a source would add to its flux
             marks = without_sources(marks, photo)
-        doubtful = doubtful_marks(marks, seen.marks)
+        doubtful = doubtful_marks(marks, seen)
         options = options.without(marks & ~likely_streaks(doubtful, photo))
     seen = seen if options.region == WHOLE else seen.part(*options.region[1:])
     return Observed(photo, options, lead, marks, doubtful, seen)

@@ -46,7 +46,9 @@ class Sight(NamedTuple):
 
     @classmethod
     def of(cls, observer: Observer, picture: Tensor, seen: Seen) -> "Sight":
-        """From what was `seen` at full size."""
+        """From what was `seen` at full size. A thumbnail shows it too little."""
+        if min(size_of(picture)) < LEAST_SIDE:
+            return cls()
         zooms = [zoom for zoom in ZOOMS if zoom * min(size_of(picture)) >= LEAST_SIDE]
         coarser = (Scale.of(look(observer, resize(picture, zoom)), zoom) for zoom in zooms)
         return cls((Scale.of(seen, 1), *coarser))

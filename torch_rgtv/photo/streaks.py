@@ -9,21 +9,19 @@ from ..blur.kernels import normalise, peak, thickness
 from ..blur.levels import exposed
 from ..blur.operator import blur
 from ..blur.sensor import as_picture
+from ..model.observer import Seen, nearby
 
 THICKEST = 15  # pixels across the streak of a large lamp
 LEAST_CONTRAST = 0.1
 HALO = 7  # the side of what one bright pixel lights up
 COVERED = 0.8  # the share of the kernel that a streak must show, and of a mark that streaks must
 SCATTERED = 0.05  # their spread across that line, as a share of the frame
-WORD = 16  # marks within a few cells stand or fall together, like the letters of a word
 SPECK = 8  # pixels, up to which a mark may lie on a streak by chance
-PLAIN = 2.3  # the mean log odds of marks, from which they are no streaks
 
 
-def doubtful_marks(marks: Tensor, odds: Tensor) -> Tensor:
-    """All but frames, and those that the observer is sure of on the whole, as of lettering."""
-    plain = _nearby(odds.relu()) > PLAIN * _nearby(odds > 0)
-    return marks & ~_frame(marks) & (F.interpolate(plain.to(odds), size_of(odds)) == 0)
+def doubtful_marks(marks: Tensor, seen: Seen) -> Tensor:
+    """Those that may be streaks."""
+    return marks & ~_frame(marks) & ~seen.plain
 
 
 def likely_streaks(marks: Tensor, photo: Tensor) -> Tensor:
@@ -42,7 +40,7 @@ def without_streaks(marks: Tensor, photo: Tensor, kernel: Tensor) -> Tensor:
     kernel, strokes = kernel.detach(), _strokes(photo)
     lights = (blur(strokes, kernel.flip(-2, -1)) > COVERED).to(strokes)
     streaks = dilate(blur(lights, (kernel > peak(kernel) / 20).to(strokes)), HALO) > 0.5
-    count, bright, explained = map(_nearby, (marks, marks * dilate(strokes, 3), marks & streaks))
+    count, bright, explained = map(nearby, (marks, marks * dilate(strokes, 3), marks & streaks))
     cleared = (explained > COVERED * count + SPECK) & (2 * bright > count)
     return marks & (F.interpolate(cleared.to(strokes), size_of(marks)) == 0)
 
@@ -63,8 +61,3 @@ def _strokes(photo: Tensor) -> Tensor:
     values = F.pad(as_picture(photo.detach()).amax(1, True), (THICKEST,) * 4, mode="replicate")
     contrast = values - dilate(erode(values, THICKEST), THICKEST)
     return (contrast[..., THICKEST:-THICKEST, THICKEST:-THICKEST] > LEAST_CONTRAST).to(photo.dtype)
-
-
-def _nearby(pixels: Tensor) -> Tensor:
-    cells = F.avg_pool2d(pixels.float(), WORD, ceil_mode=True, divisor_override=1)
-    return F.avg_pool2d(cells, 7, 1, 3, divisor_override=1)
