@@ -66,9 +66,8 @@ def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estim
     if options.settings.published:  # no network may be asked, so the odds are even
         found = estimate_as_published(scales, options.method)
         return Estimate(trimmed(found, options.support), RESTORED, 0.5)
-    return conclude(
-        search(Pool(scales, options, observed.lead, unblurred, observed.sight())), observed
-    )
+    pool = Pool(scales, options, observed.lead, unblurred, observed.sight())
+    return conclude(search(pool), observed)
 
 
 def search(pool: Pool) -> Pool:
@@ -87,10 +86,8 @@ def restore(photo: Tensor, blur: Estimate, options: Options, progress: Progress)
     strength = options.strength * strength_of(blur.verdict, blur.confidence)
     if strength < 1e-3:
         return photo.clone()
-    options, reduction = (
-        replace(options, strength=strength, tone=blur.tone, grain=blur.grain),
-        blur.reduction,
-    )
+    options = replace(options, strength=strength, tone=blur.tone, grain=blur.grain)
+    reduction = blur.reduction
     small = photo if reduction == 1 else reduce(filled(photo, options.known), reduction)
     working = reduced_options(options, reduction).without(blur.overlays)
     sharp = sharpen_known(small, blur.found, working, progress)

@@ -63,10 +63,8 @@ class Pool:
 
     @property
     def is_sharp(self) -> bool:
-        seen, scored = (
-            self.sight.sharp > SEEN_SHARP,
-            self.score and self.score.blurred < PLAINLY_SHARP,
-        )
+        seen = self.sight.sharp > SEEN_SHARP
+        scored = self.score and self.score.blurred < PLAINLY_SHARP
         return bool(seen or scored) and not self.options.varying
 
     def offer(self, name: str, candidates: Sequence[Candidate]) -> None:

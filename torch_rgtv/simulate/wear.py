@@ -59,7 +59,8 @@ def _grainy(x: Tensor, dice: Dice) -> Tensor:
     """From white to a few pixels wide, and mostly the same in all channels."""
     white = dice.noise(x)
     white = pick(dice.chance(0.7), white[:, :1].expand_as(x), white)
-    fine, medium = binomial(white), binomial(binomial(white))
+    fine = binomial(white)
+    medium = binomial(fine)
     grain = dice.choice([white, fine, medium]).lerp(
         dice.choice([fine, medium, binomial(binomial(medium))]), on(x, dice.uniform(-0.3, 1).relu())
     )
