@@ -11,7 +11,6 @@ import argparse
 import resource
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -24,6 +23,7 @@ import skimage.data
 import skimage.restoration
 import torch
 import train
+from benchmarks.tables import Row, print_table, timed
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 from training.loop import KEPT_BATCHES, stepper
@@ -40,7 +40,6 @@ from torch_rgtv.io.writing import save_photo
 from torch_rgtv.metrics import aligned_psnr
 from torch_rgtv.simulate.kernels import shake_kernel
 
-Row = dict[str, object]
 NOISE, TIMED_STEPS = 0.01, 12
 LUCY_ITERATIONS = 1, 2, 3, 4, 6, 9, 14, 20, 30, 50, 100
 
@@ -56,13 +55,6 @@ def shaken(height: int, width: int, size: int, device: str) -> tuple[Tensor, Ten
     rows, columns = torch.arange(height)[:, None] % 1024, torch.arange(width) % 1024
     sharp = photo[..., :height, :width]
     return sharp.to(device), blurred[..., rows, columns].to(device), kernel.to(device)
-
-
-def timed(work: Callable[[], Any], device: str) -> tuple[Any, float]:
-    started = time.perf_counter()
-    result = work()
-    torch.ones(1, device=device).item()  # waits for a GPU
-    return result, time.perf_counter() - started
 
 
 def peak_megabytes(device: str) -> int:
@@ -360,10 +352,7 @@ def main(argv: list[str] | None = None) -> None:
     if unknown := set(args.sections) - set(SECTIONS):
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
     for name in args.sections or SECTIONS:
-        for index, row in enumerate(SECTIONS[name](args.device)):
-            if index == 0:
-                print(f"\n## {name}\n\n| {' | '.join(row)} |\n{'|---' * len(row)}|")
-            print(f"| {' | '.join(map(str, row.values()))} |", flush=True)
+        print_table(name, SECTIONS[name](args.device))
 
 
 if __name__ == "__main__":

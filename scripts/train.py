@@ -45,6 +45,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--stop-after", type=int, default=math.inf, help="pause at this step; 0 only validates")
     add("--minutes", type=float, default=math.inf, help="pause after about so long")
     add("--reuse", type=int, help="steps for each simulated batch; by default 1 on a GPU")
+    add("--keep", type=Path, help="a folder for all batches, which are then reused in epochs")
     add("--device", default="cuda" if torch.cuda.is_available() else "cpu")
     add("--bfloat16", action=argparse.BooleanOptionalAction, help="by default, if it is native")
     given = parser.parse_args(argv)

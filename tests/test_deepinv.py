@@ -32,3 +32,18 @@ def test_deepinv_deblurs_with_our_prior_and_denoiser(iteration, prior, parameter
     assert psnr(restored, sharp) > psnr(blurred, sharp) + 2
     if iteration != "HQS":
         assert all(costs[-1] < costs[0] for costs in history["cost"])
+
+
+@pytest.mark.parametrize("padding", ["circular", "reflect", "valid"])
+@torch.no_grad()
+def test_the_layer_is_a_deepinv_model(padding):
+    sharp, layer = photo("astronaut", 96), rgtv.UnrolledDeblur.pretrained()
+    physics = deepinv.physics.Blur(
+        shake(9), padding, noise_model=deepinv.physics.GaussianNoise(0.005)
+    )
+    restored, blurred = layer(physics(sharp), physics), observe(sharp, shake(9))
+    assert restored.shape == sharp.shape
+    before, after = (psnr(*(x[..., 8:-8, 8:-8] for x in (y, sharp))) for y in (blurred, restored))
+    assert after > before + 5
+    with pytest.raises(TypeError, match="RGTVSolver takes any other"):
+        layer(sharp, deepinv.physics.Inpainting((3, 96, 96), 0.5))

@@ -3,6 +3,7 @@ import skimage.metrics
 import torch
 from support import observe, photo, shake
 
+from torch_rgtv.functional import aligned_mse_loss
 from torch_rgtv.metrics import aligned_psnr, aligned_ssim, error_ratio
 
 
@@ -28,3 +29,13 @@ def test_the_error_ratio_is_that_of_squared_errors():
     assert error_ratio(sharp + 0.02, sharp + 0.01, sharp).tolist() == pytest.approx(
         [4, 4], rel=1e-3
     )
+
+
+def test_the_aligned_loss_forgives_each_samples_shift_and_nothing_else():
+    sharp = photo("astronaut", 48).double().expand(2, -1, -1, -1)
+    moved = torch.stack([sharp[0].roll((2, -3), (1, 2)), sharp[1].roll(-4, 1) + 0.1])
+    losses = aligned_mse_loss(moved.requires_grad_(), sharp, 5, "none")
+    assert losses.tolist() == pytest.approx([0, 0.01], abs=2e-4)
+    (slope,) = torch.autograd.grad(losses[1], moved)
+    assert not slope[0].any() and float(slope[1].sum()) == pytest.approx(0.2, rel=0.02)
+    assert aligned_mse_loss(moved, sharp, 1) > 0.01

@@ -14,9 +14,9 @@ from support import ROOT, observe, photo, run, shake
 from torch_rgtv.io import save_photo
 
 # A module may import from its own entry and from those before it.
-LAYERS = "_extras _moved _atomic _compat linalg graph blur simulate _checks trace schedules"
-LAYERS += " settings paper weights model photo _arguments functional analysis metrics io plot"
-LAYERS += " slider result api nn transforms cli __init__ __main__"
+LAYERS = "_extras _moved _atomic _compat linalg graph blur simulate _checks _graphs _operators"
+LAYERS += " trace schedules settings paper weights model photo _arguments functional analysis"
+LAYERS += " metrics io plot slider result api nn transforms cli __init__ __main__"
 
 
 def test_imports_point_one_way():

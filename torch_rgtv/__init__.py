@@ -18,6 +18,7 @@ __all__ = [
     "KernelSolver",
     "L1Laplacian",
     "RGTVFilter",
+    "RGTVSolver",
     "Result",
     "Settings",
     "SkeletonSolver",
@@ -31,14 +32,15 @@ __all__ = [
 if TYPE_CHECKING:
     from . import functional
     from .api import deblur, deconvolve, estimate_kernel
-    from .nn.priors import GTV, RGTV, GraphLaplacianPrior, L1Laplacian
-    from .nn.solvers import BlindDeblur, Deconvolve, KernelSolver, RGTVFilter, SkeletonSolver
+    from .nn.inverse import RGTVSolver
+    from .nn.priors import GTV, RGTV, GraphLaplacianPrior, L1Laplacian, RGTVFilter
+    from .nn.solvers import BlindDeblur, Deconvolve, KernelSolver, SkeletonSolver
     from .nn.unrolled import UnrolledDeblur
     from .result import Result
     from .settings import PRESETS, Settings
 else:
     # The names load on first use, so that the command can answer before torch has started.
-    _HOMES = "functional", "api", "nn.priors", "nn.solvers", "nn.unrolled", "settings"
+    _HOMES = "functional", "api", "nn.inverse", "nn.priors", "nn.solvers", "nn.unrolled", "settings"
 
     def __getattr__(name: str) -> object:
         if name not in __all__:

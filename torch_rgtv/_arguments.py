@@ -15,7 +15,7 @@ from ._checks import (
     checked_mask,
 )
 from .blur.fft import WHOLE, size_of
-from .graph.grid import Scalar
+from .graph.weighted import Scalar
 from .model.deblurrer import Deblurrer
 from .photo.options import METHODS, TILE, Options
 from .photo.response import is_measurement

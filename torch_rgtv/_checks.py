@@ -18,12 +18,16 @@ MOST_GROUND = 0.1  # of a kernel's sum
 LARGEST_COUNT = 1e15  # whose square a float still holds
 
 
-def check_floats(x: Tensor, name: str) -> None:
+def check_tensor(x: Tensor, name: str) -> None:
     if not isinstance(x, Tensor):
         raise TypeError(
             f"{name} is a {type(x).__name__}; expected a torch.Tensor: use torch.as_tensor, "
             "or torch_rgtv.io for files"
         )
+
+
+def check_floats(x: Tensor, name: str) -> None:
+    check_tensor(x, name)
     if not x.is_floating_point():
         raise TypeError(
             f"{name} has dtype {x.dtype}; expected floating point in [0, 1]: "

@@ -9,6 +9,7 @@ MOVED = {
     "blur.simulation": {"Shot": "simulate.shots:Shot"},
     "nn.camera": {"CameraDeblur": "model.deblurrer:Deblurrer"},
     "nn.guides": {name: f"nn.linear:{name}" for name in ("Edges", "Features", "Trust")},
+    "nn.solvers": {"RGTVFilter": "nn.priors:RGTVFilter"},
     "restore": {},
     "restore.deconvolution": {},
     "restore.deconvolution.network": {"Refiner": "nn.linear:Refiner"},
@@ -49,5 +50,5 @@ class _Former(ModuleType):
 
 def register() -> None:
     """Stand in for the modules that are gone. Nothing is imported until a pickle asks for it."""
-    for name in (f"{__package__}.{path}" for path in MOVED.keys() - {"nn.unrolled"}):
+    for name in (f"{__package__}.{path}" for path in MOVED.keys() - {"nn.solvers", "nn.unrolled"}):
         sys.modules[name] = _Former(name)

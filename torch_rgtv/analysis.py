@@ -9,9 +9,10 @@ from ._arguments import for_each, options_for
 from ._checks import KernelSize, check_floats, checked_image, checked_kernel, promote
 from .blur.fft import apply_spectrum, convolve_adjoint, power, size_of, transfer_function
 from .blur.noise import fixed_noise
-from .graph.grid import weighted_graph
+from .graph.edges import offsets
 from .graph.matrices import sparse_laplacian
 from .graph.priors import edge_cost
+from .graph.weighted import weighted_graph
 from .linalg import conditioning
 from .linalg.cg import Operator, Solution
 from .model.loading import model_for
@@ -73,8 +74,8 @@ def prior_curves(
         costs = {
             "laplacian": fixed_weight * edge_cost(d, 0 * d, sigma, 2),
             "gtv": fixed_weight * edge_cost(d, 0 * d, sigma, 1),
-            "reweighted_laplacian": edge_cost(d, d, sigma, 2),
-            "rgtv": edge_cost(d, d, sigma, 1),
+            "reweighted_laplacian": edge_cost(d, d * d, sigma, 2),
+            "rgtv": edge_cost(d, d * d, sigma, 1),
         }
         return {n: (c.detach(), torch.autograd.grad(c.sum(), d)[0]) for n, c in costs.items()}
 
@@ -107,7 +108,7 @@ def laplacian_matrix(
         neighbours = (neighbours + 1) ** 2 - 1  # the window that reaches as far along one row
     if not sparse:
         _check_dense(plane.numel(), "take a smaller patch, or a sparse matrix")
-    matrix = sparse_laplacian(weighted_graph(plane, sigma, eps, neighbours), plane)
+    matrix = sparse_laplacian(weighted_graph(plane, sigma, eps, offsets(neighbours)), plane)
     return matrix if sparse else matrix.to_dense()
 
 

@@ -19,7 +19,7 @@ from ._checks import (
     full_precision,
 )
 from .blur.kernels import stack
-from .graph.grid import Scalar
+from .graph.weighted import Scalar
 from .model.deblurrer import Deblurrer
 from .model.loading import model_for
 from .photo.estimate import Estimate

@@ -1,28 +1,30 @@
-"""The mathematics of the modules, as pure functions of `(B, C, H, W)` tensors.
+"""The mathematics of the modules, as pure functions.
 
-They check shapes but read no values, so they never wait for a GPU.
+The priors, the Laplacians and the filter take images `(B, C, H, W)`, volumes `(B, C, D, H, W)`, and
+with `edges` signals `(B, C, N)`. They read no values but those of `edges`, so on a grid they never
+wait for a GPU.
 """
+
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from ._checks import (
-    check_batch,
-    check_choice,
-    check_positive,
-    promote,
-    shaped_blur,
-    shaped_kernel,
-)
+from ._checks import check_batch, check_choice, full_precision, promote, shaped_blur, shaped_kernel
+from ._graphs import Spacing, checked_features, checked_guide, checked_map, edges_of
 from .blur import fft, operator
-from .graph.grid import Scalar, weighted_graph
+from .blur.alignment import aligned
+from .blur.kernels import reframe
+from .graph.edges import Edges
 from .graph.priors import graph_prior
+from .graph.weighted import Scalar, weighted_graph
 from .linalg.cg import Solution, conjugate_gradient
 from .linalg.lanczos import lanczos_filter
-from .paper import skeleton
+from .paper.filter import filtered
 
 __all__ = [
     "Solution",
+    "aligned_mse_loss",
     "blur",
     "conjugate_gradient",
     "convolve",
@@ -39,16 +41,32 @@ __all__ = [
 REDUCTIONS = ("mean", "sum", "none")
 
 
-def rgtv(x: Tensor, sigma: Scalar = 0.1, reduction: str = "mean", *, neighbours: int = 4) -> Tensor:
+def rgtv(
+    x: Tensor,
+    sigma: Scalar = 0.1,
+    reduction: str = "mean",
+    *,
+    features: Tensor | None = None,
+    edges: Tensor | None = None,
+    neighbours: int = 4,
+    spacing: Spacing = None,
+) -> Tensor:
     """Reweighted graph total variation of `x` (Eq. 7).
 
     Args:
-        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2). It may be
+            `(B,)`, or a map of the nodes. An edge has the mean of its two ends.
         reduction: "sum" counts each edge twice, as printed; "none" gives `(B,)` such sums; "mean"
             divides by the number of elements.
-        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
+        features: `(B or 1, F, ...)` on the nodes of `x`. Their Euclidean distance is then `d`.
+        edges: `(2, E)` indices of nodes, with each edge in both directions.
+        neighbours: on a grid: 4, or a square window of 8, 24, 48... A volume takes the same
+            numbers, or its own counts of those windows: 6, 26, 124...
+        spacing: of the grid, along each axis. Only its ratios count. A difference along a longer
+            edge costs as its slope does.
     """
-    return _prior(x, x, sigma, 1, reduction, neighbours)
+    groups = edges_of(x, neighbours, spacing, edges)
+    return _prior(x, None, sigma, 1, reduction, groups, features)
 
 
 def gtv(
@@ -57,15 +75,18 @@ def gtv(
     sigma: Scalar = 0.1,
     reduction: str = "mean",
     *,
+    features: Tensor | None = None,
+    edges: Tensor | None = None,
     neighbours: int = 4,
+    spacing: Spacing = None,
 ) -> Tensor:
-    """Graph total variation of `x` (Eq. 6). With no guide, every weight is 1.
+    """Graph total variation of `x` (Eq. 6). With no guide and no features, every weight is 1.
 
-    `sigma`, `reduction` and `neighbours` are as for `rgtv`.
+    `sigma`, `reduction`, `features`, `edges`, `neighbours` and `spacing` are as for `rgtv`.
     """
-    check_batch(x)
-    guide = torch.zeros_like(x[:1, :1]) if guide is None else guide
-    return _prior(x, guide, sigma, 1, reduction, neighbours)
+    groups = edges_of(x, neighbours, spacing, edges)
+    guide = torch.zeros_like(x[:1, :1]) if guide is None and features is None else guide
+    return _prior(x, guide, sigma, 1, reduction, groups, features)
 
 
 def graph_laplacian_prior(
@@ -74,24 +95,35 @@ def graph_laplacian_prior(
     sigma: Scalar = 0.1,
     reduction: str = "mean",
     *,
+    features: Tensor | None = None,
+    edges: Tensor | None = None,
     neighbours: int = 4,
+    spacing: Spacing = None,
 ) -> Tensor:
     """The quadratic prior, on the graph of a guide (Eq. 8) or else of `x` (Eq. 9).
 
-    `sigma`, `reduction` and `neighbours` are as for `rgtv`.
+    `sigma`, `reduction`, `features`, `edges`, `neighbours` and `spacing` are as for `rgtv`.
     """
-    return _prior(x, guide, sigma, 2, reduction, neighbours)
+    groups = edges_of(x, neighbours, spacing, edges)
+    return _prior(x, guide, sigma, 2, reduction, groups, features)
 
 
 def laplacian(
-    x: Tensor, guide: Tensor | None = None, sigma: Scalar = 0.1, *, neighbours: int = 4
+    x: Tensor,
+    guide: Tensor | None = None,
+    sigma: Scalar = 0.1,
+    *,
+    features: Tensor | None = None,
+    edges: Tensor | None = None,
+    neighbours: int = 4,
+    spacing: Spacing = None,
 ) -> Tensor:
     """`L_W(guide) x` (Eq. 2, 3). The guide defaults to `x`.
 
-    `sigma` and `neighbours` are as for `rgtv`.
+    `sigma`, `features`, `edges`, `neighbours` and `spacing` are as for `rgtv`.
     """
-    signal, guide = _with_guide(x, guide, sigma)
-    return weighted_graph(guide, sigma, None, neighbours).laplacian(signal).to(x.dtype)
+    _check_one_source(guide, features)
+    return _laplacian(x, guide, sigma, None, edges_of(x, neighbours, spacing, edges), features)
 
 
 def l1_laplacian(
@@ -100,17 +132,18 @@ def l1_laplacian(
     sigma: Scalar = 0.1,
     eps: Scalar = 0.01,
     *,
+    features: Tensor | None = None,
+    edges: Tensor | None = None,
     neighbours: int = 4,
+    spacing: Spacing = None,
 ) -> Tensor:
     """`L_Γ(guide) x` (Eq. 12, 13). The guide defaults to `x`.
 
-    Args:
-        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
-        eps: the least difference that a weight is divided by (Eq. 12).
-        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
+    Each weight is divided by the guide's difference, or by `eps` if that is more.
+
+    `sigma`, `features`, `edges`, `neighbours` and `spacing` are as for `rgtv`.
     """
-    signal, guide = _with_guide(x, guide, sigma)
-    return weighted_graph(guide, sigma, eps, neighbours).laplacian(signal).to(x.dtype)
+    return _laplacian(x, guide, sigma, eps, edges_of(x, neighbours, spacing, edges), features)
 
 
 def rgtv_filter(
@@ -119,24 +152,25 @@ def rgtv_filter(
     sigma: Scalar = 0.1,
     eps: Scalar = 0.01,
     *,
+    features: Tensor | None = None,
+    edges: Tensor | None = None,
     neighbours: int = 4,
+    spacing: Spacing = None,
     reweightings: int = 4,
     cg_steps: int = 10,
 ) -> Tensor:
     """A piecewise-smooth `x` with `(I + μ L_Γ(x)) x ≈ y` (Eq. 15, 16).
 
+    `sigma`, `features`, `edges`, `neighbours` and `spacing` are as for `rgtv`.
+
     Args:
-        mu: the strength of the filter.
-        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
+        mu: the strength of the filter. Like `sigma`, it may be a map.
         eps: the least difference that a weight is divided by (Eq. 12).
-        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
         reweightings: updates of the graph.
         cg_steps: CG steps on each graph.
     """
-    signal, _ = _with_guide(y, None, sigma)
-    check_positive(reweightings, "reweightings")
-    solution = skeleton.rgtv_filter(signal, mu, sigma, eps, neighbours, reweightings, cg_steps)
-    return solution.x.to(y.dtype)
+    groups = edges_of(y, neighbours, spacing, edges, "y")
+    return filtered(y, mu, sigma, eps, groups, features, reweightings, cg_steps).x
 
 
 def blur(x: Tensor, kernel: Tensor) -> Tensor:
@@ -160,40 +194,71 @@ def convolve_adjoint(y: Tensor, kernel: Tensor) -> Tensor:
     return fft.convolve_adjoint(*_with_kernel(y, kernel)).to(y.dtype)
 
 
+def aligned_mse_loss(
+    image: Tensor, sharp: Tensor, max_shift: int = 8, reduction: str = "mean"
+) -> Tensor:
+    """The mean squared error of a blind `image`, with the `sharp` batch moved to fit it.
+
+    Each sample has its own shift, to a fraction of a pixel. It is a constant to the gradient.
+
+    Args:
+        max_shift: the most that is forgiven along each axis. So wide a border is left out.
+        reduction: over the batch: "mean", "sum", or "none" for `(B,)`.
+
+    >>> sharp = torch.rand(2, 3, 32, 32)
+    >>> aligned_mse_loss(sharp.roll(3, -1) + 0.1, sharp).round(decimals=3)
+    tensor(0.0100)
+    """
+    check_batch(image, "image")
+    check_batch(sharp, "sharp")
+    check_choice(reduction, "reduction", REDUCTIONS)
+    if image.shape != sharp.shape:
+        raise ValueError(f"shapes {tuple(image.shape)} and {tuple(sharp.shape)} must be the same")
+    height, width = (n - 2 * max_shift for n in fft.size_of(image))
+    if max_shift < 0 or min(height, width) < 1:
+        raise ValueError(f"max_shift is {max_shift}; expected from 0 to under half of each side")
+    with full_precision(signal := promote(image)):
+        errors = (signal - aligned(sharp.to(signal), signal, max_shift + 1)).square()
+    losses = reframe(errors, (height, width)).mean((1, 2, 3))
+    return losses if reduction == "none" else losses.sum() if reduction == "sum" else losses.mean()
+
+
 def _prior(
-    x: Tensor, guide: Tensor | None, sigma: Scalar, power: int, reduction: str, neighbours: int
+    x: Tensor,
+    guide: Tensor | None,
+    sigma: Scalar,
+    power: int,
+    reduction: str,
+    groups: Sequence[Edges],
+    features: Tensor | None,
 ) -> Tensor:
     check_choice(reduction, "reduction", REDUCTIONS)
-    sums = graph_prior(*_with_guide(x, guide, sigma), sigma, power, neighbours)
+    _check_one_source(guide, features)
+    signal = promote(x)
+    guide, sigma = checked_guide(guide, signal), checked_map(sigma, signal, "sigma")
+    sums = graph_prior(signal, guide, sigma, power, groups, checked_features(features, signal))
     if reduction != "none":
         sums = sums.sum() / (x.numel() if reduction == "mean" else 1)
     return sums if x.dtype == torch.float16 else sums.to(x.dtype)  # a sum overflows float16
 
 
-def _with_guide(x: Tensor, guide: Tensor | None, sigma: Scalar) -> tuple[Tensor, Tensor]:
-    check_batch(x)
-    if not isinstance(sigma, Tensor):
-        check_positive(sigma, "sigma")
-    elif sigma.shape[-2:].numel() > 1:
-        raise ValueError(
-            f"sigma has shape {tuple(sigma.shape)}; expected one width, or (B, 1, 1, 1). "
-            "RGTV takes its graph from x: for that of a guide, use GTV"
-        )
+def _laplacian(
+    x: Tensor,
+    guide: Tensor | None,
+    sigma: Scalar,
+    eps: Scalar | None,
+    groups: Sequence[Edges],
+    features: Tensor | None,
+) -> Tensor:
     signal = promote(x)
-    if guide is None or guide is x:
-        return signal, signal
-    check_batch(guide, "guide")
-    (batch, channels), frame = x.shape[:2], x.shape[2:]
-    if (
-        guide.shape[0] not in (1, batch)
-        or guide.shape[1] not in (1, channels)
-        or guide.shape[2:] != frame
-    ):
-        raise ValueError(
-            f"guide has shape {tuple(guide.shape)} and x {tuple(x.shape)}; "
-            "expected the same, or 1 for the guide's batch or channels"
-        )
-    return signal, guide.to(signal.dtype)
+    guide, sigma = checked_guide(guide, signal), checked_map(sigma, signal, "sigma")
+    graph = weighted_graph(guide, sigma, eps, groups, checked_features(features, signal))
+    return graph.laplacian(signal).to(x.dtype)
+
+
+def _check_one_source(guide: Tensor | None, features: Tensor | None) -> None:
+    if guide is not None and features is not None:
+        raise ValueError("both guide and features would set the weights; give only one")
 
 
 def _with_kernel(x: Tensor, kernel: Tensor) -> tuple[Tensor, Tensor]:

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, fields, replace
 
 from ._checks import check_positive
-from .graph.grid import Scalar, offsets
+from .graph.edges import offsets
+from .graph.weighted import Scalar
 
 
 @dataclass(frozen=True, kw_only=True)

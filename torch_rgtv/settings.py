@@ -7,7 +7,7 @@ from typing import Any
 
 from ._checks import check_choice, check_positive
 from ._compat import settings_state
-from .graph.grid import Scalar
+from .graph.weighted import Scalar
 from .schedules import FINE, PAPER, POLISH, STARTS, Schedule
 
 PRIORS = ("rgtv", "gtv", "reweighted_laplacian", "laplacian")

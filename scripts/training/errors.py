@@ -1,21 +1,15 @@
 """The errors of kernels and of restorations, for each sample of a batch."""
 
-import math
-
 import torch
-import torch.nn.functional as F
 from torch import Tensor
-from torch.fft import irfft2, rfft2
+from torch.fft import irfft2
 
-from torch_rgtv.blur.colour import luma
+from torch_rgtv.blur.alignment import lowest, shift_to
 from torch_rgtv.blur.fft import (
-    Size,
     fast_size,
-    frequencies,
     impulse_response,
     laplacian_spectrum,
     power,
-    shift_errors,
     size_of,
     transfer_function,
 )
@@ -51,7 +45,7 @@ def kernel_errors(kernel: Tensor, truth: Tensor) -> Tensor:
     weight = (power(true) + USUAL_NOISE * roughness / 4) / heard.square() / (roughness + 0.005)
     with torch.no_grad():
         match = impulse_response(weight * found * true.conj(), grid, (grid[0] - 1, grid[1] - 1))
-        shift = _shift(_lowest(-match), grid)
+        shift = shift_to(lowest(-match), grid)
     error = found * shift - true
     misplaced = total(irfft2(error * (-0.4 * roughness).exp(), grid).abs()) / 2
     added = total(weight * power(error)) / total(USUAL_NOISE / heard)
@@ -66,30 +60,3 @@ def squared_error(restored: Tensor, sharp: Tensor) -> Tensor:
 def psnr(restored: Tensor, sharp: Tensor) -> Tensor:
     """Capped at 40 dB, so that flat patches do not rule a mean."""
     return -10 * (squared_error(restored, sharp) + 1e-4).log10()
-
-
-@torch.no_grad()
-def aligned(sharp: Tensor, image: Tensor, reach: int = 24) -> Tensor:
-    """Sharp pictures, moved to fit the images best. A found kernel may be off centre."""
-    near = F.pad(sharp, (reach,) * 4, mode="replicate")
-    shift = _shift(_lowest(shift_errors(luma(near), luma(image))), size_of(near))
-    return irfft2(rfft2(near) * shift, size_of(near))[..., reach:-reach, reach:-reach]
-
-
-def _lowest(costs: Tensor) -> tuple[Tensor, Tensor]:
-    """The row and column of each plane's minimum, from its middle, by a parabola each way."""
-    (h, w), flat = size_of(costs), costs.flatten(1)
-    best = F.pad(costs[..., 1:-1, 1:-1], (1,) * 4, value=math.inf).flatten(1).argmin(1, True)
-
-    def vertex(stride: int) -> Tensor:
-        before, at, after = (flat.gather(1, best + n * stride) for n in (-1, 0, 1))
-        return ((before - after) / (2 * (before - 2 * at + after).clamp_min(1e-9))).clamp(-1, 1)
-
-    row, column = best // w - h // 2 + vertex(w), best % w - w // 2 + vertex(1)
-    return row[..., None, None], column[..., None, None]
-
-
-def _shift(place: tuple[Tensor, Tensor], size: Size) -> Tensor:
-    """The half spectrum of the move that brings this place to the origin."""
-    rows, columns = frequencies(place[0], size)
-    return torch.exp(1j * math.tau * (rows * place[0] + columns * place[1]))

@@ -21,8 +21,8 @@ from .recipe import Batch, Recipe
 
 # A run resumes only with the options that it began with, apart from these.
 FREE_OPTIONS = {"photos", "output", "start_from", "every", "stop_after", "minutes"}
-FREE_OPTIONS |= {"device", "reuse", "bfloat16"}
-KEPT_BATCHES = 16  # that are reused in turn
+FREE_OPTIONS |= {"device", "reuse", "keep", "bfloat16"}
+KEPT_BATCHES = 16  # that are reused in turn, unless all are kept in files
 
 
 def fit(recipe: Recipe, rank: int = 0, world: int = 1) -> None:
@@ -64,18 +64,17 @@ def stepper(
     """What takes the step of a number. Each process simulates the batch, and learns on its part."""
     args = recipe.args
     first_seed = (args.seed + 1) * 10**8
+    cycle = -(-args.steps // args.reuse) if args.keep else KEPT_BATCHES
     if has_bfloat16(args.device) if args.bfloat16 is None else args.bfloat16:
         _use_bfloat16(recipe.learner, args.device)
 
     @lru_cache(KEPT_BATCHES if args.reuse > 1 else 0)
-    @torch.no_grad()
     def simulated(number: int) -> Batch:
-        dice = Dice.seeded(first_seed + 2 * number, args.batch, args.device)
-        batch = recipe.simulate(recipe.training, dice)
+        batch = recipe.batch(recipe.training, first_seed + 2 * number, args.batch)
         return {n: x[rank::world] if isinstance(x, Tensor) else x for n, x in batch.items()}
 
     def train_step(step: int) -> None:
-        number = step // (KEPT_BATCHES * args.reuse) * KEPT_BATCHES + step % KEPT_BATCHES
+        number = step // (cycle * args.reuse) * cycle + step % cycle
         recipe.learner.zero_grad()
         loss = recipe.loss(
             simulated(number), Dice.seeded(first_seed + 2 * step + 1, 1, args.device)

@@ -7,10 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from torch_rgtv.blur.response import Response
 from torch_rgtv.model.deblurrer import Deblurrer
 from torch_rgtv.simulate.dice import Dice
 from torch_rgtv.weights import State, frozen, state_of
 
+from .files import save
 from .photos import Photos
 
 Batch = dict[str, Any]
@@ -84,12 +86,25 @@ class Recipe(ABC):
         """Of held-out examples."""
 
     @torch.no_grad()
+    def batch(self, photos: Photos, seed: int, count: int) -> Batch:
+        """Simulated, unless an earlier step or run has kept it."""
+        args = self.args
+        path = args.keep and args.keep / f"{args.model}-{seed}-{count}.pt"
+        if path and path.exists():
+            with torch.serialization.safe_globals([Response]):
+                return torch.load(path, args.device, weights_only=True)["batch"]
+        batch = self.simulate(photos, Dice.seeded(seed, count, args.device))
+        if path:
+            save({"batch": batch}, path)
+        return batch
+
+    @torch.no_grad()
     def validate(self) -> dict[str, float]:
         """The mean of each figure."""
         size, columns = self.args.validation_size, dict[str, list[Tensor]]()
         for first in range(0, size, VALIDATION_BATCH):
-            dice = Dice.seeded(first, min(VALIDATION_BATCH, size - first), self.args.device)
-            for name, rows in self.figures(self.simulate(self.held_out, dice)).items():
+            batch = self.batch(self.held_out, first, min(VALIDATION_BATCH, size - first))
+            for name, rows in self.figures(batch).items():
                 columns.setdefault(name, []).append(rows.float().flatten())
         joined = {name: torch.cat(rows) for name, rows in sorted(columns.items())}
         return {name: round(float(rows.mean()), 3) for name, rows in joined.items() if len(rows)}

@@ -35,12 +35,12 @@ def streaked(back: Tensor, front: Tensor, largest: float, dice: Dice) -> tuple[T
     paths = soften(paths, on(paths, dice.uniform(0.1, 0.45)))
     ridges = (luma(back) - binomial(binomial(luma(back)))).relu()
     back = (back + back * ridges * on(back, dice.uniform(-5, 20).relu())).clamp_max(1)
-    return _single(back, pick(dice.chance(0.12), *stack([lenses(dice), paths]).chunk(2)))
+    return _single(back, pick(dice.chance(0.22), *stack([lenses(dice), paths]).chunk(2)))
 
 
 def turning(back: Tensor, front: Tensor, largest: float, dice: Dice) -> tuple[Tensor, Layers]:
     """The camera rolls or drives on, so the blur varies smoothly."""
-    size, frame = dice.log_uniform(5, largest / 1.5), size_of(back)
+    size, frame = dice.log_uniform(4, largest / 1.5), size_of(back)
     if dice.number() < 0.5:
         field = streaming_field(size.to(dice.device), frame, dice)
     else:

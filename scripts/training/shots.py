@@ -32,8 +32,11 @@ UNIFORM = Conditions(
     tremor=0.06,
     tangle=0.3,
     drawn=0.25,
+    noiseless=0.1,
 )
-WEAR = Wear(faded=0.06, grain=0.12, halftone=0.015, interlaced=0.015, recompressed=0.2)
+WEAR = Wear(
+    faded=0.06, crushed=0.08, grain=0.12, halftone=0.015, interlaced=0.015, recompressed=0.2
+)
 SOFT = 0.25  # the share of scenes that lack the finest detail, as under a real lens
 PLAIN = 0.2  # and of those that are the plainer of two crops
 FACTORS = (1,) * 7 + (2, 2, 3)  # by which a photo is reduced to its working scale

@@ -3,12 +3,14 @@
 import pytest
 import skimage.data
 import torch
+import torch.nn.functional as F
 from support import coded, gain, observe, photo, photograph, psnr, shake
 from torch.func import functional_call, grad, vmap
 from torch.testing import assert_close
 from training.files import SHIPPED
 
 import torch_rgtv as rgtv
+from torch_rgtv.metrics import aligned_psnr
 from torch_rgtv.weights import read_weights
 
 
@@ -58,6 +60,52 @@ def test_with_a_kernel_it_is_deconvolve(layer):
     blurred = photograph(photo("astronaut", 96) ** 2.2, shake(9))
     expected = rgtv.deconvolve(blurred, shake(9), rgtv.Settings(overlays=False), undo_srgb=True)
     assert_close(layer(blurred, shake(9)), expected, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("margins", [(0, 0, 0, 8), (24, 24, 16, 16)], ids=str)
+def test_padding_stays_and_costs_little(layer, margins):
+    light = torch.cat([photo(name, 160) for name in ("astronaut", "coffee", "chelsea")]) ** 2.2
+    blurred, (left, _, top, _) = photograph(light, shake(15)), margins
+    inside, mask = (
+        (..., slice(top, top + 160), slice(left, left + 160)),
+        F.pad(torch.ones(160, 160), margins),
+    )
+    alone = aligned_psnr(layer(blurred), coded(light)).mean()
+    grey, holes = (F.pad(blurred, margins, value=value) for value in (0.45, torch.nan))
+    for padded, restored in (grey, layer(grey)), (holes, layer(holes, mask=mask)):
+        assert aligned_psnr(restored[inside], coded(light)).mean() > alone - 0.5
+        assert_close(*(x[..., mask == 0] for x in (restored, padded)), equal_nan=True)
+
+
+def test_it_tells_a_sharp_sample_from_one_whose_blur_outgrows_the_kernel():
+    layer, light = rgtv.UnrolledDeblur.pretrained(13), photo("astronaut", 160) ** 2.2
+    batch = torch.cat([coded(light), *(photograph(light, shake(n)) for n in (11, 45))])
+    with torch.no_grad():
+        solved = layer.solve(batch)
+        assert torch.equal(solved.kernel, layer.estimate_kernel(batch))
+    assert (solved.blurred > 0.5).tolist() == [False, True, True]
+    assert (solved.confidence > 0.5).tolist() == [False, True, False]
+
+
+def test_it_takes_a_field_and_a_kernel_for_each_channel(layer):
+    sharp, kernels = photo("astronaut", 96), torch.cat([shake(9, seed) for seed in (1, 2, 3)], 1)
+    for blur in (kernels, kernels[:, None]):
+        blurred = rgtv.functional.blur(sharp, blur) + 0.003 * torch.randn_like(sharp)
+        expected = rgtv.deconvolve(blurred, blur, rgtv.Settings(overlays=False), undo_srgb=False)
+        assert (
+            psnr(layer(blurred, blur), sharp)
+            > psnr(expected, sharp) - 0.5
+            > psnr(blurred, sharp) + 3
+        )
+
+
+def test_checkpointing_changes_no_gradient():
+    blurred, gradients = photograph(photo("astronaut", 64) ** 2.2, shake(7)), []
+    for checkpointing in (False, True):
+        layer = rgtv.UnrolledDeblur.pretrained(9, checkpointing=checkpointing)
+        gradients.append(torch.autograd.grad(layer(blurred).square().sum(), [*layer.parameters()]))
+    assert_close(*gradients)
+    assert all(gradient.any() for gradient in gradients[0])
 
 
 def test_it_learns_on_a_copy_of_the_shipped_weights():

@@ -12,12 +12,40 @@ from torch.testing import assert_close
 
 import torch_rgtv as rgtv
 
+
+class OnNodes(torch.nn.Module):
+    """Calls a module on images that are folded into volumes or chains, with features and a map."""
+
+    def __init__(self, inner, *nodes):
+        super().__init__()
+        self.inner, self.nodes, links = inner, nodes, torch.arange(1600).unfold(0, 2, 1).T
+        self.register_buffer("edges", None if nodes[1:] else torch.cat([links, links.flip(0)], 1))
+
+    def forward(self, x, guide):
+        x, guide = (each.flatten(2).unflatten(2, self.nodes) for each in (x, guide))
+        return self.inner(x, features=guide, edges=self.edges, sigma=0.1 + guide[:, :1] / 4)
+
+
+class Masked(torch.nn.Module):
+    def __init__(self, **options):
+        super().__init__()
+        self.solver = rgtv.RGTVSolver(2, cg_steps=2, **options)
+
+    def forward(self, x, guide):
+        return self.solver(x * (seen := guide[:, :1] + 0.1), seen.mul, seen.mul)
+
+
 CASES = {
     "RGTV": (lambda: rgtv.RGTV(0.1, "none", learnable=True), "x"),
     "GTV": (lambda: rgtv.GTV(0.1, "none", learnable=True), "xg"),
     "GraphLaplacianPrior": (lambda: rgtv.GraphLaplacianPrior(0.1, "none", learnable=True), "xg"),
     "L1Laplacian": (lambda: rgtv.L1Laplacian(neighbours=8, learnable=True), "xg"),
     "RGTVFilter": (lambda: rgtv.RGTVFilter(reweightings=2, cg_steps=4, learnable=True), "x"),
+    "RGTV list": (lambda: OnNodes(rgtv.RGTV(0.1, "none"), 1600), "xg"),
+    "L1Laplacian volume": (lambda: OnNodes(rgtv.L1Laplacian(spacing=(2, 1, 1)), 4, 20, 20), "xg"),
+    "RGTVFilter list": (lambda: OnNodes(rgtv.RGTVFilter(reweightings=2, cg_steps=3), 1600), "xg"),
+    "RGTVSolver": (Masked, "xg"),
+    "RGTVSolver features": (lambda: Masked(features=torch.nn.Conv2d(3, 2, 1)), "xg"),
     "SkeletonSolver": (lambda: rgtv.SkeletonSolver(learnable=True), "xk"),
     "KernelSolver": (lambda: rgtv.KernelSolver(5, learnable=True), "gx"),
     "Deconvolve": (lambda: rgtv.Deconvolve(learnable=True), "xk"),
@@ -36,7 +64,8 @@ CASES = {
     ),
     "UnrolledDeblur blind": (lambda: rgtv.UnrolledDeblur(5, 2), "x"),
 }
-SYNC_FREE = [n for n in CASES if not any(word in n for word in ("Solver", "Deconvolve", "Blind"))]
+READ_VALUES = "SkeletonSolver", "KernelSolver", "Deconvolve", "BlindDeblur"
+SYNC_FREE = [name for name in CASES if not name.startswith(READ_VALUES)]
 ON_FEATURES = ["RGTV", "GTV", "GraphLaplacianPrior", "L1Laplacian", "RGTVFilter"]
 every_module = pytest.mark.parametrize("name", CASES)
 
@@ -125,7 +154,7 @@ def test_batch_memory_layout_and_precision_do_not_matter(name):
 def test_a_module_can_be_halved(name, dtype):
     module, inputs = build(name, dtype)
     result = module(*(tensor.requires_grad_() for tensor in inputs))
-    assert result.dtype == dtype or name.endswith(("TV", "Prior"))  # their sums overflow
+    assert result.dtype == dtype or name.split()[0].endswith(("TV", "Prior"))  # their sums overflow
     result.float().mean().backward()
     assert inputs[0].grad.isfinite().all()
     expected = module.float()(*(tensor.float() for tensor in inputs))
@@ -189,7 +218,7 @@ def test_one_compiled_graph_takes_any_batch(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [n for n in SYNC_FREE if "Unrolled" not in n])
+@pytest.mark.parametrize("name", [n for n in SYNC_FREE if n.split()[0] in ON_FEATURES])
 def test_onnx_runs_the_priors_and_the_filter(name):
     module, inputs = build(name)
     shapes = [{0: torch.export.Dim.DYNAMIC}] * len(inputs)
@@ -241,13 +270,10 @@ def test_the_default_dtype_changes_nothing(name):
             assert (doubled(*inputs) - expected).norm() < 0.01 * expected.norm()
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name not in ON_FEATURES])
+@pytest.mark.parametrize(
+    "name", [name for name in CASES if name.split()[0] not in (*ON_FEATURES, "RGTVSolver")]
+)
 def test_channels_last_is_refused(name):
     module, inputs = build(name)
     with pytest.raises(ValueError, match="look channels-last"):
         module(*(t.movedim(1, -1) if t.shape[1] == 3 else t for t in inputs))
-
-
-def test_a_map_of_noise_levels_is_refused():
-    with pytest.raises(ValueError, match="noise has shape"):
-        rgtv.RGTVFilter()(torch.rand(1, 1, 8, 8), torch.rand(8, 8))

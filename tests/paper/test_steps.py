@@ -27,7 +27,7 @@ from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.blur.spectral_fit import SpectralFit
 from torch_rgtv.blur.synthetic import soften, spot_kernel
 from torch_rgtv.blur.windows import best_place
-from torch_rgtv.graph.grid import weighted_graph
+from torch_rgtv.graph.weighted import weighted_graph
 from torch_rgtv.paper.inversion import Inversion
 from torch_rgtv.paper.pyramid import Pyramid
 from torch_rgtv.paper.skeleton import restore_skeleton

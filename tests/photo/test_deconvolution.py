@@ -7,7 +7,8 @@ import torch_rgtv as rgtv
 from torch_rgtv.blur.operator import Blur
 from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.blur.synthetic import gaussian_kernel
-from torch_rgtv.graph.grid import weighted_graph
+from torch_rgtv.graph.edges import offsets
+from torch_rgtv.graph.weighted import weighted_graph
 from torch_rgtv.paper.inversion import Inversion
 from torch_rgtv.weights import read_weights
 
@@ -37,7 +38,10 @@ def test_the_shipped_network_gains_on_a_photo_it_never_saw():
 def test_a_damped_step_solves_its_normal_equations():
     blurred, start, damping = torch.rand(3, 1, 1, 8, 8, dtype=torch.float64)
     seen, kernel = Observation.of(0.9 * blurred, torch.zeros(())), shake(3).double()
-    problem, graph = Inversion(seen, framed=True, exact=True), weighted_graph(start, 0.3, 0.01, 8)
+    problem, graph = (
+        Inversion(seen, framed=True, exact=True),
+        weighted_graph(start, 0.3, 0.01, offsets(8)),
+    )
     x = problem.step(start, Blur.of(kernel, seen.canvas), graph, 0.2, 200, damping=damping).x
     k, laplacian = dense_convolution(kernel[0, 0], 8, 8), dense_laplacian(start[0, 0], 0.3, 0.01, 8)
     matrix = k.T @ k + laplacian + damping.flatten().diag()

@@ -9,7 +9,9 @@ import torch_rgtv as rgtv
 from torch_rgtv.blur.candidate import Candidate
 from torch_rgtv.blur.response import LINEAR
 from torch_rgtv.blur.synthetic import defocus_kernel, gaussian_kernel
+from torch_rgtv.model.observed import noise_lead
 from torch_rgtv.model.scorer import Prediction
+from torch_rgtv.model.sight import Sight
 from torch_rgtv.paper.pyramid import Pyramid
 from torch_rgtv.photo.score_map import score_map
 from torch_rgtv.photo.scores import score_window
@@ -38,13 +40,18 @@ def test_a_batch_has_a_verdict_for_each_sample():
     assert result.verdict == ("sharp", "restored") and result.confidence[1] > 0.9
 
 
+def seen(picture):
+    """The arguments by which it is scored."""
+    observer = model().observer
+    sight = Sight(observer, picture, observer(picture), noise_lead(picture))
+    return model(), Pyramid(picture, [LINEAR]), sight
+
+
 def test_the_scorer_prefers_the_true_kernel_and_knows_its_gain():
     sharp, kernel = photo("camera"), shake(17)
     blurred = observe(sharp, kernel)
     rivals = [kernel, kernel.flip(-2, -1), kernel.mT, defocus_kernel(5, 17)]
-    true, *wrong = (
-        score_window(model(), Pyramid(blurred, [LINEAR]), Candidate(k, LINEAR)) for k in rivals
-    )
+    true, *wrong = (score_window(*seen(blurred), Candidate(k, LINEAR)) for k in rivals)
     assert all(rating.gain < true.gain - 3 for rating in wrong)
     assert true.confidence > 0.9 and all(rating.confidence < 0.1 for rating in wrong[1:])
     assert 0.6 < true.gain / gain(rgtv.deconvolve(blurred, kernel), blurred, sharp) < 1.2
@@ -64,7 +71,7 @@ def test_a_kernel_is_applied_only_where_it_holds(large, size, cell, clear, monke
     monkeypatch.setattr("torch_rgtv.photo.score_map.LARGE", large)
     sharp = photo("astronaut", 416)
     half = torch.cat([observe(sharp, shake(size))[..., :208], sharp[..., 208:]], -1)
-    shares = score_map(model(), Pyramid(half, [LINEAR]), Candidate(shake(size), LINEAR)).mask
+    shares = score_map(*seen(half), Candidate(shake(size), LINEAR)).mask
     assert shares.side == cell
     shares = shares.blend(torch.zeros(1, 1, 416, 416), torch.ones(1, 1, 416, 416))
     assert shares[..., :clear].mean() > 0.8 and shares[..., 256:].mean() < 0.15

@@ -8,12 +8,13 @@ import torch
 import train
 from support import ROOT, photo, run, shake, torchrun
 from torch.testing import assert_close
-from training.errors import aligned, kernel_errors
+from training.errors import kernel_errors
 from training.files import SHIPPED, sha256
 from training.optimiser import Muon
 from training.recipes import RECIPES
 
 import torch_rgtv as rgtv
+from torch_rgtv.blur.alignment import aligned
 from torch_rgtv.blur.kernels import reframe
 from torch_rgtv.io import save_photo
 from torch_rgtv.simulate.dice import Dice
@@ -66,6 +67,15 @@ def test_a_step_is_one_batch_on_the_training_device(name, line, request):
     ):
         recipe.loss(batch, Dice.seeded(2, 1, device)).backward()
     assert all(size % 3 == 0 for size in sizes) and (sizes or name in ("unrolled", "blind"))
+
+
+def test_kept_batches_serve_again_and_serve_a_later_run(line, tmp_path, monkeypatch):
+    line = ["estimator", "--keep", str(tmp_path / "kept"), "--reuse", "2", *line]
+    train.main([*line, str(tmp_path / "a")])
+    assert len(list((tmp_path / "kept").iterdir())) == 2  # one for both steps, and one held out
+    monkeypatch.setattr(RECIPES["estimator"], "simulate", None)
+    train.main([*line, str(tmp_path / "b")])
+    assert_close(trained(tmp_path / "a")["model"], trained(tmp_path / "b")["model"], atol=0, rtol=0)
 
 
 def test_a_fresh_network_learns_in_bfloat16(line, tmp_path, capsys):

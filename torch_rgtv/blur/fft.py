@@ -20,6 +20,12 @@ def size_of(x: Tensor) -> Size:
     return x.shape[-2], x.shape[-1]
 
 
+def cells_in(x: Tensor, part: Part, cell: int) -> Tensor:
+    """Of a map with one value for each `cell` of an image, those that a part of it touches."""
+    rows, columns = (slice((s.start or 0) // cell, s.stop and -(-s.stop // cell)) for s in part[1:])
+    return x[..., rows, columns]
+
+
 def fast_size(n: int) -> int:
     """The least multiple of 4 from `n` up with no prime factor over 5.
 

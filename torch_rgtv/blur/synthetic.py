@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 from .fft import Size, size_of
 from .kernels import lags, midpoints, normalise
 from .motion import reach, traced

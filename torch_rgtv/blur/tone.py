@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 
 NEWTON_STEPS = 5
 

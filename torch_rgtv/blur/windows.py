@@ -22,11 +22,15 @@ class Place(NamedTuple):
     """`None` for the whole photo."""
 
     def cut(self, photo: Observation) -> Observation:
+        return photo if self.corner is None else photo.picked(self.pick)
+
+    def pick(self, x: Tensor, cell: int = 1) -> Tensor:
+        """Of an image, or of a map with one value for each `cell` of it."""
         if self.corner is None:
-            return photo
-        steps = (torch.arange(n, device=self.corner.device) for n in self.size)
-        rows, columns = map(torch.add, self.corner, steps)
-        return photo.picked(lambda x: x.index_select(-2, rows).index_select(-1, columns))
+            return x
+        steps = (torch.arange(-(-n // cell), device=x.device) for n in self.size)
+        rows, columns = map(torch.add, self.corner // cell, steps)
+        return x.index_select(-2, rows).index_select(-1, columns)
 
     def slices(self) -> tuple[slice, slice]:
         top, left = (0, 0) if self.corner is None else self.corner.tolist()

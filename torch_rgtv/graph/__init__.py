@@ -1,1 +1,1 @@
-"""Pixel graphs, their Laplacians, priors and spectra."""
+"""Graphs on grids and on lists of edges, their Laplacians, priors and spectra."""

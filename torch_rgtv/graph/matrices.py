@@ -3,15 +3,15 @@
 import torch
 from torch import Tensor
 
-from .grid import Graph, ends
+from .weighted import Graph
 
 
 def sparse_laplacian(graph: Graph, like: Tensor) -> Tensor:
     """The `(N, N)` COO Laplacian of one plane's graph, with the pixels in row-major order."""
     nodes = torch.arange(like.numel(), device=like.device).view(like.shape)
     indices, values = [nodes.flatten().expand(2, -1)], [graph.degree(like).flatten()]
-    for offset, weight in zip(graph.offsets, graph.weights, strict=True):
-        pairs = torch.stack([nodes[pixels].flatten() for pixels in ends(offset)])
+    for edges, weight in zip(graph.groups, graph.weights, strict=True):
+        pairs = torch.stack([end.flatten() for end in edges.ends(nodes)])
         indices += [pairs, pairs.flip(0)]
         values += [-weight.flatten()] * 2
     size = like.numel(), like.numel()

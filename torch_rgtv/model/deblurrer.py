@@ -17,15 +17,15 @@ from .._checks import (
     as_support,
     check_layout,
     check_support,
+    checked_mask,
     full_precision,
     promote,
-    shaped_kernel,
+    shaped_blur,
 )
 from .._compat import fill_if_absent, refuse_linear_weights
 from ..blur.candidate import Candidate
 from ..blur.fft import size_of
-from ..blur.kernels import normalise
-from ..blur.noise import QUANTISATION, estimate_noise
+from ..blur.noise import QUANTISATION
 from ..blur.resize import resize
 from ..blur.response import LINEAR, SRGB, either
 from ..blur.sensor import Observation, value_range
@@ -38,6 +38,7 @@ from ..settings import DEFAULT, Settings
 from ..weights import DEFAULT_WEIGHTS, State, built, frozen, state_of
 from .blend import BlendMask, in_steps, shares_of
 from .estimator import Estimator
+from .given import given_blur, kernel_of, with_cut_border
 from .initialiser import Initialiser, core_of
 from .mapper import Mapper
 from .observed import Observed
@@ -46,16 +47,16 @@ from .preview import evidence, preview_zoom
 from .restorer import Restorer
 from .scales import FixedLadder, Ladder
 from .scorer import CELL, Prediction, Scorer
+from .solved import Solved
 
 KERNEL_SIZE = 31
 DOUBTED, TRUSTED = 0.3, 0.7  # the chances of a gain from which none and all of the change is made
-CAUTION = 1.5  # log odds against a blur: to spoil a sharp sample costs more than to leave one
 LAST_ROUNDS = replace(POLISH.for_curve(fine=True), rounds=2)
 MOST_NOISE = 0.03  # that the restorer knows
 
 
 class Deblurrer(nn.Module):
-    """`(blurred, kernel=None)` to the image. `UnrolledDeblur.pretrained` gives a trained one.
+    """`(blurred, kernel=None, mask=None)` to the image. `UnrolledDeblur.pretrained` gives one.
 
     The estimator and the restorer have parameters. The other networks make choices, which pass no
     gradient, so their weights are buffers.
@@ -78,28 +79,52 @@ class Deblurrer(nn.Module):
         """Those of the learned RGTV solve. Every unrolled layer has its own under this name."""
         return self.restorer.stages
 
-    def forward(self, blurred: Tensor, kernel: Tensor | None = None) -> Tensor:
-        check_layout(blurred, "blurred")
-        with full_precision(image := promote(blurred)):
-            observed, mask = Observed.of(image, self.observer), None
-            if kernel is None:
-                found, mask = self._find(observed)
-            else:
-                kernel = normalise(shaped_kernel(kernel, image)).expand(image.shape[0], -1, -1, -1)
-                found, _ = self.select(observed, Candidate(kernel, SRGB))
-            restore = partial(self._restore_bands, observed=observed)
-            sharp = run_stage(self.checkpointing, restore, observed.photo, found)
-            sharp = observed.levels.apply(sharp).clamp(*value_range(image))
-            sharp = sharp.where(observed.known, image)
-            return (sharp if mask is None else mask.blend(image, sharp)).to(blurred.dtype)
+    def forward(self, blurred: Tensor, kernel: Any = None, mask: Tensor | None = None) -> Tensor:
+        """The image of `solve`."""
+        return self.solve(blurred, kernel, mask).image
 
-    def estimate_kernel(self, blurred: Tensor) -> Tensor:
+    def solve(self, blurred: Tensor, kernel: Any = None, mask: Tensor | None = None) -> Solved:
+        """Restore a batch in one pass.
+
+        Args:
+            blurred: `(B, C, H, W)`, in [0, 1].
+            kernel: one that is taken on trust, in any form that `deconvolve` takes. Or a deepinv
+                `Blur` or `BlurFFT`.
+            mask: `(H, W)` or `(B or 1, 1, H, W)`. Where it is False or 0, pixels are no evidence
+                and stay as they are. Without it, padding of one colour is found.
+        """
+        check_layout(blurred, "blurred")
+        if not (kernel is None or isinstance(kernel, Tensor)):
+            solved = self.solve(blurred, kernel_of(kernel), mask)
+            return solved._replace(image=with_cut_border(solved.image, kernel))
+        if kernel is not None and kernel.ndim == 4 and kernel.shape[1] > 1:
+            channels = zip(
+                blurred.split(1, 1), shaped_blur(kernel, blurred).split(1, 1), strict=True
+            )
+            return Solved.joined([self.solve(*channel, mask) for channel in channels])
+        with full_precision(image := promote(blurred)):
+            mask = None if mask is None else checked_mask(mask, image)
+            observed = Observed.of(image, self.observer, mask)
+            if kernel is None:
+                found, score, shares = self._find(observed)
+            else:
+                found, score, shares = *self.select(observed, given_blur(kernel, image))[:2], None
+            sharp = observed.levels.apply(self._restore_bands(observed, found))
+            scene = image.where(observed.known, 0)  # what is masked may be NaN
+            sharp = sharp.clamp(*value_range(scene))
+            sharp = sharp if shares is None else shares.blend(scene, sharp)
+        blurry = score.blurred.sigmoid()
+        parts = sharp.where(observed.known, image), found.blur, blurry * score.chance(), blurry
+        return Solved(*(part.to(blurred.dtype) for part in parts))
+
+    def estimate_kernel(self, blurred: Tensor, mask: Tensor | None = None) -> Tensor:
         """The `(B, 1, h, w)` kernels that `forward` undoes."""
         check_layout(blurred, "blurred")
         with full_precision(image := promote(blurred)):
-            return self._find(Observed.of(image, self.observer))[0].kernel.to(blurred.dtype)
+            mask = None if mask is None else checked_mask(mask, image)
+            return self._find(Observed.of(image, self.observer, mask))[0].kernel.to(blurred.dtype)
 
-    def _find(self, observed: Observed) -> tuple[Candidate, BlendMask]:
+    def _find(self, observed: Observed) -> tuple[Candidate, Prediction, BlendMask]:
         """Unless the gradient is exact, only the estimator's last round learns."""
         check_support(self.kernel_size, observed.photo)
         exact, tracked = self.exact_gradient, torch.is_grad_enabled()
@@ -109,11 +134,11 @@ class Deblurrer(nn.Module):
             rough = self.propose(ladder, self.guess(ladder), ladder.zooms[:-1])
         last = partial(self.propose, ladder, rough, [1.0], gradient="exact" if exact else "last")
         kernel = run_stage(self.checkpointing, lambda: last().kernel)
-        found, mask = self.select(observed, Candidate(kernel, SRGB))
+        found, score, shares = self.select(observed, Candidate(kernel, SRGB))
         with torch.set_grad_enabled(tracked and exact):  # the paper's alternation draws finer taps
             polished = alternate(observed.grey(found.response), kernel, LAST_ROUNDS)[-1]
         kernel = polished if exact else polished + (kernel - kernel.detach())
-        return found._replace(kernel=kernel), mask
+        return found._replace(kernel=kernel), score, shares
 
     def guess(self, ladder: FixedLadder) -> Candidate:
         """The initialiser's kernels, at the coarsest scale."""
@@ -137,46 +162,45 @@ class Deblurrer(nn.Module):
         return found
 
     @torch.no_grad()
-    def score(self, photo: Observation, found: Candidate, fit: SpectralFit) -> Prediction:
-        """What it would gain to undo a candidate in grey photos, whose spectra the `fit` has."""
-        return self.scorer(*evidence(photo, found, fit))
+    def score(self, observed: Observed, found: Candidate) -> Prediction:
+        """What it would gain to undo a candidate."""
+        photo = observed.grey(found.response).zoomed(found.zoom)
+        planes, facts = evidence(photo, found, SpectralFit.of(photo))
+        return self.scorer(planes, facts, observed.sight.testimony(found))
 
     @torch.no_grad()
-    def select(self, observed: Observed, found: Candidate) -> tuple[Candidate, BlendMask]:
-        """Each sample's kernel under the response with which it gains more, and where it does."""
+    def select(
+        self, observed: Observed, found: Candidate
+    ) -> tuple[Candidate, Prediction, BlendMask]:
+        """Each sample's blur under its better response, its score, and where it helps."""
         shown = found.at(preview_zoom([found]))
-        photos = [observed.grey(response).zoomed(shown.zoom) for response in (LINEAR, SRGB)]
-        plain, curved = (
-            self.score(photo, shown._replace(response=photo.response), SpectralFit.of(photo))
-            for photo in photos
-        )
-        choice = (curved.gain + observed.lead > plain.gain).to(plain.gain).view(-1, 1, 1, 1)
+        plain, curved = (self.score(observed, shown._replace(response=r)) for r in (LINEAR, SRGB))
+        choice = (curved.gain > plain.gain).to(plain.gain).view(-1, 1, 1, 1)
         best = plain.lerp(curved, choice)
-        chance = best.chance(0) * (best.blurred - observed.seen.sharp - CAUTION).sigmoid()
+        chance = best.chance(0) * best.blurred.sigmoid()
         trust = in_steps((chance - DOUBTED) / (TRUSTED - DOUBTED)).view_as(choice)
         before, after = best.errors.exp().split(1, 1)
-        mask = BlendMask(trust * shares_of(before, after, photos[1].clipped), CELL / shown.zoom)
-        return found._replace(response=either(choice)), mask
+        shares = shares_of(before, after, observed.grey(SRGB).zoomed(shown.zoom).clipped)
+        mask = BlendMask(trust * shares, CELL / shown.zoom)
+        return found._replace(response=either(choice)), best, mask
 
     def restore(
         self, seen: Observation, found: Candidate, settings: Settings = DEFAULT, strength: float = 1
     ) -> Tensor:
         """The image on its canvas. More smoothing is asked for by telling of more noise."""
         blur = found.on(seen.canvas)
-        start = first_estimate(seen, blur, found, settings, strength)
+        start = run_stage(self.checkpointing, first_estimate, seen, blur, found, settings, strength)
         noise = seen.noise * (settings.smoothing / strength / DEFAULT.smoothing) ** 0.5
         seen = replace(seen, noise=noise.clamp(QUANTISATION / 2, MOST_NOISE))
-        return self.restorer(seen, blur, start)
+        return self.restorer(seen, blur, start, self.checkpointing)
 
-    def _restore_bands(self, photo: Tensor, found: Candidate, observed: Observed) -> Tensor:
-        if photo.shape[1] not in (1, 3):  # bands need not share their edges, as colours do
-            return torch.cat(
-                [self._restore_bands(x, found, observed) for x in photo.split(1, 1)], 1
-            )
-        noise = estimate_noise(photo).maximum(observed.seen.grain.view(-1, 1, 1, 1))
-        seen = Observation.of(photo, noise, found.response).with_margin(size_of(found.kernel))
-        seen = replace(seen, known=observed.known)
-        return seen.canvas.crop(self.restore(seen, found))
+    def _restore_bands(self, observed: Observed, found: Candidate) -> Tensor:
+        """Bands need not share their edges, as colours do."""
+        count, restored = observed.photo.shape[1], []
+        for bands in observed.photo.split(3 if count == 3 else 1, 1):
+            seen = observed.of_bands(bands, found.response).with_margin(size_of(found.kernel))
+            restored.append(seen.canvas.crop(self.restore(seen, found)))
+        return torch.cat(restored, 1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

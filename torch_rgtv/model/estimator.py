@@ -12,7 +12,7 @@ from ..blur.kernels import lags, normalise, total
 from ..blur.operator import Blur
 from ..blur.periodogram import Periodogram
 from ..blur.sensor import Observation
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 from ..linalg.cg import conjugate_gradient
 from ..paper.alternation import Gradient, alternate
 from ..paper.contrast import noise_share

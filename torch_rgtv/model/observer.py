@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from ..blur.borders import box_mean, dilate
 from ..blur.colour import luma
-from ..blur.fft import size_of
+from ..blur.fft import Part, cells_in, size_of
 from ..blur.kernels import peak
 from .cues import colour_plane, edge_planes, fine_planes
 from .mapper import BLUR_CELL, Mapper, in_whole_cells
@@ -35,16 +35,11 @@ class Seen(NamedTuple):
     marks: Tensor | None = None
     """`(B, 1, H, W)`: the odds that each pixel was put on the photo after its exposure."""
 
-    def part(self, rows: slice, columns: slice) -> "Seen":
+    def part(self, part: Part) -> "Seen":
         """Of the cells and the squares that these pixels touch."""
-
-        def cut(x: Tensor, side: int) -> Tensor:
-            down, across = (slice(s.start // side, -(-s.stop // side)) for s in (rows, columns))
-            return x[..., down, across]
-
-        points, error, rough = (cut(x, BLUR_CELL) for x in self[:3])
-        marks = None if self.marks is None else cut(self.marks, 1)
-        return Seen(points, error, rough, cut(self.spots, SPOT), marks)
+        points, error, rough = (cells_in(x, part, BLUR_CELL) for x in self[:3])
+        marks = None if self.marks is None else self.marks[part]
+        return Seen(points, error, rough, cells_in(self.spots, part, SPOT), marks)
 
     @property
     def overlays(self) -> Tensor:
@@ -100,7 +95,7 @@ class Observer(Mapper):
         for descent, level in zip(self.descents, (sixteenth, eighth), strict=True):
             x = descent(x, level)
         seen = Seen(*mapped, self.spot_tail(x).to(photo), self.marker(fine, x) if marks else None)
-        return seen.part(slice(0, height), slice(0, width))
+        return seen.part((..., slice(height), slice(width)))
 
 
 def nearby(pixels: Tensor) -> Tensor:

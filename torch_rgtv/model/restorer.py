@@ -18,12 +18,13 @@ from ..blur.borders import Canvas
 from ..blur.colour import luma
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
-from ..graph.grid import Graph, ends, offsets, weighted_graph
+from ..graph.edges import offsets
+from ..graph.weighted import Graph, weighted_graph
 from ..paper.inversion import Inversion
+from ..paper.unrolled import run_stage
 from .unet import RecurrentUNet
 
-NEIGHBOURS = 8  # with 4, flat patches turn into blocks along the axes
-EDGES = len(offsets(NEIGHBOURS))
+EDGES = offsets(8)  # with 4 neighbours, flat patches turn into blocks along the axes
 EPS = 0.01
 CG_STEPS = 3
 STAGE_PLANES, SHARED_PLANES = 7, 5
@@ -40,14 +41,16 @@ class Restorer(nn.Module):
         super().__init__()
         self.stages = nn.ModuleList(Stage(first=n == 0) for n in range(stages))
 
-    def forward(self, seen: Observation, blur: Blur, start: Tensor) -> Tensor:
+    def forward(
+        self, seen: Observation, blur: Blur, start: Tensor, checkpointing: bool = False
+    ) -> Tensor:
         response, problem = seen.response, Inversion(seen.grey(), framed=True)
         light = response.light(start)
         first = x = response.values(luma(light))
         shared = _shared_planes(problem.observation, blur, x, start)
         memory = None
         for stage in self.stages:
-            x, memory = stage(problem, blur, x, shared, memory)
+            x, memory = run_stage(checkpointing, stage, problem, blur, x, shared, memory)
         if response.linear or start.shape[1] == 1:
             return start + (x - first)
         hue = light + PHOTO_HUE * seen.light
@@ -57,7 +60,7 @@ class Restorer(nn.Module):
 class Stage(nn.Module):
     def __init__(self, first: bool) -> None:
         super().__init__()
-        self.network = RecurrentUNet(STAGE_PLANES + SHARED_PLANES, 32, 48, 2 + EDGES, first)
+        self.network = RecurrentUNet(STAGE_PLANES + SHARED_PLANES, 32, 48, 2 + len(EDGES), first)
         self.log_strengths = nn.Parameter(torch.empty(3, 1, 1))
         for row, strength in zip(self.log_strengths.detach(), (15, 150, 1500), strict=True):
             row.fill_(math.log(strength))  # `torch.tensor` on the meta device fails in `torch.func`
@@ -74,13 +77,13 @@ class Stage(nn.Module):
         images = canvas.crop(seen.values), canvas.crop(x).clamp(0, 1), residual
         planes = residual_planes(*images, blur, canvas, seen.noise, self.log_strengths)
         outputs, memory = self.network(torch.cat([planes, shared], 1), memory)
-        change, factors = seen.canvas.pad(outputs).split([1, 1 + EDGES], 1)
+        change, factors = seen.canvas.pad(outputs).split([1, 1 + len(EDGES)], 1)
         firmness, *stiffness = (4 * F.softsign(factors)).exp().split(1, 1)
         z = x + unit * change * x.clamp_min(1)
         scale = self.log_beta.exp() * unit
-        graph = weighted_graph(z, self.log_sigma.exp(), EPS, NEIGHBOURS, scale=scale)
-        edges = zip(graph.offsets, graph.weights, stiffness, strict=True)
-        graph = Graph(graph.offsets, [w * factor[ends(step)[0]] for step, w, factor in edges])
+        graph = weighted_graph(z, self.log_sigma.exp(), EPS, EDGES, scale=scale)
+        groups = zip(EDGES, graph.weights, stiffness, strict=True)
+        graph = Graph(EDGES, [w * edges.ends(factor)[0] for edges, w, factor in groups])
         damping = self.log_mu.exp() * firmness
         return problem.step(z, blur, graph, 0.2, CG_STEPS, damping=damping).x, memory
 

@@ -1,6 +1,7 @@
 """The solvers as modules."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from torch import Tensor, nn
@@ -9,88 +10,28 @@ from .. import api
 from .._checks import (
     KernelSize,
     as_support,
-    check_batch,
     check_choice,
-    check_positive,
     check_support,
     checked_image,
     checked_kernel,
     full_precision,
-    promote,
 )
 from .._compat import Migrated, fill_if_absent
+from .._moved import moved
 from ..blur.kernels import delta
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
-from ..graph.grid import Scalar, offsets
 from ..linalg.cg import Solution
 from ..model.deblurrer import Deblurrer
 from ..model.loading import checked_model
 from ..paper.constants import WithConstants, constant
 from ..paper.kernel import KernelFit, fit_taps
-from ..paper.skeleton import rgtv_filter, skeleton_of
+from ..paper.skeleton import skeleton_of
 from ..photo.options import METHODS
 from ..result import Result
 from ..schedules import KERNEL_FIT, SKELETON
 from ..settings import Preset, settings_of
 from ..weights import frozen
-
-
-class RGTVFilter(WithConstants):
-    """Makes `(B, C, H, W)` piecewise smooth, by iterating `x = (I + μ L_Γ(x))⁻¹ y` (Eq. 15, 16).
-
-    As a plug-and-play denoiser it takes the noise level as a second argument. `mu` and `sigma`
-    are then the values for a level of 0.025, and scale with it.
-
-    Args:
-        mu: the strength of the filter.
-        sigma: the width of the weights, `exp(-d² / σ²)` for a difference `d` (Eq. 2).
-        eps: the least difference that a weight is divided by (Eq. 12).
-        neighbours: of each pixel: 4, or a square window of 8, 24, 48...
-        reweightings: updates of the graph.
-        cg_steps: CG steps on each graph.
-        learnable: whether the constants are parameters.
-    """
-
-    mu, sigma, eps = constant("mu"), constant("sigma"), constant("eps")
-
-    def __init__(
-        self,
-        mu: float = 0.02,
-        sigma: float = 0.1,
-        eps: float = 0.01,
-        *,
-        neighbours: int = 4,
-        reweightings: int = 4,
-        cg_steps: int = 10,
-        learnable: bool = False,
-    ) -> None:
-        super().__init__(learnable, mu=mu, sigma=sigma, eps=eps)
-        offsets(neighbours)
-        check_positive(reweightings, "reweightings")
-        self.neighbours, self.reweightings, self.cg_steps = neighbours, reweightings, cg_steps
-
-    def forward(self, y: Tensor, noise: Scalar | None = None) -> Tensor:
-        return self.solve(y, noise).x
-
-    def solve(self, y: Tensor, noise: Scalar | None = None) -> Solution:
-        """The image, with the residual and the steps of the last solve."""
-        check_batch(y, "y")
-        signal, mu, sigma = promote(y), self.mu, self.sigma
-        if noise is not None:
-            scale = (
-                noise.to(signal) if isinstance(noise, Tensor) else signal.new_full((), noise)
-            ) / 0.025
-            if scale.numel() != 1 and not scale.shape[0] == scale.numel() == y.shape[0]:
-                raise ValueError(
-                    f"noise has shape {tuple(scale.shape)}; expected one level, or one for each "
-                    f"of the {y.shape[0]} samples"
-                )
-            scale = scale.reshape(-1, 1, 1, 1)
-            mu, sigma = mu * scale, sigma * (1 + scale)
-        counts = self.neighbours, self.reweightings, self.cg_steps
-        solution = rgtv_filter(signal, mu, sigma, self.eps, *counts)
-        return solution._replace(x=solution.x.to(y.dtype))
 
 
 class SkeletonSolver(WithConstants):
@@ -273,3 +214,6 @@ class BlindDeblur(_WithModel):
 
     def extra_repr(self) -> str:
         return f"kernel_size={self.kernel_size}, method={self.method!r}"
+
+
+__getattr__ = partial(moved, __name__)

@@ -1,24 +1,32 @@
 """Constants that can be parameters and stay positive."""
 
 import math
+from collections.abc import Callable
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from .._checks import check_positive, promote
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 
 
 class WithConstants(nn.Module):
-    """Holds positive constants. A learnable one is stored as `log_<name>`."""
+    """Holds positive constants, or maps of them. A learnable one is stored as `log_<name>`."""
 
-    def __init__(self, learnable: bool, **constants: float) -> None:
+    def __init__(self, learnable: bool, **constants: Scalar) -> None:
         super().__init__()
         self._names = tuple(constants)
         for name, value in constants.items():
-            check_positive(value, name)
+            mapped = isinstance(value, Tensor) and value.ndim > 0
+            tensor = torch.as_tensor(value).detach().clone()
+            check_positive(
+                float(tensor.min() if mapped else value), name, or_zero=mapped and not learnable
+            )
             if learnable:
-                self.register_parameter(f"log_{name}", nn.Parameter(torch.tensor(math.log(value))))
+                logarithm = tensor.log() if mapped else torch.tensor(math.log(value))
+                self.register_parameter(f"log_{name}", nn.Parameter(logarithm))
+            elif mapped:
+                self.register_buffer(f"_{name}", tensor)
             else:
                 setattr(self, f"_{name}", float(value))
 
@@ -31,9 +39,17 @@ class WithConstants(nn.Module):
     def extra_repr(self) -> str:
         with torch.no_grad():
             values = {name: torch.as_tensor(self.constant(name)) for name in self._names}
-        return ", ".join(f"{n}={float(v):.4g}" for n, v in values.items() if not v.is_meta)
+        shown = {n: "map" if v.ndim else f"{v:.4g}" for n, v in values.items() if not v.is_meta}
+        return ", ".join(f"{name}={text}" for name, text in shown.items())
 
 
 def constant(name: str) -> Scalar:
     """Declare a constant in a class's body."""
     return property(lambda self: self.constant(name))  # type: ignore[return-value]
+
+
+def in_own_precision(network: nn.Module) -> Callable[[Tensor], Tensor]:
+    """After `half()` or `bfloat16()` a network takes 16 bits, while the solve keeps 32."""
+    dtype = next((weight.dtype for weight in network.parameters()), None)
+    halved = dtype in (torch.float16, torch.bfloat16)
+    return (lambda x: network(x.to(dtype)).to(x.dtype)) if halved else network

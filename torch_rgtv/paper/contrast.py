@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..blur.sensor import Observation
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 from ..schedules import Schedule
 
 SPREAD, SLOPE = 0.22, 0.03  # the spreads of values and gradients that the constants are tuned for

@@ -6,7 +6,8 @@ from ..blur.borders import binomial
 from ..blur.operator import Blur
 from ..blur.response import raised
 from ..blur.sensor import NOISE_POWER, Observation
-from ..graph.grid import Graph, difference, offsets
+from ..graph.edges import difference, offsets
+from ..graph.weighted import Graph
 from ..linalg.cg import Operator
 from ..settings import Settings
 from .ground import above
@@ -66,7 +67,7 @@ def _graph(x: Tensor, weight: Tensor, neighbours: int) -> Graph:
     steps, scale = offsets(neighbours), weight * TYPICAL_SLOPE ** (1 - EXPONENT)
     weights = []
     for step in steps:
-        length = step[0] ** 2 + step[1] ** 2  # squared
+        length = sum(n * n for n in step.steps)  # squared
         slope = binomial(difference(x, step).square().mean(1, keepdim=True)) * (2 / length)
         weights.append(scale / length * raised(slope + FLAT_SLOPE**2, EXPONENT / 2 - 1))
     return Graph(steps, weights)

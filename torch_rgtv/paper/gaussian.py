@@ -12,7 +12,7 @@ from ..blur.operator import Blur
 from ..blur.sensor import Observation
 from ..blur.synthetic import defocus_kernel, gaussian_kernel
 from ..blur.windows import lightened, window
-from ..graph.grid import weighted_graph
+from ..graph.weighted import weighted_graph
 from ..linalg.cg import dot
 from ..linalg.lanczos import lanczos_filter
 from ..schedules import GAUSSIAN, Schedule

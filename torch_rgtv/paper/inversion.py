@@ -14,7 +14,7 @@ from torch.fft import irfft2
 from ..blur.fft import apply_spectrum, gradient, gradient_adjoint, laplacian_spectrum, spectrum_of
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
-from ..graph.grid import Graph, Scalar
+from ..graph.weighted import Graph, Scalar
 from ..linalg.cg import Operator, Solution, approach
 
 LEAST_SHARE = 0.1  # of its light that a pixel keeps in one step, so that light stays positive

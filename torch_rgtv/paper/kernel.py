@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 from torch.fft import irfft2, rfft2
 
-from ..blur.borders import Canvas, dilate
+from ..blur.borders import Canvas, box_mean, dilate
 from ..blur.fft import (
     Size,
     fast_size,
@@ -20,10 +21,12 @@ from ..blur.fft import (
 from ..blur.kernels import normalise, peak, total
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 from ..linalg.cg import Operator, Solution, conjugate_gradient
 from ..schedules import Schedule
 from .taps import clean, gate, neighbourhood
+
+MOSTLY_KNOWN = 0.85
 
 
 class Equations(NamedTuple):
@@ -52,6 +55,9 @@ class KernelFit:
         inner = Canvas((max(height - h, 1), max(width - w, 1)), observation.canvas.size)
         # An edge is of no use if its blur leaves the frame.
         self.inside = inner.pad(observation.values.new_ones(1, 1, *inner.frame))
+        if observation.known is not None:  # or falls much on what is unknown
+            around = F.pad(observation.seen(), (w // 2, (w - 1) // 2, h // 2, (h - 1) // 2))
+            self.inside = self.inside * (box_mean(around, support) > MOSTLY_KNOWN)
         self.gradients = rfft2(_gradients(observation.light)) if observation.plain else None
         clipped = observation.clipped
         self.unclipped = 1.0 if clipped is None else 1 - dilate(clipped, 3)
@@ -118,7 +124,7 @@ def _gradients(image: Tensor) -> Tensor:
 def _strong(gradients: Tensor, inside: Tensor, threshold: Scalar) -> Tensor:
     """Mark the gradients that stand out. Weak ones are texture, which a skeleton gets wrong."""
     strength = gradients.square().sum(1, keepdim=True) * inside
-    return gate(strength, threshold**2 * total(strength) / total(inside))
+    return gate(strength, threshold**2 * total(strength) / total(inside).clamp_min(1))
 
 
 def _correlations(

@@ -1,8 +1,7 @@
 """Algorithm 2: the piecewise-smooth skeleton of a blurred image, for a given kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-import torch
 from torch import Tensor
 
 from ..blur.fft import size_of
@@ -11,13 +10,26 @@ from ..blur.kernels import total
 from ..blur.operator import Blur
 from ..blur.response import LINEAR, Response
 from ..blur.sensor import Observation
-from ..graph.grid import Graph, Scalar, weighted_graph
+from ..graph.edges import offsets
+from ..graph.weighted import Graph, Scalar, weighted_graph
 from ..linalg.cg import Solution
 from ..schedules import Schedule
-from .inversion import Inversion, descend
+from .inversion import Inversion
 
 # The quadratic priors are scaled to weigh an edge of this height as the l1 priors do.
 TYPICAL_EDGE = 0.05
+
+
+def reweight(
+    x: Tensor,
+    graphs: Iterable[Callable[[Tensor], Graph]],
+    solve: Callable[[Tensor, Graph], Solution],
+) -> Solution:
+    """The loop of Algorithm 2: weigh a graph at the last image, and solve for the next on it."""
+    for graph_at in graphs:
+        solution = solve(x, graph_at(x))
+        x = solution.x
+    return solution
 
 
 def skeleton_start(
@@ -36,7 +48,7 @@ def prior_graph(
     eps, scale = (
         (schedule.eps, weight) if "gtv" in schedule.prior else (None, weight / TYPICAL_EDGE)
     )
-    return weighted_graph(x, schedule.sigma, eps, schedule.neighbours, guide, scale)
+    return weighted_graph(x, schedule.sigma, eps, offsets(schedule.neighbours), guide, scale)
 
 
 def restore_skeleton(
@@ -52,12 +64,15 @@ def restore_skeleton(
     # For linear values that start has settled the residual, and the steps are spent on the prior.
     energy = total(blur.kernel**2).mean() if blur.tiles else total(blur.kernel**2)
     diagonal = energy if observation.response.linear else 1.0
-    for _ in range(schedule.reweightings):
+
+    def graph_at(x: Tensor) -> Graph:
         guide = features(x) if features else None
-        graph = prior_graph(x, observation.values, schedule, 2 * schedule.beta, guide)
-        solution = problem.step(x, blur, graph, diagonal, schedule.cg_steps)
-        x = solution.x
-    return solution
+        return prior_graph(x, observation.values, schedule, 2 * schedule.beta, guide)
+
+    def solve(x: Tensor, graph: Graph) -> Solution:
+        return problem.step(x, blur, graph, diagonal, schedule.cg_steps)
+
+    return reweight(x, [graph_at] * schedule.reweightings, solve)
 
 
 def skeleton_of(
@@ -75,21 +90,3 @@ def skeleton_of(
     canvas, problem = observation.canvas, Inversion(observation, exact=True)
     solution = restore_skeleton(problem, Blur.of(kernel, canvas), schedule)
     return solution._replace(x=canvas.crop(solution.x))
-
-
-def rgtv_filter(
-    y: Tensor,
-    mu: Scalar,
-    sigma: Scalar,
-    eps: Scalar,
-    neighbours: int,
-    reweightings: int,
-    steps: int,
-) -> Solution:
-    """Iterate `x = (I + μ L_Γ(x))⁻¹ y` from `x = y` (Eq. 15, 16): Algorithm 2 with no blur."""
-    x = y
-    for _ in range(reweightings):
-        graph = weighted_graph(x, sigma, eps, neighbours, scale=mu)
-        solution = descend(x, y - x, torch.clone, 1.0, graph, steps, exact=True)
-        x = solution.x
-    return solution

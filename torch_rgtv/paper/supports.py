@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..blur.fft import Size, size_of
 from ..blur.kernels import normalise, resample, span
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 
 COARSEST_KERNEL = 4.5
 COARSEST_IMAGE = 36

@@ -7,7 +7,7 @@ from torch import Tensor
 from ..blur.borders import dilate
 from ..blur.fft import size_of
 from ..blur.kernels import normalise, peak, total
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 
 
 def clean(kernel: Tensor, faint: Scalar, stray: Scalar, pooling: Scalar) -> Tensor:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -26,10 +26,12 @@ from ..blur.operator import Blur
 from ..blur.sensor import Observation
 from ..schedules import DECONVOLUTION, DETAILED, FINE, POLISH, Schedule
 from .alternation import Gradient, Review, alternate, freely, within_range
-from .constants import WithConstants
+from .constants import WithConstants, in_own_precision
 from .inversion import Inversion
 from .skeleton import restore_skeleton
 from .supports import COARSEST_KERNEL, flatten
+
+Output = TypeVar("Output")
 
 
 class _Stage(WithConstants):
@@ -78,14 +80,8 @@ class ImageStage(_Stage):
             filled = prediction + scene.seen() * scene.residual(prediction)
             scene = replace(scene, values=filled, light=filled)
         problem, schedule = Inversion(scene.unbounded()), self.schedule().for_noise(scene.noise, 0)
-        guide = None if features is None else self._in_own_precision(features)
+        guide = None if features is None else in_own_precision(features)
         return restore_skeleton(problem, blur, schedule, guide, x).x
-
-    def _in_own_precision(self, network: nn.Module) -> Callable[[Tensor], Tensor]:
-        """After `half()` or `bfloat16()` a network takes 16 bits, while the solve keeps 32."""
-        dtype = cast(Tensor, self.log_beta).dtype
-        halved = dtype in (torch.float16, torch.bfloat16)
-        return (lambda x: network(x.to(dtype)).to(x.dtype)) if halved else network
 
 
 class Unrolled(Migrated, nn.Module):
@@ -143,7 +139,7 @@ class Unrolled(Migrated, nn.Module):
         return run_stage(self.checkpointing, stage, *inputs)
 
 
-def run_stage(checkpointing: bool, stage: Callable[..., Tensor], *inputs: object) -> Tensor:
+def run_stage(checkpointing: bool, stage: Callable[..., Output], *inputs: object) -> Output:
     """With `checkpointing` it runs again in the backward pass, and so keeps little meanwhile."""
     if checkpointing and torch.is_grad_enabled():
         return checkpoint(stage, *inputs, use_reentrant=False)

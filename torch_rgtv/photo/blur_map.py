@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..blur.candidate import Candidate
 from ..blur.ellipses import Ellipses
-from ..blur.fft import DECIBEL, Size, size_of
+from ..blur.fft import Size, size_of
 from ..blur.field import Field
 from ..blur.kernels import stack
 from ..blur.resize import resize
@@ -63,14 +63,6 @@ class BlurMap(NamedTuple):
         major, _ = Ellipses.at(self.points).spreads
         border = torch.cat([major[0, 0], major[0, -1], major[0, :, 0], major[0, :, -1]])
         return self.smeared > SUBJECT and bool(border.median() < LEAST_SMEAR)
-
-    def excess(self, field: Field, frame: Size) -> float:
-        """The dB by which a field's kernels are longer than the map allows."""
-        kernels = field.on_grid(size_of(self.error), frame).flatten(0, 2)[:, None]
-        longer = Ellipses.of(kernels).major - Ellipses.at(self.points).major.flatten()
-        error = self.error.flatten()
-        excess = ((longer - error) / error.square()).sum() / error.pow(-2).sum()
-        return DECIBEL * max(float(excess), 0)
 
     def candidate(self, frame: Size, response: Response, spots: bool) -> Candidate:
         """Each cell has the mean of the kernels that it may have."""

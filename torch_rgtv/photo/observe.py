@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from torch import Tensor
@@ -12,12 +13,14 @@ from ..blur.filling import bounds, filled
 from ..blur.levels import exposed
 from ..blur.response import LINEAR, SRGB
 from ..blur.sensor import as_picture
+from ..model.observed import LEADS
 from ..model.observer import Seen
+from ..model.sight import Sight
 from ..paper.pyramid import Pyramid
 from .frames import with_whole_frames
 from .options import Options
 from .response import likelier
-from .sight import Sight, look
+from .sight import look
 from .streaks import doubtful_marks, likely_streaks, without_sources, without_streaks
 from .working_scale import reduce, reduced_options
 
@@ -35,7 +38,7 @@ class Observed(NamedTuple):
     doubtful: Tensor | None = None
     """Those of them that may be light streaks."""
     seen: Seen | None = None
-    """Of the region that is searched, unless no network may be asked."""
+    """Of the part that the pyramid covers, unless no network may be asked."""
 
     def overlays(self, found: Candidate) -> Tensor | None:
         """The marks, less those that this blur shows to be light streaks."""
@@ -43,23 +46,22 @@ class Observed(NamedTuple):
             return None
         return self.marks & ~self.doubtful | without_streaks(self.doubtful, self.photo, found.blur)
 
-    def sight(self) -> Sight:
+    def sight(self, pyramid: Pyramid) -> Sight:
+        """Of the part that its pyramid covers."""
         assert self.seen
-        picture = _picture(self.photo[self.options.region], self.options, self.lead)
-        return Sight.of(self.options.model.observer, picture, self.seen)
+        lead = pyramid.photo.new_full([1], self.lead).clamp(*LEADS)
+        return Sight(partial(look, self.options.model.observer), pyramid.photo, self.seen, lead)
 
     @property
     def inside(self) -> Part:
         """The part that the pyramid covers, if no region is given."""
-        known, support = self.options.known, self.options.support
-        return WHOLE if known is None else bounds(known, support or (1, 1))
+        return _inside(self.options, WHOLE)
 
     def pyramid(self) -> Pyramid:
         photo, options = self.photo[self.options.region], self.options
         if options.known is not None:
-            known = options.known[options.region]
-            inside = bounds(known, options.support or (1, 1))
-            photo = filled(photo[inside], known[inside])
+            inside = _inside(options, options.region)
+            photo = filled(photo[inside], options.known[options.region][inside])
         responses = (LINEAR, SRGB) if math.isfinite(self.lead) else (likelier(self.lead),)
         return Pyramid(_picture(photo, options, self.lead), responses)
 
@@ -76,8 +78,14 @@ def observe(photo: Tensor, options: Options, lead: float, reduction: int) -> Obs
             marks = without_sources(marks, photo)
         doubtful = doubtful_marks(marks, seen)
         options = options.without(marks & ~likely_streaks(doubtful, photo))
-    seen = seen if options.region == WHOLE else seen.part(*options.region[1:])
+    seen = seen.part(options.region).part(_inside(options, options.region))
     return Observed(photo, options, lead, marks, doubtful, seen)
+
+
+def _inside(options: Options, region: Part) -> Part:
+    """The part of a region that holds all of its pixels that count."""
+    known = options.known
+    return WHOLE if known is None else bounds(known[region], options.support or (1, 1))
 
 
 def _picture(photo: Tensor, options: Options, lead: float) -> Tensor:

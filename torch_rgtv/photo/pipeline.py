@@ -56,22 +56,27 @@ def estimate(frames: Sequence[tuple[Tensor, Options]], watch: Watcher) -> list[E
 
 
 def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estimate:
-    options, pyramid = observed.options, observed.pyramid()
-    unblurred = Candidate(delta((1, 1), pyramid.photo), likelier(observed.lead))
-    bound = options.support or (min(min(pyramid.size) // 4, LARGEST_BLUR) | 1,) * 2
-    if max(bound) < 2 or pyramid.tones(pyramid.responses[0]).contrast < FLAT:
-        return Estimate(unblurred._replace(response=pyramid.responses[0]), SHARP, 0.0)
-    frames = [frame for each in others if (frame := each.pyramid()).size == pyramid.size]
-    scales = Scales(pyramid, bound, options.settings, trace, frames)
+    options, scales = observed.options, scales_of(observed, others, trace)
+    response = scales.pyramid.responses[0]
+    if max(scales.bound) < 2 or scales.pyramid.tones(response).contrast < FLAT:
+        return Estimate(Candidate(delta((1, 1), observed.photo), response), SHARP, 0.0)
     if options.settings.published:  # no network may be asked, so the odds are even
         found = estimate_as_published(scales, options.method)
         return Estimate(trimmed(found, options.support), RESTORED, 0.5)
-    pool = Pool(scales, options, observed.lead, unblurred, observed.sight())
-    return conclude(search(pool), observed)
+    return conclude(search(observed, scales), observed)
 
 
-def search(pool: Pool) -> Pool:
+def scales_of(observed: Observed, others: Sequence[Observed], trace: Trace) -> Scales:
+    options, pyramid = observed.options, observed.pyramid()
+    bound = options.support or (min(min(pyramid.size) // 4, LARGEST_BLUR) | 1,) * 2
+    frames = [frame for each in others if (frame := each.pyramid()).size == pyramid.size]
+    return Scales(pyramid, bound, options.settings, trace, frames)
+
+
+def search(observed: Observed, scales: Scales) -> Pool:
     """Each proposer in turn offers candidates while it is wanted, and the pool keeps the best."""
+    unblurred = Candidate(delta((1, 1), observed.photo), likelier(observed.lead))
+    pool = Pool(scales, observed.options, observed.lead, unblurred, observed.sight(scales.pyramid))
     for name, propose, wanted, local in PROPOSERS[pool.options.method]:
         batches = propose(pool) if name not in pool.options.settings.skipped else iter(())
         while (local or not pool.is_sharp) and wanted(pool):

@@ -8,14 +8,14 @@ from ..blur.candidate import Candidate
 from ..blur.fft import Size, size_of
 from ..blur.kernels import extent, recentre, reframe
 from ..model.preview import preview_zoom
+from ..model.sight import Sight
 from ..paper.scales import Scales
 from .blur_map import BlurMap
 from .ladder import first_guesses
 from .options import Options
 from .response import likelier
 from .score_map import ScoreMap, score_map
-from .scores import Score, Witness, score_window
-from .sight import Sight
+from .scores import Score, score_window
 
 SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
@@ -34,7 +34,7 @@ class Pool:
     """The dB by which the photo speaks for gamma-encoded values, or against them."""
     best: Candidate
     """At first, no blur."""
-    sight: Sight = field(default_factory=Sight)
+    sight: Sight
     score: Score | None = None
     """That of the best, from its last contest."""
     offered: list[Candidate] = field(default_factory=list)
@@ -51,6 +51,10 @@ class Pool:
         photo = self.scales.pyramid.at(likelier(self.lead))
         return BlurMap.of(photo.values, self.options.model.mapper)
 
+    @cached_property
+    def _seen_sharp(self) -> bool:
+        return bool(self.sight.sharp > SEEN_SHARP)
+
     @property
     def in_doubt(self) -> bool:
         """Whether the best leaves room for a better one, and work is left to seek it."""
@@ -63,9 +67,8 @@ class Pool:
 
     @property
     def is_sharp(self) -> bool:
-        seen = self.sight.sharp > SEEN_SHARP
         scored = self.score and self.score.blurred < PLAINLY_SHARP
-        return bool(seen or scored) and not self.options.varying
+        return bool(self._seen_sharp or scored) and not self.options.varying
 
     def offer(self, name: str, candidates: Sequence[Candidate]) -> None:
         if not candidates:
@@ -76,44 +79,28 @@ class Pool:
         whole = any(each.field for each in rivals)
         zoom = preview_zoom(rivals)
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
-        mapped = any(each.error for each in new)
-        merits = {each: self._merit(each, score, mapped) for each, score in scores.items()}
-        if self.score and not whole:  # a coarse scale, or a penalty, may hide what the best gains
+        if self.score and not whole:  # a coarse scale may hide what the best gains
             rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
         insisted = bool(self.options.varying)
-        self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
+        self.best = max(rivals, key=lambda each: (insisted and bool(each.field), scores[each].gain))
         self.score, self.offered = scores[self.best], self.offered + new
         won = any(self.best is each for each in new)
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
-
-    def _merit(self, candidate: Candidate, score: Score, mapped: bool) -> float:
-        """The photo may speak against its response, and a map of local blur against its field."""
-        doubt = 0 if candidate.response == likelier(self.lead) else abs(self.lead)
-        if mapped and (found := candidate.at(1).field):
-            doubt += self.blur_map.excess(found, self.scales.pyramid.size)
-        return score.gain - score.penalty - doubt
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
         key = candidate, zoom or preview_zoom([candidate])
         if key not in self._maps:
             shown = candidate.at(key[1])
-            self._maps[key] = score_map(
-                self.options.model, self.scales.pyramid, shown, self._witness(candidate)
-            )
+            self._maps[key] = score_map(self.options.model, self.scales.pyramid, self.sight, shown)
         return self._maps[key]
 
     def window(self, candidate: Candidate, zoom: float) -> Score:
         if (key := (candidate, zoom)) not in self._windows:
             shown = candidate.at(zoom)
             self._windows[key] = score_window(
-                self.options.model, self.scales.pyramid, shown, self._witness(candidate)
+                self.options.model, self.scales.pyramid, self.sight, shown
             )
         return self._windows[key]
-
-    def _witness(self, candidate: Candidate) -> Witness:
-        return Witness(
-            self.sight.sharp, 0 if candidate.field else self.sight.excess(candidate.at(1).kernel)
-        )
 
 
 def trimmed(candidate: Candidate, support: Size | None) -> Candidate:

@@ -12,16 +12,17 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ..blur.candidate import Candidate
-from ..blur.fft import Part, Size, size_of
+from ..blur.fft import Part, Size, cells_in, size_of
 from ..blur.kernels import width
 from ..model.blend import BlendMask, in_steps, shares_of
 from ..model.deblurrer import Deblurrer
 from ..model.initialiser import WELL_SEEN
 from ..model.preview import local_facts, preview, spectral_facts
 from ..model.scorer import CELL, Prediction, gain_of
+from ..model.sight import Sight
 from ..paper.pyramid import Pyramid
 from ..settings import DEFAULT
-from .scores import UNSEEN, Score, Witness
+from .scores import Score
 from .tiling import tiled
 
 WINDOW, BLOCK = 208, 416  # the sides in which a frame is scored, and previewed
@@ -35,13 +36,12 @@ class ScoreMap(NamedTuple):
 
 
 @torch.no_grad()
-def score_map(
-    model: Deblurrer, pyramid: Pyramid, candidate: Candidate, seen: Witness = UNSEEN
-) -> ScoreMap:
+def score_map(model: Deblurrer, pyramid: Pyramid, sight: Sight, candidate: Candidate) -> ScoreMap:
     large = math.prod(pyramid.size) * candidate.zoom**2 > LARGE
     if large and width(candidate.kernels).min() > 2 * WELL_SEEN:  # it still shows at half size
         candidate = candidate.at(candidate.zoom / 2)
-    before, after, change, spread, blurred = cells_of(model, pyramid, candidate).split(1, 1)
+    cells = cells_of(model, pyramid, sight, candidate)
+    before, after, change, spread, blurred = cells.split(1, 1)
     shares = shares_of(before, after, pyramid.at(candidate.response, candidate.zoom).clipped)
     if candidate.field:
         shares = shares * _blurred_cells(candidate, size_of(shares))
@@ -51,26 +51,28 @@ def score_map(
 
     errors, weight = torch.cat([before, left], 1).log(), before / before.sum()
     spread, blurred = ((weight * figure).sum().view(1) for figure in (spread, blurred))
-    score = Score.of(Prediction(errors, gain_of(errors), spread, blurred), seen)
+    score = Score.of(Prediction(errors, gain_of(errors), spread, blurred))
     score = score._replace(blurred=1.0) if candidate.error else score  # a part is, by the map
     return ScoreMap(score, BlendMask(shares, CELL / candidate.zoom))
 
 
 @torch.no_grad()
-def cells_of(model: Deblurrer, pyramid: Pyramid, candidate: Candidate) -> Tensor:
+def cells_of(model: Deblurrer, pyramid: Pyramid, sight: Sight, candidate: Candidate) -> Tensor:
     """For each cell: the squared errors before and after, the squared change, and the spread and
     the odds of blur of its window. The photo is previewed in blocks, and scored in windows.
     """
     whole = pyramid.at(candidate.response, candidate.zoom)
     spectral = spectral_facts(pyramid.spectrum(candidate.response, candidate.zoom), candidate)
+    testimony = sight.testimony(candidate)
 
     def block(part: Part) -> Tensor:
         photo, here = whole.part(*part[1:]), candidate.part(*part[1:])
-        planes = preview(photo, here)
+        planes, told = preview(photo, here), cells_in(testimony, part, CELL)
 
         def window(inner: Part) -> Tensor:
             facts = local_facts(photo.part(*inner[1:]), here.part(*inner[1:]))
-            return _predict(model, planes[inner], torch.cat([facts, spectral], 1))
+            facts = torch.cat([facts, spectral], 1)
+            return _predict(model, planes[inner], facts, cells_in(told, inner, CELL))
 
         return tiled(window, size_of(planes), WINDOW, cell=CELL)
 
@@ -84,8 +86,8 @@ def _blurred_cells(candidate: Candidate, grid: Size) -> Tensor:
     return in_steps(2 * F.interpolate(blurred, grid, mode="bilinear"))
 
 
-def _predict(model: Deblurrer, planes: Tensor, facts: Tensor) -> Tensor:
-    prediction = model.scorer(planes, facts)
+def _predict(model: Deblurrer, planes: Tensor, facts: Tensor, testimony: Tensor) -> Tensor:
+    prediction = model.scorer(planes, facts, testimony)
     change = F.avg_pool2d((planes[:, 1:2] - planes[:, :1]).square(), CELL, ceil_mode=True)
     figures = (figure.expand_as(change) for figure in (prediction.spread, prediction.blurred))
     return torch.cat([prediction.errors.exp(), change, *figures], 1)

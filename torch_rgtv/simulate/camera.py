@@ -12,7 +12,7 @@ from ..blur.borders import binomial
 from ..blur.colour import linear_to_srgb, luma
 from ..blur.fft import size_of
 from ..blur.tone import bent
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 from .dice import Dice, amended, on
 from .jpeg import through_jpeg
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 
 T = TypeVar("T")
 

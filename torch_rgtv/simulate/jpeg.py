@@ -13,7 +13,7 @@ from torch import Tensor
 from ..blur.colour import luma
 from ..blur.fft import size_of
 from ..blur.kernels import lags, midpoints
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 from .dice import on
 
 BLOCK = 8

@@ -11,7 +11,7 @@ from ..blur.field import grid_for, middles
 from ..blur.kernels import delta, lags, normalise, peak
 from ..blur.motion import flow, from_middle, reach, traced
 from ..blur.synthetic import defocus_kernel, gaussian_kernel, smear_kernel, soften, spot_kernel
-from ..graph.grid import Scalar
+from ..graph.weighted import Scalar
 from .dice import Dice, on, pick
 
 SWAY = 1.7  # the decay of the harmonics of a usual shake

@@ -70,6 +70,8 @@ class Conditions:
     """A sensor of Eq. 1, with clipping, in place of a camera."""
     reduced: float = 0.0
     """A photo that was made smaller, which leaves little of its noise and none of its JPEG."""
+    noiseless: float = 0.0
+    """As of a rendering, or of a picture that an editor blurred."""
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)[1:]):
@@ -183,6 +185,9 @@ class Conditions:
             dice.log_uniform(0.001, 0.03).where(dice.chance(0.7), 0.01),
             phone & developed,
         )
+        if self.noiseless:
+            noisy = ~dice.chance(self.noiseless)
+            noise, white_noise = noise * noisy, white_noise * noisy
         return Camera(
             encoded=encoded,
             shot_noise=noise,

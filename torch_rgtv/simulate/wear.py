@@ -31,6 +31,8 @@ class Wear:
 
     faded: float = 0.0
     """A flat or logarithmic curve, which reaches neither black nor white."""
+    crushed: float = 0.0
+    """Levels that clip the shadows and the highlights, which leaves even areas with no noise."""
     grain: float = 0.0
     halftone: float = 0.0
     interlaced: float = 0.0
@@ -40,7 +42,7 @@ class Wear:
 
     def apply(self, blurred: Tensor, sharp: Tensor, dice: Dice) -> Worn:
         both = dice.amend(torch.cat([blurred, sharp], 1), dice.chance(self.faded), _faded)
-        clean, sharp = both.chunk(2, 1)
+        clean, sharp = dice.amend(both, dice.chance(self.crushed), _crushed).chunk(2, 1)
         rough = dice.amend(clean, dice.chance(self.halftone), _screened)
         rough = dice.amend(rough, dice.chance(self.grain), _grainy)
         rough = dice.amend(rough, dice.chance(self.interlaced), _interlaced)
@@ -53,6 +55,11 @@ class Wear:
 def _faded(x: Tensor, dice: Dice) -> Tensor:
     black, white, bend = (on(x, dice.uniform(*p)) for p in ((0, 0.25), (0.65, 1), (0.01, 4)))
     return black + (white - black) * (bend * x).log1p() / bend.log1p()
+
+
+def _crushed(x: Tensor, dice: Dice) -> Tensor:
+    black, white = (on(x, dice.uniform(-0.1, 0.25).relu()) for _ in range(2))
+    return ((x - black) / (1 - white - black)).clamp(0, 1)
 
 
 def _grainy(x: Tensor, dice: Dice) -> Tensor:

@@ -81,7 +81,7 @@ def built(make: Callable[[], Network], state: State) -> Network:
     except RuntimeError as error:
         cause = str(error).splitlines()[-1].strip()[:160]
         raise ValueError(f"the weights are not those of a pretrained layer ({cause})") from None
-    return network
+    return network.to(like)  # with the parts that a migration added
 
 
 def frozen(network: Network) -> Network:

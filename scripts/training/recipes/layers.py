@@ -5,12 +5,13 @@ from dataclasses import replace
 from torch import Tensor, nn
 
 from torch_rgtv import UnrolledDeblur
+from torch_rgtv.blur.alignment import aligned
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.kernels import normalise, reframe
 from torch_rgtv.blur.response import LINEAR
 from torch_rgtv.simulate.dice import Dice, pick
 
-from ..errors import aligned, misjudged, psnr
+from ..errors import misjudged, psnr
 from ..photos import Photos
 from ..recipe import Batch, Defaults, Figures, Recipe
 from ..shots import UNIFORM, shots

@@ -2,6 +2,7 @@
 
 from torch import Tensor
 
+from torch_rgtv.blur.alignment import aligned
 from torch_rgtv.blur.borders import Canvas
 from torch_rgtv.blur.candidate import Candidate
 from torch_rgtv.blur.colour import luma
@@ -18,7 +19,7 @@ from torch_rgtv.schedules import POLISH
 from torch_rgtv.settings import DEFAULT
 from torch_rgtv.simulate.dice import Dice, pick
 
-from ..errors import aligned, misjudged, squared_error
+from ..errors import misjudged, squared_error
 from ..photos import Photos, turned
 from ..recipe import Batch, Defaults, Figures, Recipe
 from ..shots import grey, layered_shots, some_response, working_shots
@@ -59,7 +60,7 @@ class RestorerRecipe(Recipe):
         seen, candidate = _observed(batch := batch | {"noise": estimate_noise(blurred)})
         start = first_estimate(seen, candidate.on(seen.canvas), candidate, DEFAULT)
         shown = luma(seen.canvas.crop(start).clamp(0, 1))
-        sharp = luma(sharp) if mapped else aligned(luma(sharp), shown).clamp(0, 1)
+        sharp = luma(sharp) if mapped else aligned(luma(sharp), shown, 24).clamp(0, 1)
         return batch | {"start": start, "sharp": sharp, "error": squared_error(shown, sharp)}
 
     def _believed(self, photo: Observation, truth: Tensor, dice: Dice) -> Tensor:

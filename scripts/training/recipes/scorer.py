@@ -1,44 +1,46 @@
-"""The scorer, which learns on candidates for simulated photos, and on what each one gains."""
+"""The scorer, which learns what the candidates for simulated photos gain."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from torch_rgtv import UnrolledDeblur
+from torch_rgtv.blur.alignment import aligned
 from torch_rgtv.blur.candidate import Candidate
-from torch_rgtv.blur.fft import size_of
-from torch_rgtv.blur.kernels import delta, midpoints, normalise, recentre, reframe, resample, width
+from torch_rgtv.blur.fft import WHOLE, Part, cells_in, size_of
+from torch_rgtv.blur.kernels import width
 from torch_rgtv.blur.noise import estimate_noise
-from torch_rgtv.blur.response import LINEAR, SRGB
-from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.blur.spectral_fit import SpectralFit
-from torch_rgtv.model.preview import evidence
-from torch_rgtv.model.scales import FixedLadder
+from torch_rgtv.model.observed import noise_lead
+from torch_rgtv.model.preview import evidence, preview_zoom
 from torch_rgtv.model.scorer import CELL, CLEAR_GAIN, Prediction, gain_of
-from torch_rgtv.photo.blur_map import MAP_CELL, BlurMap
+from torch_rgtv.model.sight import Sight
+from torch_rgtv.photo.blur_map import MAP_CELL
 from torch_rgtv.settings import DEFAULT
-from torch_rgtv.simulate.dice import Dice, on
+from torch_rgtv.simulate.dice import Dice
 from torch_rgtv.simulate.shots import Shot
 
-from ..errors import aligned, misjudged
+from .. import candidates
 from ..photos import Photos, turned
 from ..recipe import Batch, Defaults, Figures, Recipe
 from ..shots import UNIFORM, grey, layered_shots, shots, some_response
 
 EVERY_KIND = replace(
     UNIFORM,
-    sharp=0.3,
+    sharp=0.2,
     defocus=0.28,
     gaussian=0.35,
-    layers=0.07,
-    portrait=0.04,
-    varying=0.08,
-    drawn=0.3,
+    layers=0.06,
+    portrait=0.06,
+    varying=0.06,
+    drawn=0.35,
     resized=0.15,
 )
-MAPS = 0.2  # the share of the batches that have a map of local blur among their candidates
+SEARCHED = replace(EVERY_KIND, sharp=0.15, drawn=0.45, defocus=0.2)
+TURNING = replace(UNIFORM, varying=1, defocus=0, resized=0, drawn=0.1)
 HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
 QUIET = 3e-6  # the squared error that 8 bits leave
 
@@ -46,52 +48,87 @@ QUIET = 3e-6  # the squared error that 8 bits leave
 class ScorerRecipe(Recipe):
     network = "scorer"
     defaults = Defaults(
-        steps=32_000, batch=4, rate=1.5e-3, patch=192, kernel_size=41, validation_size=120, reuse=16
+        steps=32_000, batch=4, rate=1.5e-3, patch=176, kernel_size=41, validation_size=120, reuse=16
     )
 
     def simulate(self, photos: Photos, dice: Dice) -> Batch:
         """Each example has several candidates along its second dimension."""
-        side = CELL * max(round(self.args.patch * dice.number(0.4, 1.2) / CELL), 3)
-        response, support = some_response(dice, 0.62), min(self.args.kernel_size, side // 4 + 4 | 1)
-        largest, mapped = max(support * dice.number(0.4, 1) - 2, 3), dice.number() < MAPS
-        if mapped:
-            side = MAP_CELL * max(round(self.args.patch / MAP_CELL), 1)
-            shot, _, spots = layered_shots(photos, side, largest, response, dice, grey=0.05)
-        else:
-            shot = shots(photos, side, largest, response, dice, EVERY_KIND)
-        ladder = FixedLadder(photo := grey(shot.blurred, response), (support, support))
-        found = self.model.propose(ladder, self.model.guess(ladder), ladder.zooms)
+        kinds = {self._searched: 16, self._proposed: 20, self._mapped: 3, self._turning: 1}
+        return dice.one_of([kind for kind, n in kinds.items() for _ in range(n)])(photos, dice)
+
+    def _searched(self, photos: Photos, dice: Dice) -> Batch:
+        """Its own mistakes: what it rates highest in a whole search."""
+        examples = list(islice(self._searches(photos, dice.times(1)), dice.count))
+        return {name: torch.cat([each[name] for each in examples]) for name in examples[0]}
+
+    def _searches(self, photos: Photos, dice: Dice) -> Iterator[Batch]:
+        """A search costs far more than an example, so each gives two."""
+        side = CELL * max(self.args.patch // CELL, 3)
+        while True:
+            largest = self.args.kernel_size * dice.one_of([0.5, 0.8, 1, 1, 1.6])
+            shot = shots(photos, 2 * side, largest, some_response(dice, 0.68), dice, SEARCHED)
+            found, sight = candidates.searched(self.model, shot, dice)
+            zoom = max(preview_zoom(found), 0.5)
+            for scale in (zoom, dice.one_of([1, 1, 1, 0.5]) if zoom == 1 else 1):
+                room = int(2 * side * scale - side) // CELL + 1
+                top, left = (CELL * dice.one_of(range(room)) for _ in range(2))
+                part = ..., slice(top, top + side), slice(left, left + side)
+                yield self._labelled(shot, sight, [each.at(scale) for each in found], part)
+
+    def _proposed(self, photos: Photos, dice: Dice) -> Batch:
+        side = CELL * max(round(self.args.patch * dice.number(0.3, 1.25) / CELL), 3)
+        zoom = dice.one_of([1] * 6 + [0.5, 0.5, 0.25]) if side > 6 * CELL else 1
+        response, support = some_response(dice, 0.62), min(self.args.kernel_size, side // 4 + 4)
+        taken, support = (int(n / max(zoom, 0.5)) for n in (side, support))
+        largest = max(support * dice.number(0.4, 1) - 2, 3)
+        shot = shots(photos, taken, largest, response, dice, EVERY_KIND)
+        found = candidates.proposed(self.model, shot, response, support | 1, zoom, dice)
+        return self._labelled(shot, self._sight(shot), found)
+
+    def _mapped(self, photos: Photos, dice: Dice) -> Batch:
+        side, response = (
+            MAP_CELL * max(round(self.args.patch / MAP_CELL), 1),
+            some_response(dice, 0.8),
+        )
+        largest = self.args.kernel_size * dice.number(0.4, 1)
+        shot, _, spots = layered_shots(photos, side, largest, response, dice, grey=0.05)
+        found = candidates.mapped(self.model, shot, response, self.args.kernel_size, spots)
+        return self._labelled(shot, self._sight(shot), found)
+
+    def _turning(self, photos: Photos, dice: Dice) -> Batch:
+        side, response = 2 * CELL * max(self.args.patch // CELL, 3), some_response(dice, 0.7)
+        shot = shots(photos, side, self.args.kernel_size, response, dice, TURNING)
+        found = candidates.traced(shot, response, dice)
+        return self._labelled(shot, self._sight(shot), [each.at(0.5) for each in found])
+
+    def _sight(self, shot: Shot) -> Sight:
+        observer, photo = self.model.observer, shot.blurred
+        return Sight(observer, photo, observer(photo), noise_lead(photo))
+
+    def _labelled(
+        self, shot: Shot, sight: Sight, found: list[Candidate], part: Part = WHOLE
+    ) -> Batch:
+        rows = [self._labels(shot, sight, each, part) for each in found]
         cells = shot.kernel.flatten(1, -3)
-        if mapped:
-            blur_map = BlurMap.of(photo.values, self.model.mapper)
-            candidates = [found, blur_map.candidate((side, side), response, spots)]
-        else:
-            truth = normalise(reframe(cells[:, cells.shape[1] // 2, None], ladder.support))
-            others = [dice.one_of([truth, misjudged(truth, dice)]), _wrong(truth, photo, dice)]
-            candidates = [found, found._replace(response=SRGB if response.linear else LINEAR)]
-            candidates += [Candidate(kernel, response) for kernel in others]
-        zoom = dice.one_of([1, 1, 0.5**0.5, 0.5]) if side > 6 * CELL else 1
-        columns = zip(*(self._labelled(shot, each.at(zoom)) for each in candidates), strict=True)
-        planes, facts, errors = (torch.stack(column, 1) for column in columns)
         narrowest = width(cells.flatten(0, 1)[:, None]).view(len(cells), -1).amin(1)
+        batch = {name: torch.stack([row[name] for row in rows], 1) for name in rows[0]}
+        return batch | {"blurred": narrowest > DEFAULT.sharp}
+
+    def _labels(self, shot: Shot, sight: Sight, found: Candidate, part: Part) -> Batch:
+        """The scorer's inputs, and each cell's log error before and after the learned solve."""
+        whole, sharp = (grey(x, found.response).zoomed(found.zoom) for x in shot[:2])
+        photo, grain = whole.part(*part[1:]), found.zoom * sight.at(1).grain.view(-1, 1, 1, 1)
+        seen = found.allowed_for(replace(photo, noise=estimate_noise(photo.values).maximum(grain)))
+        seen = seen.with_margin(size_of(found.kernel))
+        images = photo.values, seen.canvas.crop(self.model.restore(seen, found)).clamp(0, 1)
+        errors = torch.cat([(x - aligned(sharp.values[part], x, 12)).square() for x in images], 1)
+        planes, facts = evidence(photo, found, SpectralFit.of(whole))
         return {
             "planes": planes,
             "facts": facts,
-            "errors": errors,
-            "blurred": narrowest > DEFAULT.sharp,
+            "testimony": cells_in(sight.testimony(found), part, CELL),
+            "errors": (F.avg_pool2d(errors, CELL, ceil_mode=True) + QUIET).log(),
         }
-
-    def _labelled(self, shot: Shot, found: Candidate) -> tuple[Tensor, Tensor, Tensor]:
-        """The planes, the facts, and each cell's log error before and after the learned solve."""
-        photo, sharp = (grey(x, found.response).zoomed(found.zoom) for x in shot[:2])
-        frame = slice(0, size_of(photo.values)[0] // CELL * CELL)
-        photo, sharp = photo.part(frame, frame), sharp.part(frame, frame)
-        seen = found.allowed_for(replace(photo, noise=estimate_noise(photo.values)))
-        seen = seen.with_margin(size_of(found.kernel))
-        images = photo.values, seen.canvas.crop(self.model.restore(seen, found)).clamp(0, 1)
-        errors = torch.cat([(x - aligned(sharp.values, x, 12)).square() for x in images], 1)
-        planes, facts = evidence(photo, found, SpectralFit.of(photo))
-        return planes, facts, (F.avg_pool2d(errors, CELL) + QUIET).log()
 
     def loss(self, batch: Batch, dice: Dice) -> Tensor:
         """Of the cells' errors, the gain's distribution, the candidates' order and the blur."""
@@ -125,26 +162,7 @@ class ScorerRecipe(Recipe):
 
     def _assess(self, batch: Batch, way: int = 0) -> tuple[Prediction, Tensor]:
         """The prediction for all candidates of all examples, and the logs of their true errors."""
-        planes, facts, errors = (batch[n].flatten(0, 1) for n in ("planes", "facts", "errors"))
-        return self.learner(turned(planes, way), facts), turned(errors, way)
-
-
-def _wrong(truth: Tensor, photo: Observation, dice: Dice) -> Tensor:
-    """What the paper's alternation finds, or else errors, of which a flip has the same notches."""
-    size = size_of(truth)
-    if dice.number() < 0.4:
-        return UnrolledDeblur(size).to(truth).estimate_kernel(photo.values)
-    slope, offset = on(truth, dice.uniform(-24, 24)), on(truth, dice.uniform(-1, 3))
-    ramp = (midpoints(size[1], truth) - 0.5) * slope + offset
-    any_blur = UNIFORM.kernels(dice.uniform(3, size[0]), dice.chance(0.3), dice)
-    any_blur = normalise(reframe(any_blur, size))
-    return dice.choice(
-        [
-            truth.flip(-2, -1),
-            recentre(normalise(truth * ramp.sigmoid()), size),
-            resample(truth, size, dice.number(0.6, 1.3)),
-            truth.lerp(delta(size, truth), on(truth, dice.uniform(0.05, 0.5))),
-            truth.lerp(any_blur, on(truth, dice.uniform(0.1, 0.6))),
-            any_blur,
-        ]
-    )
+        planes, testimony, errors = (
+            turned(batch[name].flatten(0, 1), way) for name in ("planes", "testimony", "errors")
+        )
+        return self.learner(planes, batch["facts"].flatten(0, 1), testimony), errors

@@ -1,0 +1,124 @@
+"""Candidates for simulated photos, from right to wrong, as the scorer may meet them."""
+
+from dataclasses import replace
+
+from torch import Tensor
+
+from torch_rgtv import UnrolledDeblur
+from torch_rgtv.blur.candidate import Candidate
+from torch_rgtv.blur.fft import size_of
+from torch_rgtv.blur.field import Field
+from torch_rgtv.blur.kernels import (
+    delta,
+    midpoints,
+    normalise,
+    recentre,
+    reframe,
+    resample,
+    rescale,
+)
+from torch_rgtv.blur.response import LINEAR, SRGB, Response
+from torch_rgtv.model.deblurrer import Deblurrer
+from torch_rgtv.model.preview import preview_zoom
+from torch_rgtv.model.scales import FixedLadder
+from torch_rgtv.model.sight import Sight
+from torch_rgtv.photo.blur_map import BlurMap
+from torch_rgtv.photo.observe import observe
+from torch_rgtv.photo.options import Options
+from torch_rgtv.photo.pipeline import scales_of, search
+from torch_rgtv.photo.response import lead_of
+from torch_rgtv.settings import DEFAULT
+from torch_rgtv.simulate.dice import Dice, on
+from torch_rgtv.simulate.shots import Shot
+from torch_rgtv.trace import Trace
+
+from .errors import misjudged
+from .shots import UNIFORM, grey
+
+RIVALS = 3  # of a search
+
+
+def searched(model: Deblurrer, shot: Shot, dice: Dice) -> tuple[list[Candidate], Sight]:
+    """For one photo: those that `deblur` rates highest, and about the true one."""
+    options = Options(settings=replace(DEFAULT, overlays=False), model=model)
+    observed = observe(shot.blurred, options, lead_of(shot.blurred, options), 1)
+    pool = search(observed, scales_of(observed, (), Trace()))
+    found = sorted(pool.offered, key=lambda each: -pool.window(each, preview_zoom([each])).gain)
+    truth, response = _middle(shot), pool.best.response
+    if not found:  # it was seen to be sharp
+        found = [_one_pass(model, shot, response, 25, 1)]
+    roomy = reframe(truth, (max(*size_of(truth), 15),) * 2)
+    found += [Candidate(_spoilt(roomy, dice), response) for _ in range(len(found), RIVALS)]
+    return [*found[:RIVALS], Candidate(_about(truth, dice), response)], pool.sight
+
+
+def proposed(
+    model: Deblurrer, shot: Shot, response: Response, support: int, zoom: float, dice: Dice
+) -> list[Candidate]:
+    """The layer's under each response, about the true one, and the paper's or a spoilt one."""
+    found = _one_pass(model, shot, response, support, zoom)
+    truth = normalise(reframe(rescale(_middle(shot), zoom), size_of(found.kernel)))
+    if dice.number() < 0.4:
+        photo = grey(shot.blurred, response).zoomed(zoom).values
+        wrong = UnrolledDeblur(size_of(truth)).to(truth).estimate_kernel(photo)
+    else:
+        wrong = _spoilt(truth, dice)
+    others = (found._replace(kernel=kernel) for kernel in (_about(truth, dice), wrong))
+    return [found, found._replace(response=SRGB if response.linear else LINEAR), *others]
+
+
+def mapped(
+    model: Deblurrer, shot: Shot, response: Response, support: int, spots: bool
+) -> list[Candidate]:
+    """One kernel, and a map of local blur."""
+    blur_map = BlurMap.of(grey(shot.blurred, response).values, model.mapper)
+    local = blur_map.candidate(size_of(shot.blurred), response, spots)
+    return [_one_pass(model, shot, response, support, 1), local]
+
+
+def traced(shot: Shot, response: Response, dice: Dice) -> list[Candidate]:
+    """For a camera that turned: one kernel, a rough field, and a field that is partly another's."""
+    cells = shot.kernel.flatten(0, 2)[:, None]
+    rough = misjudged(cells, dice.times(len(cells))).view_as(shot.kernel)
+    other = rough.flip(dice.one_of([(1,), (2,), (1, 2), (3, 4)]))
+    wrong = rough.lerp(other, on(rough, dice.uniform(0.2, 1.3).clamp_max(1))[..., None])
+    fields = (Field.over(kernels, size_of(shot.blurred)) for kernels in (rough, wrong))
+    single = Candidate(_about(_middle(shot), dice), response)
+    return [single, *(Candidate(field.middle, response, field=field) for field in fields)]
+
+
+def _one_pass(
+    model: Deblurrer, shot: Shot, response: Response, support: int, zoom: float
+) -> Candidate:
+    """As the layer finds it, up to about this `zoom`."""
+    ladder = FixedLadder(grey(shot.blurred, response), (support, support))
+    zooms = [each for each in ladder.zooms if each < 0.9 * zoom]
+    return model.propose(ladder, model.guess(ladder), [*zooms, zoom])
+
+
+def _middle(shot: Shot) -> Tensor:
+    cells = shot.kernel.flatten(1, -3)
+    return cells[:, cells.shape[1] // 2, None]
+
+
+def _about(truth: Tensor, dice: Dice) -> Tensor:
+    return dice.choice([truth, misjudged(truth, dice)])
+
+
+def _spoilt(truth: Tensor, dice: Dice) -> Tensor:
+    """A flip has the same notches as the truth."""
+    size = size_of(truth)
+    slope, offset = on(truth, dice.uniform(-24, 24)), on(truth, dice.uniform(-1, 3))
+    ramp = (midpoints(size[1], truth) - 0.5) * slope + offset
+    any_blur = UNIFORM.kernels(dice.uniform(3, size[0]), dice.chance(0.3), dice)
+    any_blur = normalise(reframe(any_blur, size))
+    return dice.choice(
+        [
+            truth.flip(-2, -1),
+            recentre(normalise(truth * ramp.sigmoid()), size),
+            resample(truth, size, dice.number(0.6, 1.3)),
+            truth.lerp(delta(size, truth), on(truth, dice.uniform(0.05, 0.5))),
+            truth.lerp(any_blur, on(truth, dice.uniform(0.1, 0.6))),
+            any_blur,
+        ]
+    )

@@ -1,0 +1,25 @@
+"""What the layer made of a batch, and what it decided."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+
+class Solved(NamedTuple):
+    """All of it stays on the device."""
+
+    image: Tensor
+    kernel: Tensor
+    """`(B, 1, h, w)`: the one that was found, whether or not it was applied. Or else the given."""
+    confidence: Tensor
+    """`(B,)`: the chance that the sample is blurred, and that this kernel gains it 1 dB."""
+    blurred: Tensor
+    """`(B,)`: the chance of the former alone. It is high under a blur that outgrows the kernel."""
+
+    @classmethod
+    def joined(cls, channels: Sequence["Solved"]) -> "Solved":
+        images, kernels, *chances = zip(*channels, strict=True)
+        means = (torch.stack(chance).mean(0) for chance in chances)
+        return cls(torch.cat(images, 1), torch.cat(kernels, 1), *means)
