@@ -16,7 +16,7 @@ def shrink(x):
 
 
 def test_it_takes_the_steps_of_algorithm_2_on_a_dense_matrix():
-    matrix = torch.linalg.qr(torch.randn(20, 12, dtype=torch.float64)).Q.T  # of norm 1
+    matrix = torch.linalg.qr(torch.randn(25, 20, dtype=torch.float64)).Q * (torch.rand(20) < 0.6)
     y = torch.rand(1, 20, dtype=torch.float64) @ matrix.T
     start = torch.zeros(1, 1, 4, 5, dtype=torch.float64)
 

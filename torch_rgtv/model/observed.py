@@ -37,10 +37,10 @@ class Observed(NamedTuple):
         low, high, moved = image.amin((2, 3), True), image.amax((2, 3), True), normalised(image)
         levels = Levels(low * moved, (high - low).clamp_min(1).where(moved, 1))
         photo = levels.remove(image).clamp(0, 1) * counted
-        seen = observer(filled(photo.detach(), counted), marks=True)
+        seen = observer(picture := filled(photo.detach(), counted), marks=True)
+        sight = Sight(observer, picture, seen, noise_lead(photo.detach()))
         known = counted & ~(seen.overlays & seen.plain)
-        lead, photo = noise_lead(photo.detach()), filled(photo, known)
-        return cls(photo, levels, known, seen, Sight(observer, photo, seen, lead))
+        return cls(filled(photo, known), levels, known, seen, sight)
 
     def grey(self, response: Response) -> Observation:
         """What was filled in has no noise. As black, it is left out of the estimate."""

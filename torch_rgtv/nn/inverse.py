@@ -18,6 +18,7 @@ from ..paper.skeleton import reweight
 
 # The prior's best weight grows as a power of the noise, down to what a model's errors stand for.
 REFERENCE_NOISE, NOISE_POWER, LEAST_NOISE = 0.1, 1.2, 0.004
+BLUR_POWER = 0.3  # and of the share of that noise which `Aᵀ` passes
 USUAL_SLOPE = 0.1  # at which the start's quadratic prior pulls as hard as the first stage's
 OWN_WIDTH = 3  # a signal's own weights are so much wider, or they would make it a cartoon
 
@@ -42,14 +43,14 @@ class RGTVSolver(nn.Module):
     """Recovers `x` from `y = A x + noise`, by Algorithm 2 in stages that can learn.
 
     Each stage takes CG steps on `(AᵀA + λ L_Γ(x)) x = Aᵀy`, with the graph of the last `x`. All
-    channels share that graph. `λ` follows from `beta`, the noise and the norm of `A`. The defaults
-    suit an `x` in about [0, 1].
+    channels share that graph. `λ` follows from `beta`, the noise and `A`. The defaults suit
+    an `x` in about [0, 1].
 
     `neighbours` and `spacing` are as for `RGTV`.
 
     Args:
         stages: updates of the graph. Each has its own `beta`, `sigma` and `eps`.
-        beta: `λ` at a noise of 0.1, if `A` has a norm of 1. It may be a map.
+        beta: `λ` at a noise of 0.1, if `A` is the identity. It may be a map.
         sigma: the width of the weights for the distances of features (Eq. 2), or a map. With no
             features, the differences of `x` get three times that.
         eps: the least difference that a weight is divided by (Eq. 12).
@@ -131,7 +132,7 @@ class RGTVSolver(nn.Module):
             else:
                 variance = checked_map(noise, like, "noise", or_zero=True) ** 2
             level = (variance / problem.gain + LEAST_NOISE**2) / REFERENCE_NOISE**2
-            weight = problem.gain * level ** (NOISE_POWER / 2)
+            weight = problem.gain * level ** (NOISE_POWER / 2) * problem.passed**BLUR_POWER
             beta = checked_map(cast(Stage, self.stages[0]).beta, like, "beta")
             x = problem.zero if start is None else promote(start)
             rest = measured - operator.forward(x)

@@ -25,6 +25,11 @@ class Problem:
         self.even = operator.forward(torch.ones_like(like))
         self.gain, self.diagonal = operator.squared_norm(like), operator.diagonal(like)
 
+    @property
+    def passed(self) -> Tensor:
+        """The share of white noise that reaches a node which is observed: 1 if nothing blurs."""
+        return (self.diagonal.flatten(1).amax(1).view_as(self.gain) / self.gain).clamp_min(1e-4)
+
     def step(self, x: Tensor, graph: Graph, steps: int, y: Tensor | None = None) -> Solution:
         forward, adjoint = operator = self.operator
         pull = adjoint((self.y if y is None else y) - forward(x))

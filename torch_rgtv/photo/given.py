@@ -34,7 +34,7 @@ def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
     if math.isfinite(lead):
         tried = found.part(*observed.inside[1:]).within(extent(found.kernels))
         scales = Scales(observed.pyramid(), size_of(tried.kernel), options.settings)
-        pool = Pool(scales, options, lead, tried, observed.sight(scales.pyramid))
+        pool = Pool(scales, options, lead, tried, observed.sight())
         pool.offer("response", [tried._replace(response=response) for response in (LINEAR, SRGB)])
         found = found._replace(response=pool.best.response)
     blur = Estimate(found, RESTORED, 1.0, reduction=reduction, given=own)

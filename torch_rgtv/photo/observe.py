@@ -46,11 +46,13 @@ class Observed(NamedTuple):
             return None
         return self.marks & ~self.doubtful | without_streaks(self.doubtful, self.photo, found.blur)
 
-    def sight(self, pyramid: Pyramid) -> Sight:
-        """Of the part that its pyramid covers."""
+    def sight(self) -> Sight:
+        """With its marks, since those of a sharp photo may be its sharpest parts."""
         assert self.seen
-        lead = pyramid.photo.new_full([1], self.lead).clamp(*LEADS)
-        return Sight(partial(look, self.options.model.observer), pyramid.photo, self.seen, lead)
+        options, photo = self.options, self.photo[self.options.region]
+        picture = _picture(photo[_inside(options, options.region)], options, self.lead)
+        lead = picture.new_full([1], self.lead).clamp(*LEADS)
+        return Sight(partial(look, options.model.observer), picture, self.seen, lead)
 
     @property
     def inside(self) -> Part:

@@ -76,7 +76,7 @@ def scales_of(observed: Observed, others: Sequence[Observed], trace: Trace) -> S
 def search(observed: Observed, scales: Scales) -> Pool:
     """Each proposer in turn offers candidates while it is wanted, and the pool keeps the best."""
     unblurred = Candidate(delta((1, 1), observed.photo), likelier(observed.lead))
-    pool = Pool(scales, observed.options, observed.lead, unblurred, observed.sight(scales.pyramid))
+    pool = Pool(scales, observed.options, observed.lead, unblurred, observed.sight())
     for name, propose, wanted, local in PROPOSERS[pool.options.method]:
         batches = propose(pool) if name not in pool.options.settings.skipped else iter(())
         while (local or not pool.is_sharp) and wanted(pool):

@@ -5,23 +5,16 @@ from .scores import Score
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 LIKELY = 0.5  # the confidence from which a restoration has its full strength
 LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
-# A search gains little on every sharp photo, and on about one blurred photo in twenty. So after
-# such a search, the odds of a blur must be that many to one. The odds of a gain count toward them.
-SURELY_BLURRED = 19
 
 
 def verdict_of(score: Score, presumed: bool = False) -> str:
     """If the caller has named the kind of blur, one is `presumed`, and any gain is taken."""
-    if score.gain <= LEAST_GAIN:  # nothing is changed, so a wrong word costs less
-        return UNSOLVED if _odds(score.blurred) > SURELY_BLURRED / 2 else SHARP
-    odds = _odds(score.blurred) * max(_odds(score.confidence), 1)
-    if not presumed and (score.blurred < LIKELY or odds < SURELY_BLURRED):
+    helps = score.gain > LEAST_GAIN
+    if score.blurred < LIKELY and not (presumed and helps):
         return SHARP
+    if not helps:
+        return UNSOLVED
     return RESTORED if score.confidence > LIKELY else GENTLE
-
-
-def _odds(chance: float) -> float:
-    return chance / max(1 - chance, 1e-9)
 
 
 def strength_of(verdict: str, confidence: float) -> float:

@@ -131,8 +131,8 @@ class ScorerRecipe(Recipe):
         }
 
     def loss(self, batch: Batch, dice: Dice) -> Tensor:
-        """Of the cells' errors, the gain's distribution, the candidates' order and the blur."""
-        prediction, errors = self._assess(batch, dice.one_of(range(8)))
+        """Of the cells' errors, the gain's distribution, the choice that follows, and the blur."""
+        prediction, errors = self._assess(_cropped(batch, dice), dice.one_of(range(8)))
         gain, groups = gain_of(errors), batch["facts"].shape[:2]
         cells = F.smooth_l1_loss(prediction.errors, errors, beta=0.3)
         z = (gain - prediction.gain) / prediction.spread
@@ -141,11 +141,13 @@ class ScorerRecipe(Recipe):
         likelihood = torch.where(gain > HOPELESS, surprise, censored).mean()
         true, expected = gain.view(groups), prediction.gain.view(groups)
         order = F.cross_entropy(2 * expected, (2 * true).softmax(1), reduction="none")
+        order = (order * (true.amax(1) > 0)).mean()
+        # The last choice is to leave the photo alone.
+        choice = F.pad(expected, (0, 1)).softmax(1)[:, :-1]
+        harm = (choice * true.clamp(HOPELESS, 0).neg()).sum(1).mean()
         label = batch["blurred"][:, None].expand(groups).flatten().to(gain)
         blurred = F.binary_cross_entropy_with_logits(prediction.blurred, label)
-        return (
-            2 * cells + 0.5 * likelihood + 0.6 * (order * (true.amax(1) > 0)).mean() + 0.5 * blurred
-        )
+        return 2 * cells + 0.5 * likelihood + 0.6 * order + 0.5 * harm + 0.5 * blurred
 
     def figures(self, batch: Batch) -> Figures:
         (prediction, errors), groups = self._assess(batch), batch["facts"].shape[:2]
@@ -166,3 +168,13 @@ class ScorerRecipe(Recipe):
             turned(batch[name].flatten(0, 1), way) for name in ("planes", "testimony", "errors")
         )
         return self.learner(planes, batch["facts"].flatten(0, 1), testimony), errors
+
+
+def _cropped(batch: Batch, dice: Dice) -> Batch:
+    """To a random square of whole cells, so that it cannot learn an example by heart."""
+    cells = batch["errors"].shape[-1]
+    side = max(round(cells * dice.number(0.6, 1.05)), min(cells, 4))
+    starts = (CELL * dice.one_of(range(max(cells - side, 0) + 1)) for _ in range(2))
+    rows, columns = (slice(start, start + CELL * side) for start in starts)
+    maps = {n: cells_in(batch[n], (..., rows, columns), CELL) for n in ("testimony", "errors")}
+    return batch | maps | {"planes": batch["planes"][..., rows, columns]}
