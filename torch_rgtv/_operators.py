@@ -3,7 +3,7 @@
 from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ._checks import check_floats, promote
 from .linalg.cg import Operator
@@ -14,8 +14,11 @@ def checked_problem(
     y: Tensor, A: Any, adjoint: Operator | None, start: Tensor | None
 ) -> tuple[Linear, Tensor, Tensor]:
     """The operator, `y` as real numbers, and a tensor of the shape of `x`."""
-    forward = torch.clone if A is None else getattr(A, "A", A)  # to call a physics adds its noise
-    adjoint = torch.clone if A is None else adjoint or getattr(A, "A_adjoint", None)
+    forward: Any = A
+    if A is None:
+        forward = adjoint = torch.clone
+    elif _is_physics(A):  # to call it would add its noise
+        forward, adjoint = A.A, adjoint or getattr(A, "A_adjoint", None)
     if not callable(forward):
         raise TypeError(
             f"A is a {type(A).__name__}; expected a linear function or a deepinv physics. "
@@ -41,13 +44,21 @@ def checked_problem(
     if adjoint is not None and (back := adjoint(y)).shape != like.shape:
         shapes = f"{tuple(back.shape)}, and start has {tuple(like.shape)}"
         raise ValueError(f"the adjoint gives shape {shapes}; expected the same")
-    return Linear(forward, adjoint) if adjoint else Linear.by_autograd(forward, like), y, like
+    return (
+        Linear.by_autograd(forward, like) if adjoint is None else Linear(forward, adjoint),
+        y,
+        like,
+    )
 
 
 def noise_of(A: Any) -> Tensor | None:
     """The level of a physics' Gaussian noise."""
-    model = getattr(A, "noise_model", None)
+    model = getattr(A, "noise_model", None) if _is_physics(A) else None
     return model.sigma if model and type(model).__name__ == "GaussianNoise" else None
+
+
+def _is_physics(A: Any) -> bool:
+    return isinstance(A, nn.Module) and callable(getattr(A, "A", None))
 
 
 def _as_real(

@@ -32,7 +32,10 @@ class Masked(torch.nn.Module):
         self.solver = rgtv.RGTVSolver(2, cg_steps=2, **options)
 
     def forward(self, x, guide):
-        return self.solver(x * (seen := guide[:, :1] + 0.1), seen.mul, seen.mul)
+        def dim(image):
+            return image * (guide[:, :1] + 0.1)
+
+        return self.solver(dim(x), dim, dim)
 
 
 CASES = {

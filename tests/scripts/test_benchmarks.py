@@ -1,9 +1,11 @@
 import json
+from pathlib import Path
 
 import benchmark
 import calibrate
 import evaluate
 import figures
+import inverse_problems
 import make_sets
 import pytest
 import torch
@@ -14,6 +16,7 @@ from benchmarks.steps import step_table
 from scipy.stats import spearmanr
 from support import observe, photo, psnr, shake
 from torchvision.transforms.functional import InterpolationMode, rotate
+from training.photos import Photos
 
 from torch_rgtv.io import save_kernel, save_photo
 from torch_rgtv.metrics import aligned_psnr
@@ -128,3 +131,11 @@ def test_a_step_is_charged_with_each_of_its_runs():
     ]
     assert "| RGTV starts | 1 | 1 | 1.50 | 3.0 | 30.0% |" in step_table(rows)
     assert "| lens spot | 2 | 0 | 0.00 | 0.0 | 70.0% |" in step_table(rows)
+
+
+@pytest.mark.parametrize("problem", inverse_problems.TASKS)
+def test_the_solver_is_compared_with_total_variation(problem, photos, monkeypatch):
+    monkeypatch.setattr(inverse_problems, "SIDE", 48)
+    row = inverse_problems.picture_row(problem, Photos.within(Path(photos)), 0.001)
+    plain, *solved = (float(cell.split()[0]) for cell in list(row.values())[1:])
+    assert len(solved) == 4 and min(solved[:3]) > plain + 1

@@ -45,7 +45,6 @@ class Sight:
         """
         return self.at(1).sharp.minimum(self.at(0.5).sharp)
 
-    @torch.no_grad()
     def testimony(self, found: Candidate) -> Tensor:
         """For the scorer: planes of the order of 1, with a value for each of its cells."""
         rows, columns = (-(-int(n * found.zoom) // CELL) for n in size_of(self._photo))

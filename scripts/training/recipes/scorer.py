@@ -66,7 +66,8 @@ class ScorerRecipe(Recipe):
         side = CELL * max(self.args.patch // CELL, 3)
         while True:
             largest = self.args.kernel_size * dice.one_of([0.5, 0.8, 1, 1, 1.6])
-            shot = shots(photos, 2 * side, largest, some_response(dice, 0.68), dice, SEARCHED)
+            conditions = dice.one_of([SEARCHED] * 7 + [TURNING])
+            shot = shots(photos, 2 * side, largest, some_response(dice, 0.68), dice, conditions)
             found, sight = candidates.searched(self.model, shot, dice)
             zoom = max(preview_zoom(found), 0.5)
             for scale in (zoom, dice.one_of([1, 1, 1, 0.5]) if zoom == 1 else 1):
@@ -118,6 +119,7 @@ class ScorerRecipe(Recipe):
         """The scorer's inputs, and each cell's log error before and after the learned solve."""
         whole, sharp = (grey(x, found.response).zoomed(found.zoom) for x in shot[:2])
         photo, grain = whole.part(*part[1:]), found.zoom * sight.at(1).grain.view(-1, 1, 1, 1)
+        testimony, found = cells_in(sight.testimony(found), part, CELL), found.part(*part[1:])
         seen = found.allowed_for(replace(photo, noise=estimate_noise(photo.values).maximum(grain)))
         seen = seen.with_margin(size_of(found.kernel))
         images = photo.values, seen.canvas.crop(self.model.restore(seen, found)).clamp(0, 1)
@@ -126,7 +128,7 @@ class ScorerRecipe(Recipe):
         return {
             "planes": planes,
             "facts": facts,
-            "testimony": cells_in(sight.testimony(found), part, CELL),
+            "testimony": testimony,
             "errors": (F.avg_pool2d(errors, CELL, ceil_mode=True) + QUIET).log(),
         }
 
