@@ -1,10 +1,12 @@
 """Train a layer, or one network of the model, on a folder of sharp photos.
 
     python scripts/train.py photos/ -o runs/camera
+    python scripts/train.py pairs/ -o runs/own --patch 192
     python scripts/train.py restorer photos/ -o runs/restorer --minutes 10
     torchrun --standalone --nproc-per-node 2 scripts/train.py blind photos/ -o runs/blind
 
-With no name it fine-tunes `UnrolledDeblur.pretrained`. The same command again resumes.
+With no name it fine-tunes `UnrolledDeblur.pretrained`, which also learns from pairs in `blurred/`
+and `sharp/`. The same command again resumes.
 """
 
 import argparse
@@ -26,7 +28,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=formatter)
     add = parser.add_argument
     add("name", nargs="?", choices=list(RECIPES), help="what to train")
-    add("photos", type=Path, help="a folder of sharp photos")
+    add("photos", type=Path, help="a folder of sharp photos, or of pairs")
     add("--model", choices=list(RECIPES), help="the same as the name")
     add("-o", "--output", type=Path, required=True, help="a folder for checkpoint and weights")
     add("--steps", type=int)

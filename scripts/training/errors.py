@@ -15,6 +15,7 @@ from torch_rgtv.blur.fft import (
 )
 from torch_rgtv.blur.kernels import centroid, normalise, peak, resample, total
 from torch_rgtv.blur.synthetic import soften
+from torch_rgtv.functional import aligned_mse_loss
 from torch_rgtv.simulate.dice import Dice, on
 
 USUAL_NOISE = 0.008  # its power, as a share of that of a scene's gradients
@@ -57,6 +58,10 @@ def squared_error(restored: Tensor, sharp: Tensor) -> Tensor:
     return (restored - sharp)[..., 4:-4, 4:-4].square().mean((1, 2, 3))
 
 
-def psnr(restored: Tensor, sharp: Tensor) -> Tensor:
-    """Capped at 40 dB, so that flat patches do not rule a mean."""
-    return -10 * (squared_error(restored, sharp) + 1e-4).log10()
+def psnr(restored: Tensor, sharp: Tensor, shift: int | None = None) -> Tensor:
+    """Capped at 40 dB, so that flat patches do not rule a mean. A `shift` may be forgiven."""
+    if shift is None:
+        errors = squared_error(restored, sharp)
+    else:
+        errors = aligned_mse_loss(restored, sharp, shift, "none")
+    return -10 * (errors + 1e-4).log10()

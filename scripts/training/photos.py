@@ -58,7 +58,7 @@ class Photos:
         """`(3, H, W)` in bytes."""
         if (key := (index, reduction, str(device))) not in self._kept:
             if reduction == 1:
-                self._kept[key] = _read(self.paths[index]).to(device)
+                self._kept[key] = self._load(self.paths[index]).to(device)
             else:
                 whole = self.image(index, 1, device)[None] / 255
                 height, width = (max(round(n / reduction), 1) for n in size_of(whole))
@@ -70,16 +70,16 @@ class Photos:
         x = torch.cat([self._square(side, dice.times(1), reduction) for _ in range(dice.count)])
         return (x ** on(x, dice.uniform(0.7, 1.4)) * on(x, dice.uniform(0.7, 1.15))).clamp(0, 1)
 
+    def _load(self, path: Path) -> Tensor:
+        return read_together(path)
+
     def _square(self, side: int, dice: Dice, reduction: float) -> Tensor:
-        """A larger photo is drawn more often. Four are joined for one that is too small."""
+        """A larger photo is drawn more often."""
         which, scale, down, across, way = dice.uniform(shape=[5])[0].tolist()
         index = bisect(self._areas, which * self._areas[-1])
         shorter = min(size_of(self.image(index, 1, dice.device)))
         if shorter < side:
-            parts = [self._square(-(-side // 2), dice, reduction) for _ in range(4)]
-            return torch.cat([torch.cat(parts[:2], 3), torch.cat(parts[2:], 3)], 2)[
-                ..., :side, :side
-            ]
+            return self._joined(index, side, dice, reduction)
         allowed = [r for r in REDUCTIONS if r <= max(min(reduction, shorter / side), 1)]
         photo = self.image(index, allowed[int(scale * len(allowed))], dice.device)
         top, left = (
@@ -88,6 +88,11 @@ class Photos:
         return turned(
             photo[None, :, top : top + side, left : left + side].float() / 255, int(8 * way)
         )
+
+    def _joined(self, index: int, side: int, dice: Dice, reduction: float) -> Tensor:
+        """Four squares, in place of a photo that is too small."""
+        parts = [self._square(-(-side // 2), dice, reduction) for _ in range(4)]
+        return torch.cat([torch.cat(parts[:2], 3), torch.cat(parts[2:], 3)], 2)[..., :side, :side]
 
     @cached_property
     def _areas(self) -> list[int]:
@@ -107,10 +112,20 @@ def turned(x: Tensor, way: int) -> Tensor:
     return x
 
 
-def _read(path: Path) -> Tensor:
+def read_together(*paths: Path) -> Tensor:
+    """Three planes of bytes for each photo. Those of more bits are scaled by one factor."""
+    pictures = list(map(_upright, paths))
+    deep = [picture.mode.startswith(("I", "F")) for picture in pictures]
+    if len({picture.size for picture in pictures}) > 1 or len(set(deep)) > 1:
+        found = (f"{n} is {p.size} in {p.mode}" for n, p in zip(paths, pictures, strict=True))
+        raise ValueError(f"{', and '.join(found)}; expected the same size and depth")
+    if all(deep):  # Pillow would clip them
+        values = np.asarray(pictures, np.float32).clip(0)
+        pictures = [Image.fromarray(np.uint8(255 * x / (values.max() or 1) + 0.5)) for x in values]
+    planes = np.concatenate([picture.convert("RGB") for picture in pictures], -1)
+    return torch.from_numpy(planes).movedim(-1, 0).contiguous()
+
+
+def _upright(path: Path) -> Image.Image:
     with Image.open(path) as picture:
-        upright = ImageOps.exif_transpose(picture)
-        if upright.mode.startswith(("I", "F")):  # which Pillow would clip, not scale
-            values = np.asarray(upright, np.float32).clip(0)
-            upright = Image.fromarray(np.uint8(255 * values / (values.max() or 1) + 0.5))
-        return torch.from_numpy(np.array(upright.convert("RGB"))).movedim(-1, 0).contiguous()
+        return ImageOps.exif_transpose(picture)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from argparse import Namespace
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import torch
@@ -13,6 +14,7 @@ from torch_rgtv.simulate.dice import Dice
 from torch_rgtv.weights import State, frozen, state_of
 
 from .files import save
+from .pairs import holds_pairs
 from .photos import Photos
 
 Batch = dict[str, Any]
@@ -47,7 +49,7 @@ class Recipe(ABC):
 
     def __init__(self, args: Namespace) -> None:
         self.args = args
-        self.training, self.held_out = Photos.within(args.photos).split(args.held_out)
+        self.training, self.held_out = self.read(args.photos).split(args.held_out)
         with torch.random.fork_rng([]):
             torch.default_generator.manual_seed(args.seed)
             self.model: Any = self.build()
@@ -55,6 +57,11 @@ class Recipe(ABC):
         if args.start_from:
             self.load(state_of(args.start_from))
         self.model.to(args.device)
+
+    def read(self, folder: Path) -> Photos:
+        if holds_pairs(folder):
+            raise ValueError(f"{folder} holds pairs; {self.args.model} learns from sharp photos")
+        return Photos.within(folder)
 
     def build(self) -> nn.Module:
         """The shipped model, in which only the one network has parameters."""

@@ -130,6 +130,17 @@ def test_it_learns_on_a_copy_of_the_shipped_weights():
     assert torch.equal(fixed, rgtv.deconvolve(blurred, shake(9), undo_srgb=True))
 
 
+def test_in_training_a_sample_that_comes_back_unchanged_teaches_too():
+    layer, sharp = rgtv.UnrolledDeblur.pretrained(11), photo("astronaut", 96)
+    parts = layer.estimator, layer.scorer, layer.restorer
+    for training in (False, True):
+        image = layer.train(training)(sharp)
+        image.diff().abs().mean().backward()
+        assert torch.equal(image, sharp)
+        taught = [any(p.grad is not None and p.grad.any() for p in x.parameters()) for x in parts]
+        assert taught == [training] * 3
+
+
 @pytest.mark.filterwarnings("ignore:There is a performance drop")
 @pytest.mark.parametrize(
     ("weights", "name"),

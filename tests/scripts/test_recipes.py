@@ -6,11 +6,14 @@ import pytest
 import ship
 import torch
 import train
-from support import ROOT, photo, run, shake, torchrun
+from PIL import Image
+from support import ROOT, gain, observe, photo, run, shake, torchrun
 from torch.testing import assert_close
 from training.errors import kernel_errors
 from training.files import SHIPPED, sha256
 from training.optimiser import Muon
+from training.pairs import Pairs
+from training.photos import read_together
 from training.recipes import RECIPES
 
 import torch_rgtv as rgtv
@@ -67,6 +70,53 @@ def test_a_step_is_one_batch_on_the_training_device(name, line, request):
     ):
         recipe.loss(batch, Dice.seeded(2, 1, device)).backward()
     assert all(size % 3 == 0 for size in sizes) and (sizes or name in ("unrolled", "blind"))
+
+
+@pytest.fixture
+def pairs(tmp_path):
+    for kind in ("blurred", "sharp"):
+        (tmp_path / "pairs" / kind).mkdir(parents=True)
+    for name in ("camera", "coffee", "astronaut"):
+        save_photo(sharp := photo(name, 64), tmp_path / f"pairs/sharp/{name}.png")
+        for n in (1, 2):
+            save_photo(observe(sharp, shake(7, n)), tmp_path / f"pairs/blurred/{name}-{n}.png")
+    return tmp_path / "pairs"
+
+
+def test_pairs_teach_the_gate_with_the_rest_and_the_weights_serve_deblur(pairs, line, tmp_path):
+    train.main([str(pairs), *line[1:], str(tmp_path / "run")])
+    model = rgtv.UnrolledDeblur.pretrained(weights=tmp_path / "run/weights.pt")
+    moved = (n for n, x in state_of("camera").items() if not torch.equal(x, model.state_dict()[n]))
+    assert {name.split(".")[0] for name in moved} == {"estimator", "scorer", "restorer"}
+    blurred = observe(sharp := photo("astronaut", 128), shake(9))
+    assert gain(rgtv.deblur(blurred, model=model).image, blurred, sharp) > 3
+
+
+def test_pairs_are_cut_alike_and_no_scene_is_on_both_sides(pairs):
+    for path in (pairs / "blurred").iterdir():
+        save_photo(1 - photo(path.stem[:-2], 64), path, overwrite=True)
+    training, held_out = Pairs.within(pairs).split(1)
+    assert [path.stem for path in held_out.paths] == ["coffee-1", "coffee-2"]
+    negative, sharp = training.squares(40, Dice.seeded(0, 6))
+    assert len(training.paths) == 4 and (negative + sharp - 1).abs().max() < 1.1 / 255
+
+
+def test_pairs_of_16_bits_keep_their_levels_against_each_other(tmp_path):
+    for name, level in ("dim", 1000), ("bright", 4000):
+        Image.new("I;16", (8, 8), level).save(tmp_path / f"{name}.png")
+    planes = read_together(tmp_path / "dim.png", tmp_path / "bright.png")
+    assert planes[:, 0, 0].tolist() == [64] * 3 + [255] * 3
+
+
+def test_pairs_that_do_not_fit_are_refused_with_the_cause(pairs, line, tmp_path):
+    line = [str(pairs), *line[1:], str(tmp_path / "run")]
+    with pytest.raises(SystemExit, match="holds pairs; scorer learns from sharp photos"):
+        train.main(["scorer", *line])
+    with pytest.raises(SystemExit, match="--patch of 64 or less"):
+        train.main([*line, "--patch", "80"])
+    save_photo(photo("coffee", 60), pairs / "sharp/coffee.png", overwrite=True)
+    with pytest.raises(SystemExit, match=r"coffee.png is \(60, 60\)"):
+        train.main(line)
 
 
 def test_kept_batches_serve_again_and_serve_a_later_run(line, tmp_path, monkeypatch):

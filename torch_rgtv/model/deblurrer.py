@@ -51,6 +51,7 @@ from .solved import Solved
 
 KERNEL_SIZE = 31
 DOUBTED, TRUSTED = 0.3, 0.7  # the chances of a gain from which none and all of the change is made
+AJAR = 0.25  # the share of its gradient that a restoration gets through a shut gate
 LAST_ROUNDS = replace(POLISH.for_curve(fine=True), rounds=2)
 MOST_NOISE = 0.03  # that the restorer knows
 
@@ -58,7 +59,7 @@ MOST_NOISE = 0.03  # that the restorer knows
 class Deblurrer(nn.Module):
     """`(blurred, kernel=None, mask=None)` to the image. `UnrolledDeblur.pretrained` gives one.
 
-    The estimator and the restorer have parameters. The other networks make choices, which pass no
+    The estimator, the scorer and the restorer have parameters. The other networks pass no
     gradient, so their weights are buffers.
     """
 
@@ -68,7 +69,7 @@ class Deblurrer(nn.Module):
         self.checkpointing = self.exact_gradient = False
         self.observer, self.mapper = frozen(Observer()), frozen(Mapper())
         self.initialiser = frozen(Initialiser())
-        self.scorer, self.estimator, self.restorer = frozen(Scorer()), Estimator(), Restorer()
+        self.scorer, self.estimator, self.restorer = Scorer(), Estimator(), Restorer()
 
     @classmethod
     def trained(cls, state: State | None = None, size: KernelSize = KERNEL_SIZE) -> "Deblurrer":
@@ -112,7 +113,7 @@ class Deblurrer(nn.Module):
             sharp = observed.levels.apply(self._restore_bands(observed, found))
             scene = image.where(observed.known, 0)  # what is masked may be NaN
             sharp = sharp.clamp(*value_range(scene))
-            sharp = sharp if shares is None else shares.blend(scene, sharp)
+            sharp = sharp if shares is None else self._gated(scene, sharp, score, shares)
         blurry = score.blurred.sigmoid()
         parts = sharp.where(observed.known, image), found.blur, blurry * score.chance(), blurry
         return Solved(*(part.to(blurred.dtype) for part in parts))
@@ -140,6 +141,15 @@ class Deblurrer(nn.Module):
         kernel = polished if exact else polished + (kernel - kernel.detach())
         return found._replace(kernel=kernel), score, shares
 
+    def _gated(self, scene: Tensor, sharp: Tensor, score: Prediction, shares: BlendMask) -> Tensor:
+        """The gate moves in steps. So while it learns, the gradient is that of a smooth one."""
+        image, hope = shares.blend(scene, sharp), score.hope.view(-1, 1, 1, 1)
+        learns = hope.requires_grad or self.image_stages[0].log_mu.requires_grad
+        if self.exact_gradient or not (self.training and learns):
+            return image
+        smooth = image.lerp(sharp, AJAR) + hope * (sharp - scene).detach()
+        return image.detach() + (smooth - smooth.detach())
+
     def guess(self, ladder: FixedLadder) -> Candidate:
         """The initialiser's kernels, at the coarsest scale."""
         photo, zoom = ladder.photo, ladder.zooms[0]
@@ -161,14 +171,13 @@ class Deblurrer(nn.Module):
             found = Candidate(kernel, found.response, zoom)
         return found
 
-    @torch.no_grad()
     def score(self, observed: Observed, found: Candidate) -> Prediction:
         """What it would gain to undo a candidate."""
-        photo = observed.grey(found.response).zoomed(found.zoom)
-        planes, facts = evidence(photo, found, SpectralFit.of(photo))
-        return self.scorer(planes, facts, observed.sight.testimony(found))
+        with torch.no_grad():
+            photo = observed.grey(found.response).zoomed(found.zoom)
+            shown = *evidence(photo, found, SpectralFit.of(photo)), observed.sight.testimony(found)
+        return self.scorer(*shown)
 
-    @torch.no_grad()
     def select(
         self, observed: Observed, found: Candidate
     ) -> tuple[Candidate, Prediction, BlendMask]:
@@ -177,11 +186,10 @@ class Deblurrer(nn.Module):
         plain, curved = (self.score(observed, shown._replace(response=r)) for r in (LINEAR, SRGB))
         choice = (curved.gain > plain.gain).to(plain.gain).view(-1, 1, 1, 1)
         best = plain.lerp(curved, choice)
-        chance = best.chance(0) * best.blurred.sigmoid()
-        trust = in_steps((chance - DOUBTED) / (TRUSTED - DOUBTED)).view_as(choice)
+        trust = in_steps((best.hope - DOUBTED) / (TRUSTED - DOUBTED)).view_as(choice)
         before, after = best.errors.exp().split(1, 1)
         shares = shares_of(before, after, observed.grey(SRGB).zoomed(shown.zoom).clipped)
-        mask = BlendMask(trust * shares, CELL / shown.zoom)
+        mask = BlendMask((trust * shares).detach(), CELL / shown.zoom)
         return found._replace(response=either(choice)), best, mask
 
     def restore(

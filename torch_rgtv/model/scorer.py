@@ -34,6 +34,11 @@ class Prediction(NamedTuple):
         """That the true gain is over `gain`."""
         return torch.sigmoid((self.gain - gain) / self.spread)
 
+    @property
+    def hope(self) -> Tensor:
+        """The chance that the photo is blurred, and gains anything."""
+        return self.blurred.sigmoid() * self.chance(0)
+
     def lerp(self, other: "Prediction", weight: Tensor) -> "Prediction":
         """With one weight for each sample."""
         pairs = zip(self, other, strict=True)

@@ -1,24 +1,27 @@
 """The layers that users run: the pretrained one, further, or an untrained one."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from torch import Tensor, nn
 
 from torch_rgtv import UnrolledDeblur
-from torch_rgtv.blur.alignment import aligned
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.kernels import normalise, reframe
 from torch_rgtv.blur.response import LINEAR
 from torch_rgtv.simulate.dice import Dice, pick
 
 from ..errors import misjudged, psnr
+from ..pairs import Pairs, holds_pairs
 from ..photos import Photos
 from ..recipe import Batch, Defaults, Figures, Recipe
 from ..shots import UNIFORM, shots
 
+MOST_SHIFT = 12  # pixels between a blind result and its truth
+
 
 class CameraRecipe(Recipe):
-    """On simulated photos of one's own scenes, mostly as a camera writes them."""
+    """On one's own pairs, or on simulated photos of one's own scenes."""
 
     decay = 0
     defaults = Defaults(
@@ -32,10 +35,17 @@ class CameraRecipe(Recipe):
         reuse=1,
     )
 
+    def read(self, folder: Path) -> Photos:
+        return (Pairs if holds_pairs(folder) else Photos).within(folder)
+
     def build(self) -> nn.Module:
         return UnrolledDeblur.pretrained(self.args.kernel_size)
 
     def simulate(self, photos: Photos, dice: Dice) -> Batch:
+        if isinstance(photos, Pairs):
+            return dict(
+                zip(("blurred", "sharp"), photos.squares(self.args.patch, dice), strict=True)
+            )
         largest, conditions = max(self.args.kernel_size - 2, 1), replace(UNIFORM, linear=0.2)
         return shots(photos, self.args.patch, largest, None, dice, conditions)._asdict()
 
@@ -45,15 +55,16 @@ class CameraRecipe(Recipe):
     def figures(self, batch: Batch) -> Figures:
         blurred, sharp = batch["blurred"], batch["sharp"]
         kernel = batch["kernel"] if self.args.model == "unrolled" else None
-        restored = self.model(blurred, kernel)
-        target = aligned(sharp, restored, reach=3) if kernel is None else sharp
-        return {"dB blurred": psnr(blurred, sharp), "dB restored": psnr(restored, target)}
+        images = {"dB blurred": blurred, "dB restored": self.model(blurred, kernel)}
+        shift = min(MOST_SHIFT, self.args.patch // 12) if kernel is None else None
+        return {name: psnr(image, sharp, shift) for name, image in images.items()}
 
 
 class UnrolledRecipe(CameraRecipe):
     """On luma under Eq. 1. If the kernel is given, it is slightly wrong half of the time."""
 
     defaults = CameraRecipe.defaults._replace(rate=2e-3)
+    read = Recipe.read
 
     def build(self) -> nn.Module:
         return UnrolledDeblur(self.args.kernel_size, self.args.stages)
