@@ -3,9 +3,11 @@
     python scripts/calibrate.py photos/
 
 It retakes every tenth photo of the folder, which no network is trained on, as each kind in turn.
+Some also get grain, overlays, a flat curve or a second JPEG.
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
@@ -13,6 +15,7 @@ from typing import NamedTuple
 from benchmarks.scoring import HARM, at_best_homography, rank_correlation
 from benchmarks.sets import KINDS
 from training.photos import Photos
+from training.shots import WEAR
 
 import torch_rgtv as rgtv
 from torch_rgtv.blur.kernels import reframe
@@ -21,6 +24,7 @@ from torch_rgtv.simulate.dice import Dice
 
 BANDS = ((0, 0.5), (0.5, 0.9), (0.9, 1))
 MEANT = "sharp", "portrait"  # the kinds that are to be called sharp
+EVERYDAY = replace(WEAR, overlaid=0.15)
 
 
 class Case(NamedTuple):
@@ -34,7 +38,8 @@ def run_case(photos: Photos, side: int, seed: int) -> Case:
     kind, margin = list(KINDS)[seed % len(KINDS)], side // 16
     dice = Dice.seeded(seed)
     shot = KINDS[kind].shoot(photos.crops(side + 2 * margin, dice), dice)
-    photo, sharp = (reframe(x[0], (side, side)) for x in shot[:2])
+    worn = EVERYDAY.apply(*(reframe(x, (side, side)) for x in shot[:2]), dice)
+    photo, sharp = worn.blurred[0], worn.sharp[0]
     result = rgtv.deblur(photo)
     before, after = (at_best_homography(x, sharp, margin)[0] for x in (photo, result.image))
     return Case(kind not in MEANT, str(result.verdict), float(result.confidence), after - before)
@@ -51,7 +56,8 @@ def report(cases: list[Case]) -> str:
     unsolved = sum(case.verdict == "unsolved" for case in cases)
     ending = f"Of {len(cases)} verdicts, {told:.1%} tell sharp from blurred; {unsolved} unsolved."
     gains = [case.gain for case in cases]
-    harmed = f"{sum(gain < HARM for gain in gains)} lose over {-HARM} dB."
+    harmed = f"{sum(gain < HARM for gain in gains)} lose over {-HARM} dB"
+    harmed += f", and the worst gain is {min(gains):.1f}."
     rank = rank_correlation([case.confidence for case in cases], gains)
     ranked = f"The rank correlation of confidence with gain is {rank:.2f}."
     return "\n".join([*lines, "", ending, harmed, ranked])

@@ -25,7 +25,7 @@ KINDS = {
     "drawn": replace(DAY, drawn=1),
     "layers": replace(DAY, layers=1, smear=0.5),
     "portrait": replace(DAY, portrait=1),
-    "sharp": replace(DAY, sharp=1, phone=0.5),
+    "sharp": replace(DAY, sharp=1, phone=0.5, drawn=0.4, night=0.3),
 }
 PHONE = 2.5  # how much longer the side of a phone's photo is
 

@@ -40,6 +40,7 @@ EVERY_KIND = replace(
     resized=0.15,
 )
 SEARCHED = replace(EVERY_KIND, sharp=0.15, drawn=0.45, defocus=0.2)
+DRAWN = replace(UNIFORM, sharp=0.1, drawn=1, night=0.1)  # on which searches go wrong most
 TURNING = replace(UNIFORM, varying=1, defocus=0, resized=0, drawn=0.1)
 HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
 QUIET = 3e-6  # the squared error that 8 bits leave
@@ -53,7 +54,7 @@ class ScorerRecipe(Recipe):
 
     def simulate(self, photos: Photos, dice: Dice) -> Batch:
         """Each example has several candidates along its second dimension."""
-        kinds = {self._searched: 16, self._proposed: 20, self._mapped: 3, self._turning: 1}
+        kinds = {self._searched: 22, self._proposed: 14, self._mapped: 3, self._turning: 1}
         return dice.one_of([kind for kind, n in kinds.items() for _ in range(n)])(photos, dice)
 
     def _searched(self, photos: Photos, dice: Dice) -> Batch:
@@ -66,7 +67,7 @@ class ScorerRecipe(Recipe):
         side = CELL * max(self.args.patch // CELL, 3)
         while True:
             largest = self.args.kernel_size * dice.one_of([0.5, 0.8, 1, 1, 1.6])
-            conditions = dice.one_of([SEARCHED] * 7 + [TURNING])
+            conditions = dice.one_of([SEARCHED] * 6 + [DRAWN] * 5 + [TURNING])
             shot = shots(photos, 2 * side, largest, some_response(dice, 0.68), dice, conditions)
             found, sight = candidates.searched(self.model, shot, dice)
             zoom = max(preview_zoom(found), 0.5)
