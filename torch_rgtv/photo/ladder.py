@@ -19,6 +19,7 @@ from ..schedules import THINNING, Schedule
 
 ROOM = 4  # pixels past the bound, without which the estimator wears away the ends of a kernel
 LEAST_ESTIMATOR_WINDOW = 256
+COARSE_PASSES = 2  # of the estimator. One often leaves a kernel mixed with its mirror image
 
 
 class GrowingLadder(NamedTuple):
@@ -61,8 +62,11 @@ def grown(
     model: Deblurrer, scales: Scales, guess: Candidate, learned: bool | None = None
 ) -> Candidate:
     """Carry a guess through the coarse scales, from its own."""
+    side = scales.settings.search_window
     for zoom in [z for z in scales.zooms if z >= guess.zoom]:
-        guess = _step(model, scales, guess, zoom, THINNING, scales.settings.search_window, learned)
+        by_model = suits_estimator(guess) if learned is None else learned
+        for _ in range(COARSE_PASSES if by_model else 1):
+            guess = _step(model, scales, guess, zoom, THINNING, side, learned)
         if scales.ends_coarse(guess):
             break
     return guess

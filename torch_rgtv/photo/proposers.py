@@ -120,10 +120,12 @@ def grow_from_delta(pool: Pool) -> Batches:
         starts = [
             Candidate(main_body(each.kernel), pool.best.response, each.zoom) for each in rough
         ]
-        new = [start for start in starts if _is_new(pool, start)]
-        if len(new) > 1:
-            new.sort(key=lambda start: -pool.window(start, start.zoom).gain)
-        yield from _refine(pool, new or starts[:1])
+        gains = {each: pool.window(each, starts[0].zoom).gain for each in (pool.best, *starts)}
+        bar = gains[pool.best]
+        for start in sorted(starts, key=gains.__getitem__, reverse=True):
+            # Kernels that look alike on a coarse scale may yet part, and the scorer sees that.
+            promising = gains[start] > bar or _is_new(pool, start)
+            yield [refined(pool.options.model, pool.scales, start)] if promising else []
 
 
 def swap_response(pool: Pool) -> Batches:

@@ -17,6 +17,8 @@ WINDOW = 288  # the side of that part
 class Score(NamedTuple):
     gain: float
     """What a restoration is expected to gain, in dB."""
+    spread: float
+    """The scale of its error."""
     confidence: float
     """The chance that it is clearly better than the photo."""
     blurred: float
@@ -24,8 +26,8 @@ class Score(NamedTuple):
 
     @classmethod
     def of(cls, prediction: Prediction) -> "Score":
-        figures = prediction.gain, prediction.chance(), prediction.blurred.sigmoid()
-        return cls(*torch.cat(figures).tolist())
+        figures = prediction.gain, prediction.spread, prediction.chance()
+        return cls(*torch.cat([*figures, prediction.blurred.sigmoid()]).tolist())
 
 
 @torch.no_grad()

@@ -4,12 +4,11 @@ from .scores import Score
 
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 LIKELY = 0.5  # the confidence from which a restoration has its full strength
-LEAST_GAIN = 0.25  # dB. Even a wrong kernel seems to gain a little, where only its best cells count
 
 
 def verdict_of(score: Score, presumed: bool = False) -> str:
-    """If the caller has named the kind of blur, one is `presumed`, and any gain is taken."""
-    helps = score.gain > LEAST_GAIN
+    """If the caller has named the kind of blur, one is `presumed`."""
+    helps = score.gain > score.spread  # at odds of about 3 to 1
     if score.blurred < LIKELY and not (presumed and helps):
         return SHARP
     if not helps:
