@@ -16,6 +16,7 @@ from torch_rgtv.blur.kernels import (
     reframe,
     resample,
     rescale,
+    width,
 )
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
 from torch_rgtv.model.deblurrer import Deblurrer
@@ -57,7 +58,7 @@ def proposed(
 ) -> list[Candidate]:
     """The layer's under each response, about the true one, and the paper's or a spoilt one."""
     found = _one_pass(model, shot, response, support, zoom)
-    truth = normalise(reframe(rescale(_middle(shot), zoom), size_of(found.kernel)))
+    truth = normalise(reframe(rescale(_widest(shot), zoom), size_of(found.kernel)))
     if dice.number() < 0.4:
         photo = grey(shot.blurred, response).zoomed(zoom).values
         wrong = UnrolledDeblur(size_of(truth)).to(truth).estimate_kernel(photo)
@@ -101,6 +102,12 @@ def _middle(shot: Shot) -> Tensor:
     return cells[:, cells.shape[1] // 2, None]
 
 
+def _widest(shot: Shot) -> Tensor:
+    cells = shot.kernel.flatten(1, -3)
+    index = width(cells.flatten(0, 1)[:, None]).view(len(cells), -1, 1, 1).argmax(1, True)
+    return cells.take_along_dim(index, 1)
+
+
 def _about(truth: Tensor, dice: Dice) -> Tensor:
     return dice.choice([truth, misjudged(truth, dice)])
 
@@ -114,7 +121,8 @@ def _spoilt(truth: Tensor, dice: Dice) -> Tensor:
     any_blur = normalise(reframe(any_blur, size))
     return dice.choice(
         [
-            truth.flip(-2, -1),
+            truth.flip(dice.one_of([(-2, -1), (-1,)])),
+            truth.mT,
             recentre(normalise(truth * ramp.sigmoid()), size),
             resample(truth, size, dice.number(0.6, 1.3)),
             truth.lerp(delta(size, truth), on(truth, dice.uniform(0.05, 0.5))),

@@ -67,5 +67,7 @@ class Optimiser:
         return {name: part.state_dict() for name, part in self._parts.items()}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Parameters that a saved run did not have yet come last, and begin anew."""
         for name, part in self._parts.items():
-            part.load_state_dict(state[name])
+            (group,), count = state[name]["param_groups"], len(part.param_groups[0]["params"])
+            part.load_state_dict(state[name] | {"param_groups": [group | {"params": range(count)}]})

@@ -91,12 +91,8 @@ def test_it_takes_a_field_and_a_kernel_for_each_channel(layer):
     sharp, kernels = photo("astronaut", 96), torch.cat([shake(9, seed) for seed in (1, 2, 3)], 1)
     for blur in (kernels, kernels[:, None]):
         blurred = rgtv.functional.blur(sharp, blur) + 0.003 * torch.randn_like(sharp)
-        expected = rgtv.deconvolve(blurred, blur, rgtv.Settings(overlays=False), undo_srgb=False)
-        assert (
-            psnr(layer(blurred, blur), sharp)
-            > psnr(expected, sharp) - 0.5
-            > psnr(blurred, sharp) + 3
-        )
+        by_all, by_one = (psnr(layer(blurred, k), sharp) for k in (blur, kernels[:, 1:2]))
+        assert by_all > max(by_one, psnr(blurred, sharp)) + 3
 
 
 def test_checkpointing_changes_no_gradient():

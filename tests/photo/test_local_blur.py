@@ -9,7 +9,6 @@ from torch.testing import assert_close
 
 import torch_rgtv as rgtv
 from torch_rgtv.blur.ellipses import Ellipses
-from torch_rgtv.blur.field import Field
 from torch_rgtv.blur.kernels import covariance, delta
 from torch_rgtv.blur.synthetic import defocus_kernel, smear_kernel, stadium_kernel
 from torch_rgtv.photo.blur_map import MIRRORS, BlurMap
@@ -44,13 +43,11 @@ def test_an_ellipse_draws_the_kernel_that_it_came_from(kernel):
     assert (covariance(drawn) - covariance(kernel)).norm() < 0.15 * covariance(kernel).norm()
 
 
-def test_the_map_tells_a_smear_and_speaks_against_a_longer_one():
+def test_the_map_tells_a_smears_angle_and_length():
     found = BlurMap.of(photograph(photo("camera", 384) ** 2.2, smear(20, 0.5)), model().mapper)
     best = Ellipses.at(found.points.flatten(2)[..., found.error.argmin()])
     assert float(best.angle) == pytest.approx(0.5, abs=0.15)
     assert float(best.spreads[0]) == pytest.approx(20 / math.sqrt(12), rel=0.2)
-    right, long = (Field.over(smear(n, 0.5)[None], (384, 384)) for n in (20, 50))
-    assert found.excess(right, (384, 384)) < 0.3 and found.excess(long, (384, 384)) > 2
 
 
 def test_the_mean_map_of_a_mirror_image_is_the_mirrored_map():

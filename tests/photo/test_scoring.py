@@ -57,14 +57,11 @@ def test_the_scorer_prefers_the_true_kernel_and_knows_its_gain():
     assert 0.6 < true.gain / gain(rgtv.deconvolve(blurred, kernel), blurred, sharp) < 1.2
 
 
-LEAKY = pytest.mark.xfail(reason="at half size, the sharp half takes 39% of it", strict=True)
-
-
 @pytest.mark.parametrize(
     ("large", "size", "cell", "clear"),
     [
         pytest.param(1e6, 17, 16, 160, id="small"),
-        pytest.param(0, 21, 32, 128, id="large", marks=LEAKY),
+        pytest.param(0, 21, 32, 128, id="large"),
     ],
 )
 def test_a_kernel_is_applied_only_where_it_holds(large, size, cell, clear, monkeypatch):

@@ -120,7 +120,7 @@ def test_pairs_that_do_not_fit_are_refused_with_the_cause(pairs, line, tmp_path)
 
 
 def test_kept_batches_serve_again_and_serve_a_later_run(line, tmp_path, monkeypatch):
-    line = ["estimator", "--keep", str(tmp_path / "kept"), "--reuse", "2", *line]
+    line = ["estimator", *line[:-1], "--keep", str(tmp_path / "kept"), "--reuse", "2", "-o"]
     train.main([*line, str(tmp_path / "a")])
     assert len(list((tmp_path / "kept").iterdir())) == 2  # one for both steps, and one held out
     monkeypatch.setattr(RECIPES["estimator"], "simulate", None)

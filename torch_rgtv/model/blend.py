@@ -11,7 +11,7 @@ from .scorer import CELL
 
 # The expected losses in dB up to which a cell takes all of a restoration, since a blend leaves a
 # ghost of the blur, and from which it takes none.
-DOUBTFUL, HARMFUL = 1.5, 3.5
+DOUBTFUL, HARMFUL = 1.0, 3.0
 LEVELS = 16  # of a share
 
 

@@ -50,7 +50,7 @@ from .scorer import CELL, Prediction, Scorer
 from .solved import Solved
 
 KERNEL_SIZE = 31
-DOUBTED, TRUSTED = 0.3, 0.7  # the chances of a gain from which none and all of the change is made
+DOUBTED, TRUSTED = 0.3, 0.7  # the hopes from which none and all of the change is made
 AJAR = 0.25  # the share of its gradient that a restoration gets through a shut gate
 LAST_ROUNDS = replace(POLISH.for_curve(fine=True), rounds=2)
 MOST_NOISE = 0.03  # that the restorer knows
@@ -69,7 +69,8 @@ class Deblurrer(nn.Module):
         self.checkpointing = self.exact_gradient = False
         self.observer, self.mapper = frozen(Observer()), frozen(Mapper())
         self.initialiser = frozen(Initialiser())
-        self.scorer, self.estimator, self.restorer = Scorer(), Estimator(), Restorer()
+        self.estimator, self.restorer = Estimator(), Restorer()
+        self.scorer = Scorer()  # last, since the optimisers of 0.2 numbered only the others
 
     @classmethod
     def trained(cls, state: State | None = None, size: KernelSize = KERNEL_SIZE) -> "Deblurrer":

@@ -9,12 +9,15 @@ from torch import Tensor, nn
 from .._compat import fill_if_absent
 from ..blur.borders import binomial
 from ..blur.fft import DECIBEL, size_of
+from ..blur.noise import fixed_noise
 from ..weights import frozen
 from .preview import FACTS
 from .unet import GatedBlock, Residual, channels_last, squash
 
 CELL = 16  # the side of the squares for which errors are predicted
 CLEAR_GAIN = 1.0  # in dB
+LEAST_GAIN = 0.25  # even a wrong kernel seems to gain so much, where only its best cells count
+UNSEEN = 255**-2  # the squared error under which a gain does not show
 TESTIMONY, SEEN_ERROR = 23, 7  # the planes of `Sight.testimony`, and that of the observer's error
 
 
@@ -36,8 +39,13 @@ class Prediction(NamedTuple):
 
     @property
     def hope(self) -> Tensor:
-        """The chance that the photo is blurred, and gains anything."""
-        return self.blurred.sigmoid() * self.chance(0)
+        """From 0 to 1: that the photo is blurred, and that its `safe_gain` is positive."""
+        return self.blurred.sigmoid() * torch.sigmoid(self.safe_gain / self.spread)
+
+    @property
+    def safe_gain(self) -> Tensor:
+        """What is reached at odds of about 3 to 1, past what any kernel seems to gain."""
+        return self.gain - self.spread - LEAST_GAIN
 
     def lerp(self, other: "Prediction", weight: Tensor) -> "Prediction":
         """With one weight for each sample."""
@@ -124,8 +132,9 @@ def _former_witness() -> Witness:
     """
     with torch.device("meta"):
         witness = frozen(Witness(64))
-    for tensor in witness.to_empty(device="cpu").buffers():
-        tensor.zero_()
+    for name, tensor in witness.to_empty(device="cpu").named_buffers():
+        silent = "tail" in name or tensor.ndim == 1  # with zeros all through, it could never learn
+        tensor.copy_(fixed_noise(tensor.shape, tensor) * tensor[0].numel() ** -0.5 * (not silent))
     witness.direct_tail.weight[1, 0] = 1 / DECIBEL
     cast(Tensor, witness.direct_tail.bias)[3] = -1.5
     return witness
@@ -133,7 +142,7 @@ def _former_witness() -> Witness:
 
 def gain_of(errors: Tensor) -> Tensor:
     """In dB, from the logs of the cells' errors before and after."""
-    before, after = errors.flatten(2).logsumexp(2).unbind(1)
+    before, after = (errors.exp().mean((2, 3)) + UNSEEN).log().unbind(1)
     return DECIBEL * (before - after)
 
 

@@ -45,6 +45,12 @@ class Sight:
         """
         return self.at(1).sharp.minimum(self.at(0.5).sharp)
 
+    @property
+    def least_spread(self) -> Tensor:
+        """`(B,)`: that of the blur in the median cell, less the error to expect."""
+        seen = self.at(1)
+        return (Ellipses.at(seen.points).major - seen.error[:, 0]).flatten(1).median(1).values.exp()
+
     def testimony(self, found: Candidate) -> Tensor:
         """For the scorer: planes of the order of 1, with a value for each of its cells."""
         rows, columns = (-(-int(n * found.zoom) // CELL) for n in size_of(self._photo))

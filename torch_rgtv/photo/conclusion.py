@@ -10,7 +10,7 @@ from .estimate import Estimate
 from .observe import Observed
 from .options import Options
 from .pool import Pool
-from .verdict import SHARP, strength_of, verdict_of
+from .verdict import SHARP, UNSOLVED, strength_of, verdict_of
 
 NOISE_FLOOR = 0.03  # of a kernel's peak
 
@@ -29,7 +29,10 @@ def conclude(pool: Pool, observed: Observed) -> Estimate:
     corner = rows.start or 0, columns.start or 0
     found = found._replace(field=found.field and found.field.moved(*corner))
     where = mask._replace(corner=corner) if options.region == WHOLE else None
-    return Estimate(found, verdict_of(score, presumed), score.confidence, where)
+    verdict = verdict_of(score, presumed)
+    if verdict == UNSOLVED and pool.sight.least_spread < options.settings.sharp:  # a soft scene
+        verdict = SHARP
+    return Estimate(found, verdict, score.confidence, where)
 
 
 def settle(blur: Estimate, options: Options, like: Tensor) -> Estimate:

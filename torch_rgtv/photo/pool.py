@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ..blur.candidate import Candidate
 from ..blur.fft import Size, size_of
-from ..blur.kernels import extent, recentre, reframe
+from ..blur.kernels import extent, recentre, reframe, width
 from ..model.preview import preview_zoom
 from ..model.sight import Sight
 from ..paper.scales import Scales
@@ -18,6 +18,7 @@ from .score_map import ScoreMap, score_map
 from .scores import Score, score_window
 
 SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
+PARSIMONY = 2.5  # dB for each unit of the log of a width
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
@@ -79,10 +80,13 @@ class Pool:
         whole = any(each.field for each in rivals)
         zoom = preview_zoom(rivals)
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
-        if self.score and not whole:  # a coarse scale may hide what the best gains
+        if self.score and not whole and zoom < preview_zoom([self.best]):  # it may hide a gain
             rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
+        merits = {
+            each: scores[each].gain - (0 if whole else _freedom(each.at(zoom))) for each in rivals
+        }
         insisted = bool(self.options.varying)
-        self.best = max(rivals, key=lambda each: (insisted and bool(each.field), scores[each].gain))
+        self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
         self.score, self.offered = scores[self.best], self.offered + new
         won = any(self.best is each for each in new)
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
@@ -101,6 +105,13 @@ class Pool:
                 self.options.model, self.scales.pyramid, self.sight, shown
             )
         return self._windows[key]
+
+
+def _freedom(candidate: Candidate) -> float:
+    """In dB. On a pattern, free taps can grow wide and add a contrast that fools the scorer."""
+    return (
+        0 if candidate.parametric else PARSIMONY * float(width(candidate.kernel.detach()).log1p())
+    )
 
 
 def trimmed(candidate: Candidate, support: Size | None) -> Candidate:

@@ -17,8 +17,8 @@ WINDOW = 288  # the side of that part
 class Score(NamedTuple):
     gain: float
     """What a restoration is expected to gain, in dB."""
-    spread: float
-    """The scale of its error."""
+    safe_gain: float
+    """As for a `Prediction`."""
     confidence: float
     """The chance that it is clearly better than the photo."""
     blurred: float
@@ -26,7 +26,7 @@ class Score(NamedTuple):
 
     @classmethod
     def of(cls, prediction: Prediction) -> "Score":
-        figures = prediction.gain, prediction.spread, prediction.chance()
+        figures = prediction.gain, prediction.safe_gain, prediction.chance()
         return cls(*torch.cat([*figures, prediction.blurred.sigmoid()]).tolist())
 
 

@@ -8,7 +8,7 @@ LIKELY = 0.5  # the confidence from which a restoration has its full strength
 
 def verdict_of(score: Score, presumed: bool = False) -> str:
     """If the caller has named the kind of blur, one is `presumed`."""
-    helps = score.gain > score.spread  # at odds of about 3 to 1
+    helps = score.safe_gain > 0
     if score.blurred < LIKELY and not (presumed and helps):
         return SHARP
     if not helps:

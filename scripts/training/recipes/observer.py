@@ -29,6 +29,7 @@ from ..shots import UNIFORM, WEAR, scenes, some_response
 
 Kind = Callable[[Tensor, Tensor, float, Dice], tuple[Tensor, Layers]]
 KINDS = streaked, streaked, streaked, turning, turning, meant, meant, meant, moving, deep
+WORN = replace(WEAR, overlaid=0.45, crushed=0.2, grain=0.25, recompressed=0.35)
 VISIBLE = 0.04  # the share of a pixel that an overlay must hide
 BAND = 0.205  # the part of white noise that lies in the band in which grain is measured
 bce = F.binary_cross_entropy_with_logits
@@ -75,7 +76,7 @@ class ObserverRecipe(Recipe):
         )
         blur = layers.back if layers.front is layers.back else layers
         shot = conditions.expose(scene, blur, dice.chance(0.3), dice)
-        worn = replace(WEAR, overlaid=0.45, crushed=0.2, recompressed=0.35).apply(*shot[:2], dice)
+        worn = WORN.apply(*shot[:2], dice)
         contrast = (worn.blurred - shot.blurred).abs().amax(1, True) * (worn.cover > VISIBLE)
         planes = worn.blurred, worn.cover, contrast, *map(luma, shot[:2]), layers.subject
         photo, cover, contrast, clean, scene, subject = (edited(x, (side, side)) for x in planes)

@@ -41,7 +41,11 @@ EVERY_KIND = replace(
 )
 SEARCHED = replace(EVERY_KIND, sharp=0.15, drawn=0.45, defocus=0.2)
 DRAWN = replace(UNIFORM, sharp=0.1, drawn=1, night=0.1)  # on which searches go wrong most
+PARTLY = replace(UNIFORM, layers=0.3, portrait=0.9, drawn=0.1)
+MOSTLY_SHARP = replace(UNIFORM, sharp=0.7, noiseless=0.3, drawn=0.3)
 TURNING = replace(UNIFORM, varying=1, defocus=0, resized=0, drawn=0.1)
+OUTGROWN = 0.5  # the share of those of every kind whose blur may not fit the support
+SHARP_STAKES = 2.4  # against 0.5 for blurred examples, which are about five times as many
 HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
 QUIET = 3e-6  # the squared error that 8 bits leave
 
@@ -54,7 +58,7 @@ class ScorerRecipe(Recipe):
 
     def simulate(self, photos: Photos, dice: Dice) -> Batch:
         """Each example has several candidates along its second dimension."""
-        kinds = {self._searched: 22, self._proposed: 14, self._mapped: 3, self._turning: 1}
+        kinds = {self._searched: 14, self._proposed: 23, self._mapped: 3, self._turning: 1}
         return dice.one_of([kind for kind, n in kinds.items() for _ in range(n)])(photos, dice)
 
     def _searched(self, photos: Photos, dice: Dice) -> Batch:
@@ -83,7 +87,12 @@ class ScorerRecipe(Recipe):
         response, support = some_response(dice, 0.62), min(self.args.kernel_size, side // 4 + 4)
         taken, support = (int(n / max(zoom, 0.5)) for n in (side, support))
         largest = max(support * dice.number(0.4, 1) - 2, 3)
-        shot = shots(photos, taken, largest, response, dice, EVERY_KIND)
+        conditions = dice.one_of(
+            [EVERY_KIND, EVERY_KIND, PARTLY, PARTLY, MOSTLY_SHARP, MOSTLY_SHARP]
+        )
+        if conditions is EVERY_KIND and dice.number() < OUTGROWN:
+            largest, support = 1.3 * support, max(round(support * dice.number(0.1, 0.5)), 3)
+        shot = shots(photos, taken, largest, response, dice, conditions)
         found = candidates.proposed(self.model, shot, response, support | 1, zoom, dice)
         return self._labelled(shot, self._sight(shot), found)
 
@@ -149,7 +158,8 @@ class ScorerRecipe(Recipe):
         choice = F.pad(expected, (0, 1)).softmax(1)[:, :-1]
         harm = (choice * true.clamp(HOPELESS, 0).neg()).sum(1).mean()
         label = batch["blurred"][:, None].expand(groups).flatten().to(gain)
-        blurred = F.binary_cross_entropy_with_logits(prediction.blurred, label)
+        stakes = SHARP_STAKES + (0.5 - SHARP_STAKES) * label
+        blurred = F.binary_cross_entropy_with_logits(prediction.blurred, label, stakes)
         return 2 * cells + 0.5 * likelihood + 0.6 * order + 0.5 * harm + 0.5 * blurred
 
     def figures(self, batch: Batch) -> Figures:
