@@ -174,9 +174,9 @@ def test_each_sample_of_a_batch_has_its_own_blur_and_keeps_its_place(varying):
 
 @pytest.mark.parametrize("channels", [1, 3])
 def test_wear_tells_all_that_it_changed(channels):
-    clean = (255 * photo("coffee", 96)[:, :channels]).round().expand(24, -1, -1, -1) / 255
+    clean = (255 * photo("coffee", 96)[:, :channels]).round().expand(96, -1, -1, -1) / 255
     wear = Wear(grain=0.3, halftone=0.2, interlaced=0.2, overlaid=0.7)
     blurred, sharp, cover, grain = wear.apply(clean, clean, Dice.seeded(0, len(clean)))
-    assert 12 < cover.flatten(1).any(1).sum() < 24 and 4 < grain.flatten(1).any(1).sum() < 24
+    assert 48 < cover.flatten(1).any(1).sum() < 84 and 32 < grain.flatten(1).any(1).sum() < 72
     assert ((sharp - clean).abs() <= cover + 1e-6).all()
     assert_close(blurred, sharp + (1 - cover) * grain, atol=0.51 / 255, rtol=0)

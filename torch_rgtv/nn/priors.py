@@ -72,37 +72,45 @@ class RGTV(_Prior):
     def forward(
         self,
         x: Tensor,
-        sigma: Scalar | None = None,
+        g_param: Scalar | None = None,
         *,
         features: Tensor | None = None,
         edges: Tensor | None = None,
+        sigma: Scalar | None = None,
         reduce: bool = True,
     ) -> Tensor:
-        """The cost. Without `reduce`, as deepinv asks for it, each sample's share of that."""
-        sigma, graph = self.sigma if sigma is None else sigma, self._graph(features, edges)
+        """The cost. deepinv gives sigma as `g_param`, and asks for each sample's share."""
+        sigma, graph = self._width(g_param, sigma), self._graph(features, edges)
         if reduce:
             return functional.rgtv(x, sigma, self.reduction, **graph)
         return functional.rgtv(x, sigma, "none", **graph) / self._divisor(x)
 
     fn = forward
 
-    def grad(self, x: Tensor, sigma: Scalar | None = None, **graph: Any) -> Tensor:
-        """The gradient of the cost. It takes `features` and `edges` too."""
-        return torch.func.grad(lambda v: self(v, sigma, **graph).sum())(x)
+    def grad(self, x: Tensor, g_param: Scalar | None = None, **graph: Any) -> Tensor:
+        """The gradient of the cost. It takes `features`, `edges` and `sigma` too."""
+        return torch.func.grad(lambda v: self(v, g_param, **graph).sum())(x)
 
     def prox(
         self,
         x: Tensor,
-        sigma: Scalar | None = None,
+        g_param: Scalar | None = None,
         *,
         features: Tensor | None = None,
         edges: Tensor | None = None,
+        sigma: Scalar | None = None,
         gamma: Scalar = 1.0,
     ) -> Tensor:
         """Roughly `argmin_z ½ ‖z - x‖² + gamma cost(z)`, by the filter of Eq. 16."""
         check_floats(x, "x")
-        mu, sigma = 2 * gamma / self._divisor(x), self.sigma if sigma is None else sigma
+        mu, sigma = 2 * gamma / self._divisor(x), self._width(g_param, sigma)
         return functional.rgtv_filter(x, mu, sigma, **self._graph(features, edges))
+
+    def _width(self, g_param: Scalar | None, sigma: Scalar | None) -> Scalar:
+        """In the place of `g_param` the other priors take a guide, which would pass for a map."""
+        if isinstance(g_param, Tensor) and any(n > 1 for n in g_param.shape[1:]):
+            raise ValueError("RGTV has no guide: use GTV or features=, or give a map as sigma=")
+        return next(each for each in (sigma, g_param, self.sigma) if each is not None)
 
     def _divisor(self, x: Tensor) -> int:
         return x.numel() if self.reduction == "mean" else 1

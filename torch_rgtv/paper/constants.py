@@ -17,18 +17,16 @@ class WithConstants(nn.Module):
         super().__init__()
         self._names = tuple(constants)
         for name, value in constants.items():
-            mapped = isinstance(value, Tensor) and value.ndim > 0
-            tensor = torch.as_tensor(value).detach().clone()
-            check_positive(
-                float(tensor.min() if mapped else value), name, or_zero=mapped and not learnable
-            )
+            mapped = value.detach().clone() if isinstance(value, Tensor) and value.ndim else None
+            least = float(value if mapped is None else mapped.min())
+            check_positive(least, name, or_zero=mapped is not None and not learnable)
             if learnable:
-                logarithm = tensor.log() if mapped else torch.tensor(math.log(value))
+                logarithm = torch.tensor(math.log(least)) if mapped is None else mapped.log()
                 self.register_parameter(f"log_{name}", nn.Parameter(logarithm))
-            elif mapped:
-                self.register_buffer(f"_{name}", tensor)
+            elif mapped is None:
+                setattr(self, f"_{name}", least)
             else:
-                setattr(self, f"_{name}", float(value))
+                self.register_buffer(f"_{name}", mapped)
 
     def constant(self, name: str) -> Scalar:
         logarithm = getattr(self, f"log_{name}", None)

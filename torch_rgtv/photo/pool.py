@@ -18,7 +18,7 @@ from .score_map import ScoreMap, score_map
 from .scores import Score, score_window
 
 SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
-PARSIMONY = 2.5  # dB for each unit of the log of a width
+PARSIMONY = 0.4  # the power of its width by which a kernel's gain is discounted
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
@@ -82,9 +82,7 @@ class Pool:
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
         if self.score and not whole and zoom < preview_zoom([self.best]):  # it may hide a gain
             rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
-        merits = {
-            each: scores[each].gain - (0 if whole else _freedom(each.at(zoom))) for each in rivals
-        }
+        merits = {c: scores[c].gain if whole else _merit(c.at(zoom), scores[c]) for c in rivals}
         insisted = bool(self.options.varying)
         self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
         self.score, self.offered = scores[self.best], self.offered + new
@@ -107,11 +105,10 @@ class Pool:
         return self._windows[key]
 
 
-def _freedom(candidate: Candidate) -> float:
-    """In dB. On a pattern, free taps can grow wide and add a contrast that fools the scorer."""
-    return (
-        0 if candidate.parametric else PARSIMONY * float(width(candidate.kernel.detach()).log1p())
-    )
+def _merit(candidate: Candidate, score: Score) -> float:
+    """On a pattern, free taps can grow wide and add a contrast that fools the scorer."""
+    freedom = 0 if candidate.parametric else float(width(candidate.kernel.detach()))
+    return min(score.gain, score.gain / (1 + freedom) ** PARSIMONY)
 
 
 def trimmed(candidate: Candidate, support: Size | None) -> Candidate:

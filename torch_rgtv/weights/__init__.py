@@ -81,7 +81,8 @@ def built(make: Callable[[], Network], state: State) -> Network:
     except RuntimeError as error:
         cause = str(error).splitlines()[-1].strip()[:160]
         raise ValueError(f"the weights are not those of a pretrained layer ({cause})") from None
-    return network.to(like)  # with the parts that a migration added
+    migrated = len(network.state_dict()) > len(state)  # which adds parts on the CPU
+    return network.to(like) if migrated else network
 
 
 def frozen(network: Network) -> Network:

@@ -13,7 +13,7 @@ from torch_rgtv.blur.ellipses import Ellipses
 from torch_rgtv.blur.fft import Size, size_of
 from torch_rgtv.blur.kernels import total, width
 from torch_rgtv.model.mapper import BLUR_CELL
-from torch_rgtv.model.observer import FAINT_GRAIN, SPOT
+from torch_rgtv.model.observer import FAINT_GRAIN, SPOT, SURE_MARK
 from torch_rgtv.settings import DEFAULT
 from torch_rgtv.simulate.dice import Dice
 from torch_rgtv.simulate.drawings import with_drawings
@@ -28,9 +28,10 @@ from ..scenes import alike, deep, meant, moving, streaked, turning
 from ..shots import UNIFORM, WEAR, scenes, some_response
 
 Kind = Callable[[Tensor, Tensor, float, Dice], tuple[Tensor, Layers]]
-KINDS = streaked, streaked, streaked, turning, turning, meant, meant, meant, moving, deep
+KINDS = *[streaked] * 8, turning, turning, meant, meant, meant, moving, deep
 WORN = replace(WEAR, overlaid=0.45, crushed=0.2, grain=0.25, recompressed=0.35)
 VISIBLE = 0.04  # the share of a pixel that an overlay must hide
+LOUDEST = 12  # pixels
 BAND = 0.205  # the part of white noise that lies in the band in which grain is measured
 bce = F.binary_cross_entropy_with_logits
 
@@ -104,14 +105,9 @@ class ObserverRecipe(Recipe):
         telling = 0.3 + 0.7 * F.interpolate(weight, size_of(sharp)).clamp_max(2)
         focus = bce(seen.spots[:, :1], sharp, telling) + 0.3 * bce(seen.sharp, any_sharp)
         grain = F.smooth_l1_loss(seen.log_grain, (batch["grain"] / FAINT_GRAIN).log1p(), beta=0.2)
-        marks = bce(seen.marks, batch["covered"], _stakes(batch))
-        return (
-            sizes
-            + 0.7 * focus
-            + 8 * marks
-            + 0.2 * bce(seen.encoded, batch["encoded"])
-            + 0.3 * grain
-        )
+        marks = 12 * bce(seen.marks, batch["covered"], _stakes(batch)) + _alarm(seen.marks, batch)
+        response = bce(seen.encoded, batch["encoded"])
+        return sizes + 0.7 * focus + marks + 0.2 * response + 0.3 * grain
 
     def figures(self, batch: Batch) -> Figures:
         seen, sharp = self.learner(batch["photo"], marks=True), _any_sharp(batch) > 0
@@ -155,3 +151,15 @@ def _stakes(batch: Batch) -> Tensor:
     covered, harm = batch["covered"], _harm(batch)
     rarity = (0.04 * covered[0].numel() / (total(harm) + 8)).clamp_min(1).sqrt()
     return (1 - 0.7 * dilate(covered, 3)).lerp(2 * rarity * harm, covered)
+
+
+def _alarm(marks: Tensor, batch: Batch) -> Tensor:
+    """The loudest marks decide whether any count, and light streaks are easily taken for them."""
+    covered = batch["covered"]
+    false, true = (
+        marks.masked_fill(hidden > 0, -9).flatten(1).topk(LOUDEST).values.mean(1)
+        for hidden in (dilate(covered, 7), 1 - covered)
+    )
+    harmful = total(_harm(batch)).flatten() > LOUDEST / 2
+    missed = F.softplus(SURE_MARK + 1 - true) * harmful
+    return 0.3 * (F.softplus(false - 1) * (1 - 0.8 * _any_sharp(batch)) + 0.5 * missed).mean()
