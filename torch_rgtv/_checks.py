@@ -248,7 +248,13 @@ def promote(x: Tensor) -> Tensor:
 
 def full_precision(x: Tensor) -> AbstractContextManager[object]:
     """Switch autocast off for the device of `x`."""
-    return nullcontext() if x.is_meta else torch.autocast(x.device.type, enabled=False)
+    on = not x.is_meta and torch.is_autocast_enabled(x.device.type)
+    return torch.autocast(x.device.type, enabled=False) if on else nullcontext()
+
+
+def untracked(wanted: bool = True) -> AbstractContextManager[object]:
+    """Switch autograd off. An export spends a second on each switch, even on an idle one."""
+    return torch.no_grad() if wanted and torch.is_grad_enabled() else nullcontext()
 
 
 def _finite_range(

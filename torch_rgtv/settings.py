@@ -39,11 +39,11 @@ class Settings:
     """The correlation at which two candidates count as the same."""
     trust: float = 0.98
     """The confidence from which no other start is tried."""
-    budget: float = 6
+    budget: float = 10
     """Likewise the work, in megapixels times alternations."""
     climb: Schedule = field(default=FINE, repr=False)
     """The schedule of the fine scales."""
-    polish: Schedule = field(default=POLISH, repr=False)
+    polish: Schedule = field(default=replace(POLISH, rounds=7), repr=False)
     """The last alternations, at full size with a light prior."""
     search_window: int = 176
     """The side of the part of the photo that the coarse scales use."""

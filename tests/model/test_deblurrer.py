@@ -129,12 +129,16 @@ def test_it_learns_on_a_copy_of_the_shipped_weights():
 def test_in_training_a_sample_that_comes_back_unchanged_teaches_too():
     layer, sharp = rgtv.UnrolledDeblur.pretrained(11), photo("astronaut", 96)
     parts = layer.estimator, layer.scorer, layer.restorer
-    for training in (False, True):
-        image = layer.train(training)(sharp)
-        image.diff().abs().mean().backward()
-        assert torch.equal(image, sharp)
-        taught = [any(p.grad is not None and p.grad.any() for p in x.parameters()) for x in parts]
-        assert taught == [training] * 3
+
+    def taught(output):
+        layer.zero_grad()
+        output.diff().abs().mean().backward()
+        return [any(p.grad is not None and p.grad.any() for p in x.parameters()) for x in parts]
+
+    assert torch.equal(layer.eval()(sharp), sharp) and torch.equal(layer.train()(sharp), sharp)
+    assert taught(layer.eval()(sharp)) == [False] * 3
+    assert taught(layer.train()(sharp)) == [False, True, False]
+    assert taught(layer.solve(sharp).restored) == [True, False, True]
 
 
 @pytest.mark.filterwarnings("ignore:There is a performance drop")

@@ -11,7 +11,6 @@ from support import coded, gain, observe, photo, photograph, psnr, shake
 
 import torch_rgtv as rgtv
 from torch_rgtv.blur.filling import filled
-from torch_rgtv.photo.streaks import without_streaks
 
 SIDE = 288
 SHARP = photo("astronaut", SIDE)
@@ -52,7 +51,7 @@ OVERLAYS = {
 @pytest.mark.parametrize("name", OVERLAYS)
 def test_an_overlay_costs_little_and_stays(name):
     cover, ink = OVERLAYS[name]
-    cost = {"date": 3, "watermark": 4}.get(name, 2)  # dB, of about 15
+    cost = {"date": 3, "watermark": 3}.get(name, 2)  # dB, of about 15
     marked = torch.lerp(BLURRED, torch.tensor(ink).float().view(3, 1, 1), cover)
     restored = rgtv.deblur(marked).image
     beside, expected = (torch.where(cover > 0, BLURRED, x) for x in (restored, clean()))
@@ -67,14 +66,6 @@ def test_light_trails_are_no_overlay():
     restorations = rgtv.deblur(blurred).image, rgtv.deconvolve(blurred, shake(21))
     blind, known = (gain(image, blurred, coded(light)) for image in restorations)
     assert known > 5 and blind > 2.5  # the clipped streaks hide how the kernel's mass is shared
-
-
-def test_the_kernel_clears_its_own_trails_and_no_lettering():
-    lights = torch.zeros(1, 1, SIDE, SIDE)
-    lights[..., 30:120:57, 30::57] = 40
-    streaks, stamp = observe(lights, shake(21), 0), OVERLAYS["date"][0]
-    marks = streaks + stamp > 0.3
-    assert torch.equal(without_streaks(marks, streaks + stamp, shake(21)), marks & (stamp > 0))
 
 
 def test_masked_pixels_are_no_evidence_and_are_kept():

@@ -5,7 +5,7 @@ and the noise's spectra are smooth, with a few coefficients each.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -45,9 +45,8 @@ class SpectralFit:
     """The priors of their coefficients, a row for each."""
 
     @classmethod
-    @torch.no_grad()
     def of(cls, photo: Observation) -> "SpectralFit":
-        spectrum = Periodogram.of(photo, TILE)
+        spectrum = Periodogram.of(replace(photo, values=photo.values.detach()), TILE)
         rows, columns = frequencies(photo.values, (TILE, TILE))
         radius, angle = rows.hypot(columns).flatten(), rows.atan2(columns).flatten()
         band = radius.argsort()[BAND]

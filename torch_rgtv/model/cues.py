@@ -42,10 +42,9 @@ def edge_planes(photo: Tensor) -> Tensor:
     return torch.cat([squash(50 * slopes), 1.5 * unit * slopes, 2 * photo - 1], 1)
 
 
-@torch.no_grad()
 def dips(photo: Tensor, stride: int, lag: Tensor, angle: Tensor) -> Tensor:
     """The cepstrum of the tile about each cell, at places near its `lag` along its `angle`."""
-    padded = F.pad(photo, ((TILE - stride) // 2 + 1,) * 4, mode="replicate")
+    padded = F.pad(photo.detach(), ((TILE - stride) // 2 + 1,) * 4, mode="replicate")
     curvature = gradient_adjoint(*gradient(padded))[..., 1:-1, 1:-1]  # which leaks little
     window = torch.hann_window(TILE + 1, False, dtype=photo.dtype, device=photo.device)[1:].sqrt()
     tiles = curvature.unfold(2, TILE, stride).unfold(3, TILE, stride) * (window[:, None] * window)

@@ -21,6 +21,7 @@ from .._checks import (
     full_precision,
     promote,
     shaped_blur,
+    untracked,
 )
 from .._compat import fill_if_absent, refuse_linear_weights
 from ..blur.candidate import Candidate
@@ -51,7 +52,6 @@ from .solved import Solved
 
 KERNEL_SIZE = 31
 DOUBTED, TRUSTED = 0.3, 0.7  # the hopes from which none and all of the change is made
-AJAR = 0.25  # the share of its gradient that a restoration gets through a shut gate
 LAST_ROUNDS = replace(POLISH.for_curve(fine=True), rounds=2)
 MOST_NOISE = 0.03  # that the restorer knows
 
@@ -114,9 +114,10 @@ class Deblurrer(nn.Module):
             sharp = observed.levels.apply(self._restore_bands(observed, found))
             scene = image.where(observed.known, 0)  # what is masked may be NaN
             sharp = sharp.clamp(*value_range(scene))
-            sharp = sharp if shares is None else self._gated(scene, sharp, score, shares)
+            gated = sharp if shares is None else self._gated(scene, sharp, score, shares)
+        gated, sharp = (each.where(observed.known, image) for each in (gated, sharp))
         blurry = score.blurred.sigmoid()
-        parts = sharp.where(observed.known, image), found.blur, blurry * score.chance(), blurry
+        parts = gated, found.blur, blurry * score.chance(), blurry, sharp
         return Solved(*(part.to(blurred.dtype) for part in parts))
 
     def estimate_kernel(self, blurred: Tensor, mask: Tensor | None = None) -> Tensor:
@@ -129,15 +130,15 @@ class Deblurrer(nn.Module):
     def _find(self, observed: Observed) -> tuple[Candidate, Prediction, BlendMask]:
         """Unless the gradient is exact, only the estimator's last round learns."""
         check_support(self.kernel_size, observed.photo)
-        exact, tracked = self.exact_gradient, torch.is_grad_enabled()
-        observed = observed if exact else observed._replace(photo=observed.photo.detach())
+        exact = self.exact_gradient
+        observed = observed if exact else observed.detached()
         ladder = FixedLadder(observed.grey(SRGB), self.kernel_size)
-        with torch.set_grad_enabled(tracked and exact):
+        with untracked(not exact):
             rough = self.propose(ladder, self.guess(ladder), ladder.zooms[:-1])
         last = partial(self.propose, ladder, rough, [1.0], gradient="exact" if exact else "last")
         kernel = run_stage(self.checkpointing, lambda: last().kernel)
         found, score, shares = self.select(observed, Candidate(kernel, SRGB))
-        with torch.set_grad_enabled(tracked and exact):  # the paper's alternation draws finer taps
+        with untracked(not exact):  # the paper's alternation draws finer taps
             polished = alternate(observed.grey(found.response), kernel, LAST_ROUNDS)[-1]
         kernel = polished if exact else polished + (kernel - kernel.detach())
         return found._replace(kernel=kernel), score, shares
@@ -145,11 +146,9 @@ class Deblurrer(nn.Module):
     def _gated(self, scene: Tensor, sharp: Tensor, score: Prediction, shares: BlendMask) -> Tensor:
         """The gate moves in steps. So while it learns, the gradient is that of a smooth one."""
         image, hope = shares.blend(scene, sharp), score.hope.view(-1, 1, 1, 1)
-        learns = hope.requires_grad or self.image_stages[0].log_mu.requires_grad
-        if self.exact_gradient or not (self.training and learns):
+        if self.exact_gradient or not (self.training and hope.requires_grad):
             return image
-        smooth = image.lerp(sharp, AJAR) + hope * (sharp - scene).detach()
-        return image.detach() + (smooth - smooth.detach())
+        return image + (hope - hope.detach()) * (sharp - scene).detach()
 
     def guess(self, ladder: FixedLadder) -> Candidate:
         """The initialiser's kernels, at the coarsest scale."""
@@ -174,7 +173,7 @@ class Deblurrer(nn.Module):
 
     def score(self, observed: Observed, found: Candidate) -> Prediction:
         """What it would gain to undo a candidate."""
-        with torch.no_grad():
+        with untracked():
             photo = observed.grey(found.response).zoomed(found.zoom)
             shown = *evidence(photo, found, SpectralFit.of(photo)), observed.sight.testimony(found)
         return self.scorer(*shown)

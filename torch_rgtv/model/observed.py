@@ -26,6 +26,8 @@ class Observed(NamedTuple):
     """From there to the caller's values."""
     known: Tensor
     """The pixels that the lens drew."""
+    noise: Tensor
+    """That of the luma."""
     seen: Seen
     sight: Sight
 
@@ -39,13 +41,15 @@ class Observed(NamedTuple):
         photo = levels.remove(image).clamp(0, 1) * counted
         seen = observer(picture := filled(photo.detach(), counted), marks=True)
         sight = Sight(observer, picture, seen, noise_lead(photo.detach()))
-        known = counted & ~(seen.overlays & seen.plain)
-        return cls(filled(photo, known), levels, known, seen, sight)
+        known = counted & ~seen.overlays
+        noise = luma_noise(photo * known)  # which leaves black out, as it has none
+        return cls(filled(photo, known), levels, known, noise, seen, sight)
+
+    def detached(self) -> "Observed":
+        return self._replace(photo=self.photo.detach(), noise=self.noise.detach())
 
     def grey(self, response: Response) -> Observation:
-        """What was filled in has no noise. As black, it is left out of the estimate."""
-        whole = Observation.of(self.photo, luma_noise(self.photo * self.known), response)
-        return replace(whole.grey(), known=self.known)
+        return replace(Observation.of(self.photo, self.noise, response).grey(), known=self.known)
 
     def of_bands(self, photo: Tensor, response: Response) -> Observation:
         """For some of its channels."""

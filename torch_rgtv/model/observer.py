@@ -16,8 +16,7 @@ from .unet import GatedBlock, UNet, normed
 
 SPOT = 8  # the side of the squares for which it tells all but the blur and the overlays
 FAINT_GRAIN = 0.005
-SURE_MARK, PLAIN_MARKS = 3.0, 2.3  # log odds: of one, and the mean of those nearby
-WORD = 16  # marks within a few such cells stand or fall together, like the letters of a word
+SURE_MARK, FAINT_MARK = 4.0, -1.5  # log odds. Beside a sure mark, faint ones are likely too
 
 
 class Seen(NamedTuple):
@@ -43,16 +42,9 @@ class Seen(NamedTuple):
 
     @property
     def overlays(self) -> Tensor:
-        """A mask of the likely marks and the pixels beside them, in photos that have a sure one."""
+        """A mask of the marks and the pixels beside them, in photos that have a sure one."""
         assert self.marks is not None
-        return (dilate(self.marks, 3) > 0) & (peak(self.marks) > SURE_MARK)
-
-    @property
-    def plain(self) -> Tensor:
-        """Where it is sure of the marks on the whole, as of lettering and not of light streaks."""
-        assert self.marks is not None
-        plain = nearby(self.marks.relu()) > PLAIN_MARKS * nearby(self.marks > 0)
-        return F.interpolate(plain.to(self.marks), size_of(self.marks)) > 0
+        return (dilate(self.marks, 3) > FAINT_MARK) & (peak(self.marks) > SURE_MARK)
 
     @property
     def sharp(self) -> Tensor:
@@ -96,12 +88,6 @@ class Observer(Mapper):
             x = descent(x, level)
         seen = Seen(*mapped, self.spot_tail(x).to(photo), self.marker(fine, x) if marks else None)
         return seen.part((..., slice(height), slice(width)))
-
-
-def nearby(pixels: Tensor) -> Tensor:
-    """Their sum around each cell of a `WORD`."""
-    cells = F.avg_pool2d(pixels.float(), WORD, ceil_mode=True, divisor_override=1)
-    return F.avg_pool2d(cells, 7, 1, 3, divisor_override=1)
 
 
 class _Descent(nn.Module):

@@ -17,9 +17,11 @@ class Solved(NamedTuple):
     """`(B,)`: the chance that the sample is blurred, and that this kernel gains it 1 dB."""
     blurred: Tensor
     """`(B,)`: the chance of the former alone. It is high under a blur that outgrows the kernel."""
+    restored: Tensor
+    """The image with that kernel undone everywhere, trusted or not."""
 
     @classmethod
     def joined(cls, channels: Sequence["Solved"]) -> "Solved":
-        images, kernels, *chances = zip(*channels, strict=True)
+        images, kernels, *chances, restored = zip(*channels, strict=True)
         means = (torch.stack(chance).mean(0) for chance in chances)
-        return cls(torch.cat(images, 1), torch.cat(kernels, 1), *means)
+        return cls(torch.cat(images, 1), torch.cat(kernels, 1), *means, torch.cat(restored, 1))

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
-import torch
 from torch import Tensor
 
+from .._checks import untracked
 from ..blur.fft import size_of
 from ..blur.operator import Blur
 from ..blur.sensor import Observation, value_range
@@ -60,7 +60,7 @@ def alternate(
     problem, fit = Inversion(photo, exact=schedule.exact_steps), KernelFit(photo, size_of(kernel))
     kernels, skeleton = [kernel], None
     for left in reversed(range(schedule.rounds)):
-        with torch.set_grad_enabled(torch.is_grad_enabled() and not (gradient == "last" and left)):
+        with untracked(gradient == "last" and left > 0):
             last = kernels[-1] if gradient == "exact" else kernels[-1].detach()
             blur = Blur.of(last, photo.canvas)
             start = skeleton_start(problem, blur, schedule, skeleton)

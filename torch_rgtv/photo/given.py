@@ -38,4 +38,4 @@ def given(photo: Tensor, kernel: Tensor, options: Options) -> Estimate:
         pool.offer("response", [tried._replace(response=response) for response in (LINEAR, SRGB)])
         found = found._replace(response=pool.best.response)
     blur = Estimate(found, RESTORED, 1.0, reduction=reduction, given=own)
-    return blur._replace(overlays=observed.overlays(found), grain=observed.options.grain)
+    return blur._replace(overlays=observed.marks, grain=observed.options.grain)

@@ -7,21 +7,19 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from ..blur.candidate import Candidate
 from ..blur.fft import WHOLE, Part
 from ..blur.filling import bounds, filled
 from ..blur.levels import exposed
 from ..blur.response import LINEAR, SRGB
 from ..blur.sensor import as_picture
 from ..model.observed import LEADS
-from ..model.observer import SURE_MARK, Seen
+from ..model.observer import Seen
 from ..model.sight import Sight
 from ..paper.pyramid import Pyramid
-from .frames import with_whole_frames
+from .marks import with_whole_frames, without_sources
 from .options import Options
 from .response import likelier
 from .sight import look
-from .streaks import doubtful_marks, likely_streaks, without_sources, without_streaks
 from .working_scale import reduce, reduced_options
 
 
@@ -35,19 +33,8 @@ class Observed(NamedTuple):
     """The dB by which it speaks for gamma-encoded values, or against them."""
     marks: Tensor | None = None
     """The pixels that look as if they were never blurred, if any do."""
-    doubtful: Tensor | None = None
-    """Those of them that may be light streaks."""
-    sure: Tensor | None = None
-    """Those without which the others would not count."""
     seen: Seen | None = None
     """Of the part that the pyramid covers, unless no network may be asked."""
-
-    def overlays(self, found: Candidate) -> Tensor | None:
-        """The marks, less those that this blur shows to be light streaks."""
-        if self.marks is None or self.doubtful is None or self.sure is None:
-            return None
-        left = self.marks & ~self.doubtful | without_streaks(self.doubtful, self.photo, found.blur)
-        return left if (left & self.sure).any() else None
 
     def sight(self) -> Sight:
         """With its marks, since those of a sharp photo may be its sharpest parts."""
@@ -76,15 +63,14 @@ def observe(photo: Tensor, options: Options, lead: float, reduction: int) -> Obs
     if options.settings.published:
         return Observed(photo, options, lead)
     seen = look(options.model.observer, _picture(photo, options, lead), options.settings.overlays)
-    options, marks, doubtful, sure = replace(options, grain=float(seen.grain)), None, None, None
+    options, marks = replace(options, grain=float(seen.grain)), None
     if seen.marks is not None and (found := seen.overlays).any():
         marks = with_whole_frames(found, photo)
         if _is_measured(options, lead):  # to mask a part of a source would add to its flux
             marks = without_sources(marks, photo)
-        doubtful, sure = doubtful_marks(marks, seen), seen.marks > SURE_MARK
-        options = options.without(marks & ~likely_streaks(doubtful, photo))
+        options = options.without(marks)
     seen = seen.part(options.region).part(_inside(options, options.region))
-    return Observed(photo, options, lead, marks, doubtful, sure, seen)
+    return Observed(photo, options, lead, marks, seen)
 
 
 def _inside(options: Options, region: Part) -> Part:

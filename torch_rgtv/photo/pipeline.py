@@ -49,10 +49,7 @@ def estimate(frames: Sequence[tuple[Tensor, Options]], watch: Watcher) -> list[E
     if others and strength_of(blur.verdict, blur.confidence):  # or else frames would flicker
         blur = blur._replace(mask=None, tone=tone_of(first.photo, blur.found, first.options))
     blur = blur._replace(steps=tuple(trace.steps), reduction=reduction, support=options.support)
-    return [
-        blur._replace(overlays=each.overlays(blur.found), grain=each.options.grain)
-        for each in observed
-    ]
+    return [blur._replace(overlays=each.marks, grain=each.options.grain) for each in observed]
 
 
 def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estimate:

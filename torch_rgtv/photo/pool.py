@@ -8,6 +8,7 @@ from ..blur.candidate import Candidate
 from ..blur.fft import Size, size_of
 from ..blur.kernels import extent, recentre, reframe, width
 from ..model.preview import preview_zoom
+from ..model.scorer import CLEAR_GAIN
 from ..model.sight import Sight
 from ..paper.scales import Scales
 from .blur_map import BlurMap
@@ -18,7 +19,7 @@ from .score_map import ScoreMap, score_map
 from .scores import Score, score_window
 
 SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
-PARSIMONY = 0.4  # the power of its width by which a kernel's gain is discounted
+PARSIMONY = 0.4  # the power of its width by which what a kernel gains past 1 dB is discounted
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
@@ -82,7 +83,8 @@ class Pool:
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
         if self.score and not whole and zoom < preview_zoom([self.best]):  # it may hide a gain
             rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
-        merits = {c: scores[c].gain if whole else _merit(c.at(zoom), scores[c]) for c in rivals}
+        gains = {each: scores[each].gain for each in rivals}
+        merits = gains if whole else _merits(gains, zoom)
         insisted = bool(self.options.varying)
         self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
         self.score, self.offered = scores[self.best], self.offered + new
@@ -105,10 +107,20 @@ class Pool:
         return self._windows[key]
 
 
-def _merit(candidate: Candidate, score: Score) -> float:
-    """On a pattern, free taps can grow wide and add a contrast that fools the scorer."""
-    freedom = 0 if candidate.parametric else float(width(candidate.kernel.detach()))
-    return min(score.gain, score.gain / (1 + freedom) ** PARSIMONY)
+def _merits(gains: dict[Candidate, float], zoom: float) -> dict[Candidate, float]:
+    """On a pattern, free taps can grow wide and add a contrast that fools the scorer.
+
+    Fitted shapes have no such freedom, so they all count as half as wide as the narrowest rival.
+    """
+    widths = {each: float(width(each.at(zoom).kernel.detach())) for each in gains}
+    merits = {}
+    for each, gain in gains.items():
+        freedom, lead = (
+            min(widths.values()) / 2 if each.parametric else widths[each],
+            gain - CLEAR_GAIN,
+        )
+        merits[each] = min(lead, lead / (1 + freedom) ** PARSIMONY)
+    return merits
 
 
 def trimmed(candidate: Candidate, support: Size | None) -> Candidate:

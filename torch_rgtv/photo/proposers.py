@@ -14,6 +14,7 @@ from ..blur.fft import size_of
 from ..blur.kernels import likeness, resample, roundness, stack, thickness
 from ..blur.response import LINEAR
 from ..model.preview import preview_zoom
+from ..model.scorer import LEAST_GAIN
 from ..paper.gaussian import estimate_gaussian
 from ..paper.taps import main_body
 from .blur_map import MAP_CELL, MIRRORS, SUBJECT, BlurMap
@@ -129,8 +130,17 @@ def grow_from_delta(pool: Pool) -> Batches:
 
 
 def swap_response(pool: Pool) -> Batches:
-    best = pool.best
-    yield [best._replace(response=r) for r in pool.scales.pyramid.responses if r != best.response]
+    """The whole frame must agree with the window, which may lack the lamps that tell most."""
+    best, zoom = pool.best, preview_zoom([pool.best])
+    others = (
+        best._replace(response=r) for r in pool.scales.pyramid.responses if r != best.response
+    )
+    yield [
+        each
+        for each in others
+        if pool.window(each, zoom).gain > pool.window(best, zoom).gain + LEAST_GAIN
+        and pool.map(each).score.gain > pool.map(best).score.gain
+    ]
     if pool.best.response != best.response and pool.options.method == "motion":
         yield [refined(pool.options.model, pool.scales, pool.best)]
 

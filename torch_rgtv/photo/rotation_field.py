@@ -6,12 +6,13 @@ from itertools import product
 import torch
 
 from ..blur.candidate import Candidate
+from ..model.preview import preview_zoom
 from ..model.scorer import CLEAR_GAIN
 from .pool import Pool
 from .rotation import Rotation, evenness
 
 STREAK = 0.5  # under which the guessed kernels are too round to be those of a shake
-ALIKE = 0.8  # the evenness from which a trajectory is one kernel
+ALIKE = 0.85  # the evenness from which a trajectory is one kernel
 ROUGHNESS = 0.7  # dB behind the single kernel on the coarse scale, from which none is refined
 FINEST = 0.7  # the zoom past which a trajectory gains next to nothing
 
@@ -29,7 +30,7 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
         yield []
         return
 
-    # A coarse scale hardly tells the responses apart, so a plausible one is offered to the end.
+    # A coarse scale hardly tells the responses apart, so the finest has the last word.
     responses = [r for r in scales.pyramid.responses if r == pool.best.response or pool.lead == 1]
     tried = []
     for start, response in product(starts, responses):
@@ -39,6 +40,9 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     gain, path, response = max(tried, key=lambda each: each[0])
     if insisted or gain > max(pool.map(pool.best, zoom).score.gain - ROUGHNESS, CLEAR_GAIN):
         path = rotation.refined(path, response, FINEST)
-        yield [rotation.candidate(path, each) for each in responses]
+        responses = responses if pool.lead > 1 else list(scales.pyramid.responses)
+        fields = [rotation.candidate(path, each) for each in responses]
+        finest = preview_zoom([fields[0]._replace(field=None)])
+        yield [max(fields, key=lambda c: len(fields) > 1 and pool.map(c, finest).score.gain)]
     else:
         yield []

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import torch
 from torch import Tensor, nn
 
 from torch_rgtv import UnrolledDeblur
@@ -50,14 +51,18 @@ class CameraRecipe(Recipe):
         return shots(photos, self.args.patch, largest, None, dice, conditions)._asdict()
 
     def loss(self, batch: Batch, dice: Dice) -> Tensor:
-        return -self.figures(batch)["dB restored"].mean()
+        figures = self.figures(batch)
+        return -torch.stack([x for name, x in figures.items() if name != "dB blurred"]).mean()
 
     def figures(self, batch: Batch) -> Figures:
-        blurred, sharp = batch["blurred"], batch["sharp"]
-        kernel = batch["kernel"] if self.args.model == "unrolled" else None
-        images = {"dB blurred": blurred, "dB restored": self.model(blurred, kernel)}
-        shift = min(MOST_SHIFT, self.args.patch // 12) if kernel is None else None
-        return {name: psnr(image, sharp, shift) for name, image in images.items()}
+        shift = None if self.args.model == "unrolled" else min(MOST_SHIFT, self.args.patch // 12)
+        images = {"dB blurred": batch["blurred"]} | self.outputs(batch)
+        return {name: psnr(image, batch["sharp"], shift) for name, image in images.items()}
+
+    def outputs(self, batch: Batch) -> dict[str, Tensor]:
+        """Behind a shut gate only the scorer learns, so what is before it counts too."""
+        solved = self.model.solve(batch["blurred"])
+        return {"dB restored": solved.image, "dB before the gate": solved.restored}
 
 
 class UnrolledRecipe(CameraRecipe):
@@ -75,3 +80,7 @@ class UnrolledRecipe(CameraRecipe):
         kernel = normalise(reframe(shot.kernel, (support, support)))
         kernel = pick(dice.chance(0.5), misjudged(kernel, dice), kernel)
         return {"blurred": luma(shot.blurred), "sharp": luma(shot.sharp), "kernel": kernel}
+
+    def outputs(self, batch: Batch) -> dict[str, Tensor]:
+        kernel = batch["kernel"] if self.args.model == "unrolled" else None
+        return {"dB restored": self.model(batch["blurred"], kernel)}

@@ -161,5 +161,5 @@ def _alarm(marks: Tensor, batch: Batch) -> Tensor:
         for hidden in (dilate(covered, 7), 1 - covered)
     )
     harmful = total(_harm(batch)).flatten() > LOUDEST / 2
-    missed = F.softplus(SURE_MARK + 1 - true) * harmful
-    return 0.3 * (F.softplus(false - 1) * (1 - 0.8 * _any_sharp(batch)) + 0.5 * missed).mean()
+    missed = F.softplus(SURE_MARK - true) * harmful
+    return (0.6 * F.softplus(false - 1) * (1 - 0.8 * _any_sharp(batch)) + 0.2 * missed).mean()
