@@ -38,7 +38,8 @@ def run_case(photos: Photos, side: int, seed: int) -> Case:
     kind, margin = list(KINDS)[seed % len(KINDS)], side // 16
     dice = Dice.seeded(seed)
     shot = KINDS[kind].shoot(photos.crops(side + 2 * margin, dice), dice)
-    worn = EVERYDAY.apply(*(reframe(x, (side, side)) for x in shot[:2]), dice)
+    blurred, sharp = (reframe(x, (side, side)) for x in shot[:2])
+    worn = EVERYDAY.apply(blurred, sharp, dice)
     photo, sharp = worn.blurred[0], worn.sharp[0]
     result = rgtv.deblur(photo)
     before, after = (at_best_homography(x, sharp, margin)[0] for x in (photo, result.image))

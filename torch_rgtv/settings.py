@@ -43,7 +43,7 @@ class Settings:
     """Likewise the work, in megapixels times alternations."""
     climb: Schedule = field(default=FINE, repr=False)
     """The schedule of the fine scales."""
-    polish: Schedule = field(default=replace(POLISH, rounds=7), repr=False)
+    polish: Schedule = field(default=POLISH, repr=False)
     """The last alternations, at full size with a light prior."""
     search_window: int = 176
     """The side of the part of the photo that the coarse scales use."""

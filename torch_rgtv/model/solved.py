@@ -22,6 +22,8 @@ class Solved(NamedTuple):
 
     @classmethod
     def joined(cls, channels: Sequence["Solved"]) -> "Solved":
-        images, kernels, *chances, restored = zip(*channels, strict=True)
-        means = (torch.stack(chance).mean(0) for chance in chances)
-        return cls(torch.cat(images, 1), torch.cat(kernels, 1), *means, torch.cat(restored, 1))
+        images, kernels, confidence, blurred, restored = zip(*channels, strict=True)
+        sure, blurry = (torch.stack(chance).mean(0) for chance in (confidence, blurred))
+        return cls(
+            torch.cat(images, 1), torch.cat(kernels, 1), sure, blurry, torch.cat(restored, 1)
+        )

@@ -7,6 +7,7 @@ from functools import cached_property
 from ..blur.candidate import Candidate
 from ..blur.fft import Size, size_of
 from ..blur.kernels import extent, recentre, reframe, width
+from ..model.blend import HARMFUL
 from ..model.preview import preview_zoom
 from ..model.scorer import CLEAR_GAIN
 from ..model.sight import Sight
@@ -71,6 +72,12 @@ class Pool:
     def is_sharp(self) -> bool:
         scored = self.score and self.score.blurred < PLAINLY_SHARP
         return bool(self._seen_sharp or scored) and not self.options.varying
+
+    @property
+    def is_refuted(self) -> bool:
+        """A coarser scale may hide what a true kernel gains, but does not turn it into harm."""
+        scores = (score for (each, _), score in self._windows.items() if each is self.best)
+        return any(score.gain < -HARMFUL for score in scores)
 
     def offer(self, name: str, candidates: Sequence[Candidate]) -> None:
         if not candidates:

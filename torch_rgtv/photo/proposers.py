@@ -28,7 +28,6 @@ from .verdict import LIKELY, SHARP, verdict_of
 Batches = Iterator[list[Candidate]]
 AT_ONCE = 3  # schedules that run as one batch
 UNSURE = 0.85  # a confidence
-EVEN = 0.95  # one over the whole frame, which one kernel hardly reaches if the blur varies
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
 STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pixels
 POOR = 3.0  # dB. A map seldom gains more
@@ -87,7 +86,7 @@ def may_vary(pool: Pool) -> bool:
         return bool(pool.options.varying)
     if pool.score and pool.score.blurred < LIKELY:
         return False
-    return pool.map(pool.best).score.confidence < EVEN
+    return pool.map(pool.best).score.confidence < pool.scales.settings.trust
 
 
 def may_be_local(pool: Pool) -> bool:

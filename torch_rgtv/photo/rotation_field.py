@@ -7,11 +7,11 @@ import torch
 
 from ..blur.candidate import Candidate
 from ..model.preview import preview_zoom
-from ..model.scorer import CLEAR_GAIN
+from ..model.scorer import LEAST_GAIN
 from .pool import Pool
 from .rotation import Rotation, evenness
 
-STREAK = 0.5  # under which the guessed kernels are too round to be those of a shake
+STREAK = 0.4  # under which the guessed kernels are too round to be those of a shake
 ALIKE = 0.85  # the evenness from which a trajectory is one kernel
 ROUGHNESS = 0.7  # dB behind the single kernel on the coarse scale, from which none is refined
 FINEST = 0.7  # the zoom past which a trajectory gains next to nothing
@@ -38,7 +38,7 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
         score = pool.map(rotation.candidate(path, response, zoom), zoom).score
         tried.append((score.gain, path, response))
     gain, path, response = max(tried, key=lambda each: each[0])
-    if insisted or gain > max(pool.map(pool.best, zoom).score.gain - ROUGHNESS, CLEAR_GAIN):
+    if insisted or gain > max(pool.map(pool.best, zoom).score.gain - ROUGHNESS, LEAST_GAIN):
         path = rotation.refined(path, response, FINEST)
         responses = responses if pool.lead > 1 else list(scales.pyramid.responses)
         fields = [rotation.candidate(path, each) for each in responses]
