@@ -55,7 +55,7 @@ class Sight:
         """For the scorer: planes of the order of 1, with a value for each of its cells."""
         rows, columns = (-(-int(n * found.zoom) // CELL) for n in size_of(self._photo))
         kernels, grid = found.kernels, (rows, columns)
-        cells = len(found.kernel), *(found.field.grid if found.field else (1, 1))
+        cells = found.kernel.shape[0], *(found.field.grid if found.field else (1, 1))
         # A faint tail hardly shows in a photo, so the taps also count by their squares.
         whole, core = (
             Ellipses(*(x.view(cells) for x in Ellipses.of(taps)))
