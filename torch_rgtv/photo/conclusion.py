@@ -29,7 +29,7 @@ def conclude(pool: Pool, observed: Observed) -> Estimate:
     corner = rows.start or 0, columns.start or 0
     found = found._replace(field=found.field and found.field.moved(*corner))
     where = mask._replace(corner=corner) if options.region == WHOLE else None
-    verdict = UNSOLVED if pool.is_refuted else verdict_of(score, presumed)
+    verdict = UNSOLVED if pool.is_refuted else verdict_of(score, presumed, found.parametric)
     if verdict == UNSOLVED and pool.sight.least_spread < options.settings.sharp:  # a soft scene
         verdict = SHARP
     return Estimate(found, verdict, score.confidence, where)

@@ -18,9 +18,11 @@ from .options import Options
 from .response import likelier
 from .score_map import ScoreMap, score_map
 from .scores import Score, score_window
+from .verdict import LIKELY
 
-SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
+SEEN_SHARP = 2.5  # the log of the odds from which the observer alone decides
 PARSIMONY = 0.4  # the power of its width by which what a kernel gains past 1 dB is discounted
+MISFIT = 1.15  # times the spectral cost of a rival, from which a kernel is out
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
@@ -90,13 +92,25 @@ class Pool:
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
         if self.score and not whole and zoom < preview_zoom([self.best]):  # it may hide a gain
             rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
+        rivals = rivals if whole else self._in_spectrum(rivals, zoom)
         gains = {each: scores[each].gain for each in rivals}
         merits = gains if whole else _merits(gains, zoom)
-        insisted = bool(self.options.varying)
-        self.best = max(rivals, key=lambda each: (insisted and bool(each.field), merits[each]))
+        insisted = [c for c in rivals if self.options.varying and c.field]
+        self.best = max(
+            [c for c in insisted if scores[c].blurred > LIKELY] or insisted or rivals,
+            key=merits.__getitem__,
+        )
         self.score, self.offered = scores[self.best], self.offered + new
         won = any(self.best is each for each in new)
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
+
+    def _in_spectrum(self, rivals: list[Candidate], zoom: float) -> list[Candidate]:
+        """The scorer is unsure on bars and on long tails, where the spectrum is plain."""
+        fit = self.scales.pyramid.spectrum(rivals[0].response, zoom)
+        costs = [float(fit.cost(each.at(zoom).kernel)) for each in rivals]
+        return [
+            each for each, cost in zip(rivals, costs, strict=True) if cost <= MISFIT * min(costs)
+        ]
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
         key = candidate, zoom or preview_zoom([candidate])

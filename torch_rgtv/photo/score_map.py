@@ -22,11 +22,11 @@ from ..model.scorer import CELL, Prediction, gain_of
 from ..model.sight import Sight
 from ..paper.pyramid import Pyramid
 from ..settings import DEFAULT
-from .blur_map import ZOOM
 from .scores import Score
 from .tiling import tiled
 
 WINDOW, BLOCK = 208, 416  # the sides in which a frame is scored, and previewed
+ROUGH = 1.4  # the factor by which a map of local blur often overrates a spread
 LARGE = 4e6  # pixels
 
 
@@ -82,7 +82,7 @@ def cells_of(model: Deblurrer, pyramid: Pyramid, sight: Sight, candidate: Candid
 
 def _blurred_cells(candidate: Candidate, grid: Size) -> Tensor:
     """1 in each of a field's cells that has a blur to undo, and fading out beside them."""
-    least = DEFAULT.sharp / (ZOOM if candidate.error else 1)  # that a map of local blur resolves
+    least = DEFAULT.sharp * (ROUGH if candidate.error else 1)
     blurred = width(candidate.kernels) > least * candidate.zoom
     blurred = blurred.view(1, 1, *candidate.blur.shape[1:3]).to(candidate.kernel)
     return in_steps(2 * F.interpolate(blurred, grid, mode="bilinear"))
