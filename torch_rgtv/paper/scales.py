@@ -21,7 +21,6 @@ LEAST_WINDOW = 7  # in kernel supports
 WIDER = 1.7  # the window of a polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
 CURVED_ROUNDS = 3  # of a polish. More only let the kernel drift
-PATCH_ROUNDS = 1.4  # times as many for a linear patch, on which they cost little
 LONG_KERNEL = 48  # a support, at full size, past which much of a kernel is faint
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
 
@@ -83,9 +82,7 @@ class Scales:
             polish = replace(polish.for_curve(fine=True), rounds=min(polish.rounds, CURVED_ROUNDS))
         elif is_long(found):
             polish = replace(FAINT, rounds=polish.rounds)
-        elif self._patch:
-            polish = replace(polish, rounds=round(PATCH_ROUNDS * polish.rounds))
-        else:
+        elif not self._patch:
             polish = polish.condensed()
         if polish.rounds and self._patch:
             # A layer's loss on a patch minds any shift, even of half a pixel.

@@ -20,9 +20,11 @@ from .score_map import ScoreMap, score_map
 from .scores import Score, score_window
 from .verdict import LIKELY
 
-SEEN_SHARP = 2.5  # the log of the odds from which the observer alone decides
+SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
+GLINT = 0.5  # and what is added to that if most of the photo looks blurred
 PARSIMONY = 0.4  # the power of its width by which what a kernel gains past 1 dB is discounted
-MISFIT = 1.15  # times the spectral cost of a rival, from which a kernel is out
+MISFIT = 1.17  # times the spectral cost of a rival, from which a kernel is out
+CLIPPED = 0.02  # the share of pixels from which that cost misleads
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
@@ -58,7 +60,8 @@ class Pool:
 
     @cached_property
     def _seen_sharp(self) -> bool:
-        return bool(self.sight.sharp > SEEN_SHARP)
+        blurred = self.sight.least_spread > self.options.settings.sharp
+        return bool(self.sight.sharp > SEEN_SHARP + GLINT * blurred)
 
     @property
     def in_doubt(self) -> bool:
@@ -105,7 +108,10 @@ class Pool:
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
 
     def _in_spectrum(self, rivals: list[Candidate], zoom: float) -> list[Candidate]:
-        """The scorer is unsure on bars and on long tails, where the spectrum is plain."""
+        """The scorer is unsure on bars and long tails. The spectrum is not, unless light clips."""
+        clipped = self.scales.pyramid.at(rivals[0].response).clipped
+        if clipped is not None and clipped.mean() > CLIPPED:
+            return rivals
         fit = self.scales.pyramid.spectrum(rivals[0].response, zoom)
         costs = [float(fit.cost(each.at(zoom).kernel)) for each in rivals]
         return [
