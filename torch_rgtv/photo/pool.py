@@ -95,7 +95,8 @@ class Pool:
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
         if self.score and not whole and zoom < preview_zoom([self.best]):  # it may hide a gain
             rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
-        rivals = rivals if whole else self._in_spectrum(rivals, zoom)
+        if not whole and len(rivals) > 1:
+            rivals = self._in_spectrum(rivals, zoom)
         gains = {each: scores[each].gain for each in rivals}
         merits = gains if whole else _merits(gains, zoom)
         insisted = [c for c in rivals if self.options.varying and c.field]
@@ -142,10 +143,8 @@ def _merits(gains: dict[Candidate, float], zoom: float) -> dict[Candidate, float
     widths = {each: float(width(each.at(zoom).kernel.detach())) for each in gains}
     merits = {}
     for each, gain in gains.items():
-        freedom, lead = (
-            min(widths.values()) / 2 if each.parametric else widths[each],
-            gain - CLEAR_GAIN,
-        )
+        freedom = min(widths.values()) / 2 if each.parametric else widths[each]
+        lead = gain - CLEAR_GAIN
         merits[each] = min(lead, lead / (1 + freedom) ** PARSIMONY)
     return merits
 
