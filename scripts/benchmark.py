@@ -72,9 +72,15 @@ def isolated(row: Callable[..., Row], *arguments: object) -> Row:
         return pool.submit(row, *arguments).result()
 
 
+def first_call(call: Callable[[], object], device: str) -> Row:
+    """A GPU loads its kernels and plans its FFTs then, which takes longer than the work."""
+    return {} if device == "cpu" else {"first call (s)": f"{timed(call, device)[1]:.1f}"}
+
+
 def deblur_row(device: str, height: int, width: int, size: int, batch: int, threads: int) -> Row:
     torch.set_num_threads(threads)
     blurred = shaken(height, width, size, device)[1].expand(batch, -1, -1, -1)
+    first = first_call(lambda: rgtv.deconvolve(blurred, rgtv.estimate_kernel(blurred)), device)
     kernel, estimating = timed(lambda: rgtv.estimate_kernel(blurred), device)
     _, deconvolving = timed(lambda: rgtv.deconvolve(blurred, kernel), device)
     return {
@@ -82,6 +88,7 @@ def deblur_row(device: str, height: int, width: int, size: int, batch: int, thre
         "blur": size,
         "batch": batch,
         "threads": threads,
+        **first,
         "estimate (s)": f"{estimating:.2f}",
         "deconvolve (s)": f"{deconvolving:.2f}",
         "peak (MB)": peak_megabytes(device),
@@ -100,10 +107,12 @@ def large_row(device: str, zoom: int) -> Row:
     """Of one shot by ever finer sensors."""
     small = shaken(768, 1024, 21, device)[1]
     blurred = torch.nn.functional.interpolate(small, None, zoom, "bicubic").clamp_(0, 1)
-    result, seconds = timed(lambda: rgtv.deblur(blurred[0], undo_srgb=True), device)
+    call = partial(rgtv.deblur, blurred[0], undo_srgb=True)
+    first, (result, seconds) = first_call(call, device), timed(call, device)
     return {
         "megapixels": round(blurred[0, 0].numel() / 1e6),
         "verdict": result.verdict,
+        **first,
         "seconds": f"{seconds:.1f}",
         "peak (MB)": peak_megabytes(device),
     }

@@ -18,6 +18,7 @@ from pathlib import Path
 import torch
 import torch.distributed as dist
 from training.loop import fit
+from training.race import race
 from training.recipes import RECIPES
 
 STAGES = 3
@@ -48,15 +49,20 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     add("--minutes", type=float, default=math.inf, help="pause after about so long")
     add("--reuse", type=int, help="steps for each simulated batch; by default 1 on a GPU")
     add("--keep", type=Path, help="a folder for all batches, which are then reused in epochs")
+    add(
+        "--simulators",
+        nargs="+",
+        metavar="DEVICE",
+        help="race for --minutes, fed by a process each",
+    )
     add("--device", default="cuda" if torch.cuda.is_available() else "cpu")
     add("--bfloat16", action=argparse.BooleanOptionalAction, help="by default, if it is native")
     given = parser.parse_args(argv)
     if given.name and given.model not in (None, given.name):
         parser.error(f"--model is {given.model}, and the name {given.name}; give only one")
     recipe = RECIPES[name := given.name or given.model or "camera"]
-    parser.set_defaults(
-        **recipe.defaults._asdict() | ({} if given.device == "cpu" else {"reuse": 1})
-    )
+    reused = given.device == "cpu" or given.simulators
+    parser.set_defaults(**recipe.defaults._asdict() | ({} if reused else {"reuse": 1}))
     args = parser.parse_args(argv)
     args.model = name
     del args.name
@@ -65,6 +71,8 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
             parser.error(f"--{option.replace('_', '-')} is {value}; expected a positive number")
     if args.kernel_size % 2 == 0:
         parser.error(f"--kernel-size is {args.kernel_size}; expected an odd number")
+    if args.simulators and (args.minutes == math.inf or "WORLD_SIZE" in os.environ):
+        parser.error("--simulators needs --minutes, and is not for torchrun")
     if args.fresh and not recipe.network:
         parser.error(f"--fresh is for one network of the model, which {name} is not")
     if args.stages != STAGES and name not in ("unrolled", "blind"):
@@ -80,7 +88,8 @@ def main(argv: list[str] | None = None) -> None:
             torch.cuda.set_device(int(os.environ["LOCAL_RANK"]))
         dist.init_process_group("nccl" if args.device == "cuda" else "gloo")
     try:
-        fit(RECIPES[args.model](args), rank, world)
+        recipe = RECIPES[args.model](args)
+        race(recipe) if args.simulators else fit(recipe, rank, world)
     except (OSError, ValueError) as error:
         raise SystemExit(f"error: {error}") from None
     finally:

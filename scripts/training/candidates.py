@@ -19,10 +19,11 @@ from torch_rgtv.blur.kernels import (
     width,
 )
 from torch_rgtv.blur.response import LINEAR, SRGB, Response
-from torch_rgtv.model.deblurrer import Deblurrer
+from torch_rgtv.model.deblurrer import LAST_ROUNDS, Deblurrer
 from torch_rgtv.model.preview import preview_zoom
 from torch_rgtv.model.scales import FixedLadder
 from torch_rgtv.model.sight import Sight
+from torch_rgtv.paper.alternation import alternate
 from torch_rgtv.photo.blur_map import BlurMap
 from torch_rgtv.photo.observe import observe
 from torch_rgtv.photo.options import Options
@@ -56,16 +57,27 @@ def searched(model: Deblurrer, shot: Shot, dice: Dice) -> tuple[list[Candidate],
 def proposed(
     model: Deblurrer, shot: Shot, response: Response, support: int, zoom: float, dice: Dice
 ) -> list[Candidate]:
-    """The layer's under each response, about the true one, and the paper's or a spoilt one."""
+    """The layer's, about the true one, one under the wrong response, and one that may be wrong."""
     found = _one_pass(model, shot, response, support, zoom)
-    truth = normalise(reframe(rescale(_widest(shot), zoom), size_of(found.kernel)))
-    if dice.number() < 0.4:
-        photo = grey(shot.blurred, response).zoomed(zoom).values
-        wrong = UnrolledDeblur(size_of(truth)).to(truth).estimate_kernel(photo)
-    else:
-        wrong = _spoilt(truth, dice)
-    others = (found._replace(kernel=kernel) for kernel in (_about(truth, dice), wrong))
-    return [found, found._replace(response=SRGB if response.linear else LINEAR), *others]
+    size, photo = size_of(found.kernel), grey(shot.blurred, response).zoomed(zoom)
+    if dice.number() < 0.5:
+        found = found._replace(kernel=alternate(photo, found.kernel, LAST_ROUNDS)[-1])
+    truth = normalise(reframe(rescale(_widest(shot), zoom), size))
+    other = SRGB if response.linear else LINEAR
+
+    def papers() -> Tensor:
+        return UnrolledDeblur(size).to(truth).estimate_kernel(photo.values)
+
+    def on_other_support() -> Tensor:
+        side = max(round(support * dice.one_of([0.45, 0.65, 1.5])), 5) | 1
+        return _one_pass(model, shot, response, side, zoom).kernel
+
+    def spoilt() -> Tensor:
+        return _spoilt(truth, dice)
+
+    misread = found if dice.number() < 0.5 else _one_pass(model, shot, other, support, zoom)
+    kernels = _about(truth, dice), dice.one_of([papers, on_other_support, spoilt, spoilt])()
+    return [found, misread._replace(response=other), *(found._replace(kernel=k) for k in kernels)]
 
 
 def mapped(
@@ -78,14 +90,15 @@ def mapped(
 
 
 def traced(shot: Shot, response: Response, dice: Dice) -> list[Candidate]:
-    """For a camera that turned: one kernel, a rough field, and a field that is partly another's."""
+    """For a camera that turned: one kernel, a field, a wrong one, and a misread one."""
     cells = shot.kernel.flatten(0, 2)[:, None]
     rough = misjudged(cells, dice.times(len(cells))).view_as(shot.kernel)
     other = rough.flip(dice.one_of([(1,), (2,), (1, 2), (3, 4)]))
     wrong = rough.lerp(other, on(rough, dice.uniform(0.2, 1.3).clamp_max(1))[..., None])
     fields = (Field.over(kernels, size_of(shot.blurred)) for kernels in (rough, wrong))
     single = Candidate(_about(_middle(shot), dice), response)
-    return [single, *(Candidate(field.middle, response, field=field) for field in fields)]
+    good, bad = (Candidate(field.middle, response, field=field) for field in fields)
+    return [single, good, bad, good._replace(response=SRGB if response.linear else LINEAR)]
 
 
 def _one_pass(

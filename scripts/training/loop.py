@@ -1,5 +1,6 @@
 """The one loop. A step follows from its number, so resuming and sharing it out change nothing."""
 
+from argparse import Namespace
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
@@ -21,7 +22,7 @@ from .recipe import Batch, Recipe
 
 # A run resumes only with the options that it began with, apart from these.
 FREE_OPTIONS = {"photos", "output", "start_from", "every", "stop_after", "minutes"}
-FREE_OPTIONS |= {"device", "reuse", "keep", "bfloat16"}
+FREE_OPTIONS |= {"device", "reuse", "keep", "bfloat16", "simulators"}
 KEPT_BATCHES = 16  # that are reused in turn, unless all are kept in files
 
 
@@ -30,7 +31,7 @@ def fit(recipe: Recipe, rank: int = 0, world: int = 1) -> None:
     args, path = recipe.args, recipe.args.output / "checkpoint.pt"
     if args.batch % world:
         raise ValueError(f"--batch {args.batch} cannot be shared evenly by {world} processes")
-    optimiser, record = Optimiser(recipe.learner, args.muon, recipe.decay), _provenance(recipe)
+    optimiser, record = Optimiser(recipe.learner, args.muon, recipe.decay), provenance(recipe)
     if saved := _resumable(path, record):
         recipe.load(saved["model"])
         optimiser.load_state_dict(saved)
@@ -41,7 +42,7 @@ def fit(recipe: Recipe, rank: int = 0, world: int = 1) -> None:
         dict(record),
     )
     if rank == 0 and not (saved and "validation" in saved):
-        _validate(recipe, record)
+        validate(recipe, record)
     last = min(args.steps, args.stop_after)
     for step in range(record["step"], last):
         train_step(step)
@@ -49,11 +50,9 @@ def fit(recipe: Recipe, rank: int = 0, world: int = 1) -> None:
         if rank == 0 and (pause or (step + 1) % args.every == 0):
             seconds = before["seconds"] + round(perf_counter() - began)
             record |= {"step": step + 1, "seconds": seconds}
-            _validate(recipe, record)
-            state = recipe.model.state_dict()
-            halved = {name: tensor.half().cpu() for name, tensor in state.items()}
-            save(record | {"model": halved}, args.output / "weights.pt")
-            save(record | {"model": state} | optimiser.state_dict(), path)
+            validate(recipe, record)
+            save_weights(recipe, record)
+            save(record | {"model": recipe.model.state_dict()} | optimiser.state_dict(), path)
         if pause:
             break
 
@@ -62,29 +61,42 @@ def stepper(
     recipe: Recipe, optimiser: Optimiser, rank: int = 0, world: int = 1
 ) -> Callable[[int], None]:
     """What takes the step of a number. Each process simulates the batch, and learns on its part."""
-    args = recipe.args
-    first_seed = (args.seed + 1) * 10**8
+    args, seed = recipe.args, first_seed(recipe.args)
     cycle = -(-args.steps // args.reuse) if args.keep else KEPT_BATCHES
-    if has_bfloat16(args.device) if args.bfloat16 is None else args.bfloat16:
-        _use_bfloat16(recipe.learner, args.device)
+    set_precision(recipe)
 
     @lru_cache(KEPT_BATCHES if args.reuse > 1 else 0)
     def simulated(number: int) -> Batch:
-        batch = recipe.batch(recipe.training, first_seed + 2 * number, args.batch)
+        batch = recipe.batch(recipe.training, seed + 2 * number, args.batch)
         return {n: x[rank::world] if isinstance(x, Tensor) else x for n, x in batch.items()}
 
     def train_step(step: int) -> None:
         number = step // (cycle * args.reuse) * cycle + step % cycle
-        recipe.learner.zero_grad()
-        loss = recipe.loss(
-            simulated(number), Dice.seeded(first_seed + 2 * step + 1, 1, args.device)
-        )
-        loss.backward()
-        if world > 1:
-            _average_gradients(recipe.learner, world)
-        optimiser.step(args.rate * learning_rate(step, args.steps))
+        dice = Dice.seeded(seed + 2 * step + 1, 1, args.device)
+        rate = args.rate * learning_rate(step, args.steps)
+        learn(recipe, optimiser, simulated(number), dice, rate, world)
 
     return train_step
+
+
+def learn(
+    recipe: Recipe, optimiser: Optimiser, batch: Batch, dice: Dice, rate: float, world: int = 1
+) -> None:
+    recipe.learner.zero_grad()
+    recipe.loss(batch, dice).backward()
+    if world > 1:
+        _average_gradients(recipe.learner, world)
+    optimiser.step(rate)
+
+
+def first_seed(args: Namespace) -> int:
+    """Batches have the even ones from there, and steps the odd. Validation has the lowest."""
+    return (args.seed + 1) * 10**8
+
+
+def save_weights(recipe: Recipe, record: dict[str, Any]) -> None:
+    halved = {name: tensor.half().cpu() for name, tensor in recipe.model.state_dict().items()}
+    save(record | {"model": halved}, recipe.args.output / "weights.pt")
 
 
 def has_bfloat16(device: str) -> bool:
@@ -94,14 +106,17 @@ def has_bfloat16(device: str) -> bool:
     return device == "cpu" and torch.cpu._is_avx512_bf16_supported()
 
 
-def _use_bfloat16(learner: nn.Module, device: str) -> None:
-    """In its image networks. A solver keeps its precision."""
-    for network in (m for m in learner.modules() if isinstance(m, UNet | Scorer | Mapper)):
+def set_precision(recipe: Recipe) -> None:
+    """That of the image networks which learn. A solver keeps its own."""
+    device, wanted = recipe.args.device, recipe.args.bfloat16
+    if not (has_bfloat16(device) if wanted is None else wanted):
+        return
+    for network in (m for m in recipe.learner.modules() if isinstance(m, UNet | Scorer | Mapper)):
         autocast = torch.autocast(torch.device(device).type, torch.bfloat16)
         network.forward = autocast(network.forward)  # type: ignore[method-assign]
 
 
-def _provenance(recipe: Recipe) -> dict[str, Any]:
+def provenance(recipe: Recipe) -> dict[str, Any]:
     """What a manifest tells of the weights."""
     start = recipe.args.start_from
     return {
@@ -131,7 +146,7 @@ def _resumable(path: Path, record: dict[str, Any]) -> dict[str, Any] | None:
     return saved
 
 
-def _validate(recipe: Recipe, record: dict[str, Any]) -> None:
+def validate(recipe: Recipe, record: dict[str, Any]) -> None:
     record["validation"] = recipe.validate()
     figures = ", ".join(f"{name} {figure:g}" for name, figure in record["validation"].items())
     print(f"step {record['step']} after {record['seconds']} s: {figures}", flush=True)

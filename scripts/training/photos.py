@@ -68,7 +68,9 @@ class Photos:
     def crops(self, side: int, dice: Dice, reduction: float = 2) -> Tensor:
         """Random squares at a random turn and exposure, made smaller by up to `reduction`."""
         x = torch.cat([self._square(side, dice.times(1), reduction) for _ in range(dice.count)])
-        return (x ** on(x, dice.uniform(0.7, 1.4)) * on(x, dice.uniform(0.7, 1.15))).clamp(0, 1)
+        x = x ** on(x, dice.uniform(0.7, 1.4)) * on(x, dice.uniform(0.7, 1.15))
+        black = on(x, dice.uniform(-0.8, 0.2).relu())  # few photos have a true one
+        return ((x - black) / (1 - black)).clamp(0, 1)
 
     def _load(self, path: Path) -> Tensor:
         return read_together(path)

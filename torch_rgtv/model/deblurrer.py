@@ -26,7 +26,6 @@ from .._checks import (
 from .._compat import fill_if_absent, refuse_linear_weights
 from ..blur.candidate import Candidate
 from ..blur.fft import size_of
-from ..blur.noise import QUANTISATION
 from ..blur.resize import resize
 from ..blur.response import LINEAR, SRGB, either
 from ..blur.sensor import Observation, value_range
@@ -53,7 +52,6 @@ from .solved import Solved
 KERNEL_SIZE = 31
 DOUBTED, TRUSTED = 0.3, 0.7  # the hopes from which none and all of the change is made
 LAST_ROUNDS = replace(POLISH.for_curve(fine=True), rounds=2)
-MOST_NOISE = 0.03  # that the restorer knows
 
 
 class Deblurrer(nn.Module):
@@ -199,8 +197,7 @@ class Deblurrer(nn.Module):
         blur = found.on(seen.canvas)
         start = run_stage(self.checkpointing, first_estimate, seen, blur, found, settings, strength)
         noise = seen.noise * (settings.smoothing / strength / DEFAULT.smoothing) ** 0.5
-        seen = replace(seen, noise=noise.clamp(QUANTISATION / 2, MOST_NOISE))
-        return self.restorer(seen, blur, start, self.checkpointing)
+        return self.restorer(replace(seen, noise=noise), blur, start, self.checkpointing)
 
     def _restore_bands(self, observed: Observed, found: Candidate) -> Tensor:
         """Bands need not share their edges, as colours do."""

@@ -9,6 +9,8 @@ weight `μ` that each pixel gives to it, and a factor on each edge's weight in `
 """
 
 import math
+from dataclasses import replace
+from itertools import islice
 
 import torch
 import torch.nn.functional as F
@@ -16,6 +18,7 @@ from torch import Tensor, nn
 
 from ..blur.borders import Canvas
 from ..blur.colour import luma
+from ..blur.noise import QUANTISATION
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
 from ..graph.edges import offsets
@@ -27,6 +30,7 @@ from .unet import RecurrentUNet
 EDGES = offsets(8)  # with 4 neighbours, flat patches turn into blocks along the axes
 EPS = 0.01
 CG_STEPS = 3
+NOISES = QUANTISATION / 2, 0.03  # the least and the most that it is told of
 STAGE_PLANES, SHARED_PLANES = 7, 5
 PHOTO_HUE = 0.03  # the share of the photo's light that colours a pixel which the start left black
 
@@ -42,14 +46,21 @@ class Restorer(nn.Module):
         self.stages = nn.ModuleList(Stage(first=n == 0) for n in range(stages))
 
     def forward(
-        self, seen: Observation, blur: Blur, start: Tensor, checkpointing: bool = False
+        self,
+        seen: Observation,
+        blur: Blur,
+        start: Tensor,
+        checkpointing: bool = False,
+        depth: int | None = None,
     ) -> Tensor:
+        """With a `depth`, it ends after so many stages."""
+        seen = replace(seen, noise=seen.noise.clamp(*NOISES))
         response, problem = seen.response, Inversion(seen.grey(), framed=True)
         light = response.light(start)
         first = x = response.values(luma(light))
         shared = _shared_planes(problem.observation, blur, x, start)
         memory = None
-        for stage in self.stages:
+        for stage in islice(self.stages, depth):
             x, memory = run_stage(checkpointing, stage, problem, blur, x, shared, memory)
         if response.linear or start.shape[1] == 1:
             return start + (x - first)

@@ -88,7 +88,7 @@ class Dice:
 
 def pick(chosen: Tensor, these: Tensor, others: Tensor) -> Tensor:
     """`where`, for a choice that is on the host."""
-    return torch.where(chosen.to(these.device).view(-1, *[1] * (these.ndim - 1)), these, others)
+    return torch.where(_sent(chosen, these).view(-1, *[1] * (these.ndim - 1)), these, others)
 
 
 def amended(x: Tensor, chosen: Tensor, change: Callable[[Tensor | slice], Tensor]) -> Tensor:
@@ -96,9 +96,15 @@ def amended(x: Tensor, chosen: Tensor, change: Callable[[Tensor | slice], Tensor
     if chosen.all() or not chosen.any():
         return change(slice(None)) if chosen.any() else x
     rows = chosen.flatten().nonzero()[:, 0]
-    return x.index_copy(0, rows.to(x.device), change(rows))
+    return x.index_copy(0, _sent(rows, x), change(rows))
 
 
 def on(like: Tensor, value: Scalar) -> Tensor:
     """A number, or one for each sample, as `(count, 1, 1, 1)` on the device of `like`."""
-    return torch.as_tensor(value, dtype=like.dtype, device=like.device).view(-1, 1, 1, 1)
+    own = value.device if isinstance(value, Tensor) else "cpu"
+    return _sent(torch.as_tensor(value, dtype=like.dtype, device=own), like).view(-1, 1, 1, 1)
+
+
+def _sent(x: Tensor, like: Tensor) -> Tensor:
+    """The host need not wait for a copy of its own numbers."""
+    return x.to(like.device, non_blocking=like.is_cuda)

@@ -72,6 +72,8 @@ class Conditions:
     """A photo that was made smaller, which leaves little of its noise and none of its JPEG."""
     noiseless: float = 0.0
     """As of a rendering, or of a picture that an editor blurred."""
+    unsharpened: float = 0.0
+    """A camera that leaves no halos."""
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)[1:]):
@@ -188,13 +190,14 @@ class Conditions:
         if self.noiseless:
             noisy = ~dice.chance(self.noiseless)
             noise, white_noise = noise * noisy, white_noise * noisy
+        sharpened = developed & ~dice.chance(self.unsharpened) if self.unsharpened else developed
         return Camera(
             encoded=encoded,
             shot_noise=noise,
             read_noise=pick(encoded, noise / 20, white_noise),
             mosaic=developed & dice.chance(0.75),
             contrast=encoded * dice.uniform(0, 0.4),
-            sharpening=developed * dice.uniform(0, 1.2),
+            sharpening=sharpened * dice.uniform(0, 1.2),
             quality=developed * dice.uniform(80, 97).round(),
             denoising=phone * dice.uniform(0.5, 3),
             shoulder=phone * dice.uniform(),

@@ -31,14 +31,14 @@ class EstimatorRecipe(Recipe):
         rate=1e-3,
         muon=True,
         patch=256,
-        kernel_size=47,
+        kernel_size=55,
         validation_size=120,
         reuse=12,
     )
 
     def simulate(self, photos: Photos, dice: Dice) -> Batch:
-        support = round(self.args.kernel_size * dice.number(0.5, 1)) | 1
-        response = some_response(dice, 0.75)
+        support = round(self.args.kernel_size * dice.number(0.3, 1)) | 1
+        response = some_response(dice, 0.65)
         shot = working_shots(photos, self.args.patch, support, response, dice, SHARP_SHARE)
         return {"blurred": shot.blurred, "kernel": shot.kernel, "response": response}
 

@@ -1,5 +1,7 @@
 """The learned RGTV solve, on the kernels and the maps that are found, errors and all."""
 
+from dataclasses import replace
+
 from torch import Tensor
 
 from torch_rgtv.blur.alignment import aligned
@@ -8,7 +10,7 @@ from torch_rgtv.blur.candidate import Candidate
 from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.fft import size_of
 from torch_rgtv.blur.field import Field
-from torch_rgtv.blur.kernels import extent, likeness, reframe, rescale
+from torch_rgtv.blur.kernels import extent, likeness, reframe, resample, rescale
 from torch_rgtv.blur.noise import estimate_noise
 from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.model.scales import FixedLadder
@@ -25,6 +27,8 @@ from ..recipe import Batch, Defaults, Figures, Recipe
 from ..shots import grey, layered_shots, some_response, working_shots
 
 USABLE = 0.8  # the likeness to the truth under which a found kernel would not be applied
+ITERATIONS = 3, 4, 6, 10, 10  # of the start, so that it does well from a cheap one too
+DEPTHS = 2, None, None, None  # and likewise if it is ended early
 WHOLE_PHOTO = 2  # its side, in patches: a kernel cannot be found on less
 
 
@@ -45,7 +49,7 @@ class RestorerRecipe(Recipe):
         """With the `start` on its canvas, its `error`, and the sharp photo in line with it."""
         side = MAP_CELL * max(round(WHOLE_PHOTO * self.args.patch / MAP_CELL), 1)
         support = round(self.args.kernel_size * dice.number(0.5, 1)) | 1
-        mapped = dice.number() < 0.5
+        mapped = dice.number() < 0.25
         if mapped:
             response = some_response(dice, 0.9)
             shot, _, defocus = layered_shots(photos, side + MAP_CELL, support, response, dice, 0.05)
@@ -53,31 +57,43 @@ class RestorerRecipe(Recipe):
             found = BlurMap.of(luma(blurred), self.model.mapper)
             kernel = found.candidate((side, side), response, defocus or dice.number() < 0.15).blur
         else:
-            response = some_response(dice, 0.75)
+            response = some_response(dice, 0.68)
             blurred, sharp, truth = working_shots(photos, side, support, response, dice)
             kernel = self._believed(grey(blurred, response), truth, dice)
-        batch = {"blurred": blurred, "kernel": kernel, "response": response}
-        seen, candidate = _observed(batch := batch | {"noise": estimate_noise(blurred)})
-        start = first_estimate(seen, candidate.on(seen.canvas), candidate, DEFAULT)
+        noise = estimate_noise(blurred).maximum(
+            self.model.observer(blurred).grain.view(-1, 1, 1, 1)
+        )
+        batch = {"blurred": blurred, "kernel": kernel, "response": response, "noise": noise}
+        seen, candidate = _observed(batch)
+        settings = replace(DEFAULT, iterations=dice.one_of(ITERATIONS))
+        start = first_estimate(seen, candidate.on(seen.canvas), candidate, settings)
         shown = luma(seen.canvas.crop(start).clamp(0, 1))
         sharp = luma(sharp) if mapped else aligned(luma(sharp), shown, 24).clamp(0, 1)
         return batch | {"start": start, "sharp": sharp, "error": squared_error(shown, sharp)}
 
     def _believed(self, photo: Observation, truth: Tensor, dice: Dice) -> Tensor:
-        """Mostly what the fine scales make of the true kernel, and else that kernel or nearly."""
+        """Mostly what the model finds, alone or from the true kernel, and else that one or nearly.
+
+        Some have the wrong size, as where the blur differs from that of the part that was searched.
+        """
         start, response = pick(dice.chance(0.3), misjudged(truth, dice), truth), photo.response
-        rough = Candidate(rescale(start, 0.5), response, 0.5)
-        kernel = self.model.propose(FixedLadder(photo, size_of(truth)), rough, [0.5**0.5, 1]).kernel
+        ladder = FixedLadder(photo, size_of(truth))
+        rough, zooms = Candidate(rescale(start, 0.5), response, 0.5), [0.5**0.5, 1]
+        if dice.number() < 0.4:
+            rough, zooms = self.model.guess(ladder), ladder.zooms
+        kernel = self.model.propose(ladder, rough, zooms).kernel
         polish = POLISH.condensed() if response.linear else POLISH.for_curve(fine=True).condensed()
         kernel = alternate(photo, kernel, polish)[-1]
         usable = (likeness(truth, kernel) > USABLE).view(-1, 1, 1, 1)
         kernel = pick(dice.chance(0.3), start, kernel.where(usable, start))
+        resized = resample(kernel, size_of(kernel), dice.number(0.85, 1.15))
+        kernel = pick(dice.chance(0.12), resized, kernel)
         return reframe(kernel, (max(extent(kernel)),) * 2)
 
     def loss(self, batch: Batch, dice: Dice) -> Tensor:
         """A patch counts as far as its error shows beside that of its whole photo."""
-        errors = self._errors(_patch_of(batch, self.args.patch, dice)) + batch["error"] / 2 + 2e-5
-        return 10 * errors.log10().mean()
+        errors = self._errors(_patch_of(batch, self.args.patch, dice), dice.one_of(DEPTHS))
+        return 10 * (errors + batch["error"] / 2 + 2e-5).log10().mean()
 
     def figures(self, batch: Batch) -> Figures:
         kind = "linear" if batch["response"].linear else "camera"
@@ -85,9 +101,9 @@ class RestorerRecipe(Recipe):
         gain = 10 * ((batch["error"] + 1e-6) / (self._errors(batch) + 1e-6)).log10()
         return {f"dB over the start, {kind}": gain}
 
-    def _errors(self, batch: Batch) -> Tensor:
+    def _errors(self, batch: Batch, depth: int | None = None) -> Tensor:
         seen, found = _observed(batch)
-        x = seen.canvas.crop(self.learner(seen, found.on(seen.canvas), batch["start"]))
+        x = seen.canvas.crop(self.learner(seen, found.on(seen.canvas), batch["start"], depth=depth))
         shown = x + (x.clamp(0, 1) - x).detach()  # so that what is wrongly past white comes back
         return squared_error(luma(shown), batch["sharp"])
 

@@ -44,8 +44,8 @@ DRAWN = replace(UNIFORM, sharp=0.1, drawn=1, night=0.1)  # on which searches go 
 PARTLY = replace(UNIFORM, layers=0.3, portrait=0.9, drawn=0.1)
 MOSTLY_SHARP = replace(UNIFORM, sharp=0.7, noiseless=0.3, drawn=0.3)
 TURNING = replace(UNIFORM, varying=1, defocus=0, resized=0, drawn=0.1)
-OUTGROWN = 0.5  # the share of those of every kind whose blur may not fit the support
-SHARP_STAKES = 2.4  # against 0.5 for blurred examples, which are about five times as many
+OUTGROWN = 0.25  # the share of those of every kind whose blur may not fit the support
+SHARP_STAKES = 1.7  # against 0.5 for blurred examples, which are about three times as many
 HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
 QUIET = 3e-6  # the squared error that 8 bits leave
 
@@ -57,8 +57,15 @@ class ScorerRecipe(Recipe):
     )
 
     def simulate(self, photos: Photos, dice: Dice) -> Batch:
-        """Each example has several candidates along its second dimension."""
-        kinds = {self._searched: 14, self._proposed: 23, self._mapped: 3, self._turning: 1}
+        """Each example has several candidates along its second dimension.
+
+        A search takes one photo at a time. So where some simulators are GPUs, the CPUs search.
+        """
+        kinds = {self._searched: 14, self._proposed: 23, self._mapped: 3, self._turning: 2}
+        if set(self.args.simulators or ()) > {"cpu"}:
+            kinds = {
+                k: n for k, n in kinds.items() if (k == self._searched) == (dice.device == "cpu")
+            }
         return dice.one_of([kind for kind, n in kinds.items() for _ in range(n)])(photos, dice)
 
     def _searched(self, photos: Photos, dice: Dice) -> Batch:
@@ -82,14 +89,12 @@ class ScorerRecipe(Recipe):
                 yield self._labelled(shot, sight, [each.at(scale) for each in found], part)
 
     def _proposed(self, photos: Photos, dice: Dice) -> Batch:
-        side = CELL * max(round(self.args.patch * dice.number(0.3, 1.25) / CELL), 3)
+        side = CELL * max(round(self.args.patch * dice.number(0.3, 1.45) / CELL), 3)
         zoom = dice.one_of([1] * 6 + [0.5, 0.5, 0.25]) if side > 6 * CELL else 1
         response, support = some_response(dice, 0.62), min(self.args.kernel_size, side // 4 + 4)
         taken, support = (int(n / max(zoom, 0.5)) for n in (side, support))
         largest = max(support * dice.number(0.4, 1) - 2, 3)
-        conditions = dice.one_of(
-            [EVERY_KIND, EVERY_KIND, PARTLY, PARTLY, MOSTLY_SHARP, MOSTLY_SHARP]
-        )
+        conditions = dice.one_of([EVERY_KIND] * 4 + [DRAWN, PARTLY, MOSTLY_SHARP] * 2)
         if conditions is EVERY_KIND and dice.number() < OUTGROWN:
             largest, support = 1.3 * support, max(round(support * dice.number(0.1, 0.5)), 3)
         shot = shots(photos, taken, largest, response, dice, conditions)
