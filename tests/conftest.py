@@ -34,4 +34,5 @@ def on_the_device(request, monkeypatch):
     if name := request.config.getoption("device"):
         # TF32 would round convolutions to three digits, which the tolerances do not allow.
         monkeypatch.setattr(torch.backends.cudnn, "allow_tf32", False)
-        move_public_calls(name, monkeypatch)
+        if not request.node.get_closest_marker("unmoved"):
+            move_public_calls(name, monkeypatch)

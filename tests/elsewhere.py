@@ -35,7 +35,7 @@ def _moved(call, device):
         if torch.compiler.is_compiling() or getattr(state, "inside", False):
             return call(*arguments, **options)
         tensors = filter(torch.is_tensor, tree_flatten((arguments, options))[0])
-        if not all(x.is_cpu for x in tensors):
+        if not all(x.is_cpu for x in tensors) or _stays(*arguments):
             return call(*arguments, **options)
         state.inside = True
         try:
@@ -48,6 +48,14 @@ def _moved(call, device):
             state.inside = False
 
     return there
+
+
+def _stays(first=None, *rest):
+    """Operators close over tensors, a replica has no state dict, and a checkpoint runs again
+    after the call. `test_devices.py` runs such calls on the device itself.
+    """
+    unmovable = any(getattr(first, name, False) for name in ("_is_replica", "checkpointing"))
+    return unmovable or any(map(callable, rest))
 
 
 def _to(tree, device):

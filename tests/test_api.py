@@ -96,6 +96,7 @@ def test_a_sigma_for_one_call_is_used():
     torch.testing.assert_close(rgtv.RGTV()(pair, reduce=False).sum(), rgtv.RGTV()(pair))
 
 
+@pytest.mark.unmoved
 def test_the_default_dtype_and_device_do_not_change_a_search():
     blurred = observe(photo(side=96), shake(7))
     expected = rgtv.deblur(blurred, 11, varying=True)

@@ -31,6 +31,25 @@ def test_a_measurement_agrees_with_the_cpus(device):
 
 
 @pytest.mark.parametrize("weights", ["camera", "linear"])
+def test_a_layer_learns_there_as_well_with_checkpointing(weights, device):
+    blurred, gradients = observe(photo("astronaut", 96), shake(9)).to(device), []
+    for checkpointing in (False, True):
+        layer = rgtv.UnrolledDeblur.pretrained(11, weights=weights, checkpointing=checkpointing)
+        layer.to(device)(blurred, shake(9).to(device)).square().sum().backward()
+        gradients.append(torch.cat([p.grad.flatten() for p in layer.image_stages.parameters()]))
+    assert gradients[0].norm() > 100 * (gradients[0] - gradients[1]).norm()
+
+
+def test_an_operator_is_inverted_as_on_the_cpu(device):
+    small, solver = F.avg_pool2d(photo(side=64), 2), rgtv.RGTVSolver(learnable=False)
+    here, there = (
+        solver.to(where)(small.to(where), torch.nn.AvgPool2d(2), start=photo(side=64).to(where) * 0)
+        for where in ("cpu", device)
+    )
+    assert (there.cpu() - here).norm() < 0.01 * here.norm()
+
+
+@pytest.mark.parametrize("weights", ["camera", "linear"])
 def test_a_layer_copies_nothing_from_the_host(weights):
     class Copies(TorchFunctionMode):
         def __torch_function__(self, function, types, args=(), kwargs=None):

@@ -156,7 +156,7 @@ def test_a_paused_run_of_the_camera_layer_resumes(folder, tmp_path):
     (tmp_path / "checkpoint.pt").write_bytes((folder / "run/checkpoint.pt").read_bytes())
     line = "--model camera --rate 1e-4 --steps 4 --batch 1 --patch 48 --kernel-size 11 --held-out 1"
     train.main([str(folder / "photos"), "-o", str(tmp_path), *line.split(), "--validation-size=1"])
-    before, after = (torch.load(run / "checkpoint.pt") for run in (folder / "run", tmp_path))
+    before, after = (torch.load(run / "checkpoint.pt", "cpu") for run in (folder / "run", tmp_path))
     assert (before["step"], after["step"], after["optimiser"]["state"][0]["step"]) == (2, 4, 4)
     torch.testing.assert_close(after["model"] | before["model"], after["model"], atol=0.01, rtol=0)
 

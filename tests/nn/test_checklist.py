@@ -94,7 +94,7 @@ def test_no_public_module_is_left_out():
 
 
 @every_module
-def test_gradients_match_finite_differences(name):
+def test_gradients_match_finite_differences(name, request):
     module, inputs = build(name, torch.float64)
     module.exact_gradient = True
     parameters = dict(module.named_parameters())
@@ -117,7 +117,10 @@ def test_gradients_match_finite_differences(name):
         expected.item(), rel=2e-3
     )
     if "lind" not in name:
-        assert torch.autograd.gradcheck(call, tensors, eps=1e-8, atol=1e-4, fast_mode=True)
+        unordered = 1e-9 if request.config.getoption("device") else 0  # a GPU's sums
+        assert torch.autograd.gradcheck(
+            call, tensors, eps=1e-8, atol=1e-4, nondet_tol=unordered, fast_mode=True
+        )
 
 
 @every_module

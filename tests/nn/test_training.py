@@ -80,6 +80,7 @@ def test_the_gradient_of_the_search_helps_most_patches():
     assert (after < before).sum() >= 9
 
 
+@pytest.mark.unmoved
 def test_the_default_gradient_is_that_of_the_found_kernel_given():
     blurred, layer = patches()[1].requires_grad_(), rgtv.UnrolledDeblur(11, 3)
     results = layer(blurred), layer(blurred, layer.estimate_kernel(blurred).detach())

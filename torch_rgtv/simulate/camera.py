@@ -33,6 +33,8 @@ class Camera:
     """The standard deviation at white. It grows as the root of the light."""
     read_noise: Scalar = 0.0
     """The standard deviation in the dark."""
+    interpolation: Scalar = 0.0
+    """How far, from 0 to 1, the noise is smoothed and shared by the channels."""
     mosaic: Scalar = False
     """Whether each pixel of an RGB sensor sees one colour only."""
     contrast: Scalar = 0.0
@@ -61,7 +63,8 @@ class Camera:
         """The picture that is stored of the light that reached the sensor."""
         light = light.clamp_min(0)
         variance = on(light, self.shot_noise**2) * light + on(light, self.read_noise**2)
-        x = (light + variance.sqrt() * dice.noise(light)).clamp_min(0)
+        noise = _where_set(dice.noise(light), self.interpolation, _interpolated)
+        x = (light + variance.sqrt() * noise).clamp_min(0)
         x = x.minimum(on(x, 2**self.shoulder))
         if x.shape[1] == 3 and min(size_of(x)) > 1:
             x = _where_set(x, self.mosaic, lambda x, _: through_mosaic(x))
@@ -91,6 +94,11 @@ def _where_set(x: Tensor, setting: Scalar, step: Callable[[Tensor, Tensor], Tens
 
 def _distinct(setting: Scalar, over: int = -1) -> list[int]:
     return [n for n in torch.as_tensor(setting, device="cpu").int().unique().tolist() if n > over]
+
+
+def _interpolated(noise: Tensor, share: Tensor) -> Tensor:
+    smooth = noise.lerp(binomial(noise.lerp(noise.mean(1, True), share)), share)
+    return smooth / smooth.square().mean((1, 2, 3), True).sqrt()
 
 
 def roll_off(light: Tensor, white: Scalar) -> Tensor:

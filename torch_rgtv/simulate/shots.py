@@ -74,6 +74,8 @@ class Conditions:
     """As of a rendering, or of a picture that an editor blurred."""
     unsharpened: float = 0.0
     """A camera that leaves no halos."""
+    converted: float = 0.0
+    """Linear values from a raw converter, whose noise is faint but not white."""
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)[1:]):
@@ -187,6 +189,11 @@ class Conditions:
             dice.log_uniform(0.001, 0.03).where(dice.chance(0.7), 0.01),
             phone & developed,
         )
+        interpolation = torch.zeros_like(noise)
+        if self.converted:
+            converted = ~encoded & dice.chance(self.converted)
+            interpolation = converted * dice.uniform(0.6, 1)
+            white_noise = pick(converted, dice.log_uniform(0.0015, 0.01), white_noise)
         if self.noiseless:
             noisy = ~dice.chance(self.noiseless)
             noise, white_noise = noise * noisy, white_noise * noisy
@@ -195,6 +202,7 @@ class Conditions:
             encoded=encoded,
             shot_noise=noise,
             read_noise=pick(encoded, noise / 20, white_noise),
+            interpolation=interpolation,
             mosaic=developed & dice.chance(0.75),
             contrast=encoded * dice.uniform(0, 0.4),
             sharpening=sharpened * dice.uniform(0, 1.2),

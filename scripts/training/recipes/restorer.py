@@ -1,7 +1,5 @@
 """The learned RGTV solve, on the kernels and the maps that are found, errors and all."""
 
-from dataclasses import replace
-
 from torch import Tensor
 
 from torch_rgtv.blur.alignment import aligned
@@ -27,8 +25,7 @@ from ..recipe import Batch, Defaults, Figures, Recipe
 from ..shots import grey, layered_shots, some_response, working_shots
 
 USABLE = 0.8  # the likeness to the truth under which a found kernel would not be applied
-ITERATIONS = 3, 4, 6, 10, 10  # of the start, so that it does well from a cheap one too
-DEPTHS = 2, None, None, None  # and likewise if it is ended early
+DEPTHS = 2, *[None] * 5  # so that it does nearly as well without its last stage
 WHOLE_PHOTO = 2  # its side, in patches: a kernel cannot be found on less
 
 
@@ -65,8 +62,7 @@ class RestorerRecipe(Recipe):
         )
         batch = {"blurred": blurred, "kernel": kernel, "response": response, "noise": noise}
         seen, candidate = _observed(batch)
-        settings = replace(DEFAULT, iterations=dice.one_of(ITERATIONS))
-        start = first_estimate(seen, candidate.on(seen.canvas), candidate, settings)
+        start = first_estimate(seen, candidate.on(seen.canvas), candidate, DEFAULT)
         shown = luma(seen.canvas.crop(start).clamp(0, 1))
         sharp = luma(sharp) if mapped else aligned(luma(sharp), shown, 24).clamp(0, 1)
         return batch | {"start": start, "sharp": sharp, "error": squared_error(shown, sharp)}
@@ -79,7 +75,7 @@ class RestorerRecipe(Recipe):
         start, response = pick(dice.chance(0.3), misjudged(truth, dice), truth), photo.response
         ladder = FixedLadder(photo, size_of(truth))
         rough, zooms = Candidate(rescale(start, 0.5), response, 0.5), [0.5**0.5, 1]
-        if dice.number() < 0.4:
+        if dice.number() < 0.25:
             rough, zooms = self.model.guess(ladder), ladder.zooms
         kernel = self.model.propose(ladder, rough, zooms).kernel
         polish = POLISH.condensed() if response.linear else POLISH.for_curve(fine=True).condensed()
@@ -87,7 +83,7 @@ class RestorerRecipe(Recipe):
         usable = (likeness(truth, kernel) > USABLE).view(-1, 1, 1, 1)
         kernel = pick(dice.chance(0.3), start, kernel.where(usable, start))
         resized = resample(kernel, size_of(kernel), dice.number(0.85, 1.15))
-        kernel = pick(dice.chance(0.12), resized, kernel)
+        kernel = pick(dice.chance(0.07), resized, kernel)
         return reframe(kernel, (max(extent(kernel)),) * 2)
 
     def loss(self, batch: Batch, dice: Dice) -> Tensor:

@@ -77,8 +77,8 @@ class ScorerRecipe(Recipe):
         """A search costs far more than an example, so each gives two."""
         side = CELL * max(self.args.patch // CELL, 3)
         while True:
-            largest = self.args.kernel_size * dice.one_of([0.5, 0.8, 1, 1, 1.6])
-            conditions = dice.one_of([SEARCHED] * 6 + [DRAWN] * 5 + [TURNING])
+            largest = self.args.kernel_size * dice.one_of([0.35, 0.5, 0.8, 1, 1, 1.5, 2])
+            conditions = dice.one_of([SEARCHED] * 6 + [DRAWN] * 4 + [TURNING] * 2)
             shot = shots(photos, 2 * side, largest, some_response(dice, 0.68), dice, conditions)
             found, sight = candidates.searched(self.model, shot, dice)
             zoom = max(preview_zoom(found), 0.5)
@@ -90,7 +90,7 @@ class ScorerRecipe(Recipe):
 
     def _proposed(self, photos: Photos, dice: Dice) -> Batch:
         side = CELL * max(round(self.args.patch * dice.number(0.3, 1.45) / CELL), 3)
-        zoom = dice.one_of([1] * 6 + [0.5, 0.5, 0.25]) if side > 6 * CELL else 1
+        zoom = dice.one_of([1] * 6 + [0.5] * 3 + [0.25]) if side > 6 * CELL else 1
         response, support = some_response(dice, 0.62), min(self.args.kernel_size, side // 4 + 4)
         taken, support = (int(n / max(zoom, 0.5)) for n in (side, support))
         largest = max(support * dice.number(0.4, 1) - 2, 3)
