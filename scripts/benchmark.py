@@ -3,7 +3,7 @@
     python scripts/benchmark.py                 # every section
     python scripts/benchmark.py peers --device cuda
 
-Each row that reports memory runs in a process of its own. On a CPU the figure is that process's
+On a CPU, each row that reports memory runs in a process of its own. The figure is that process's
 peak resident size, which includes torch itself.
 """
 
@@ -64,12 +64,15 @@ def peak_megabytes(device: str) -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit // 10**6
 
 
-def isolated(row: Callable[..., Row], *arguments: object) -> Row:
-    """In a fresh process. A spawned one would start with this one's peak of memory, on Linux."""
+def isolated(row: Callable[..., Row], device: str, *arguments: object) -> Row:
+    """With a peak of memory of its own. A spawned process would start with this one's, on Linux."""
+    if device.startswith("cuda"):
+        torch.cuda.reset_peak_memory_stats(device)
+        return row(device, *arguments)
     context = get_context("forkserver")
     context.set_forkserver_preload([])
     with ProcessPoolExecutor(1, context) as pool:
-        return pool.submit(row, *arguments).result()
+        return pool.submit(row, device, *arguments).result()
 
 
 def first_call(call: Callable[[], object], device: str) -> Row:

@@ -40,12 +40,15 @@ from .shots import UNIFORM, grey
 RIVALS = 3  # of a search
 
 
-def searched(model: Deblurrer, shot: Shot, dice: Dice) -> tuple[list[Candidate], Sight]:
-    """For one photo: those that `deblur` rates highest, and about the true one."""
-    options = Options(settings=replace(DEFAULT, overlays=False), model=model)
+def searched(
+    model: Deblurrer, shot: Shot, method: str, dice: Dice
+) -> tuple[list[Candidate], Sight]:
+    """For one photo: those that `deblur` rates highest or has fitted, and about the true one."""
+    options = Options(method=method, settings=replace(DEFAULT, overlays=False), model=model)
     observed = observe(shot.blurred, options, lead_of(shot.blurred, options), 1)
     pool = search(observed, scales_of(observed, (), Trace()))
     found = sorted(pool.offered, key=lambda each: -pool.window(each, preview_zoom([each])).gain)
+    found[1:] = sorted(found[1:], key=lambda each: not each.parametric)  # it may underrate those
     truth, response = _middle(shot), pool.best.response
     if not found:  # it was seen to be sharp
         found = [_one_pass(model, shot, response, 25, 1)]

@@ -34,10 +34,8 @@ def race(recipe: Recipe) -> None:
     record["batches"] = 0
     if (args.output / "weights.pt").exists():
         raise ValueError(f"{args.output} holds the weights of a run; use a new --output")
-    optimiser, last = (
-        Optimiser(recipe.learner, args.muon, recipe.decay),
-        deque[Batch](maxlen=REPLAYED),
-    )
+    optimiser = Optimiser(recipe.learner, args.muon, recipe.decay)
+    last = deque[Batch](maxlen=REPLAYED)
     set_precision(recipe)
     began, seconds = perf_counter(), 60 * args.minutes
     with closing(Simulators(recipe)) as simulators:

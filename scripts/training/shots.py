@@ -35,6 +35,7 @@ UNIFORM = Conditions(
     noiseless=0.1,
     unsharpened=0.2,
     converted=0.45,
+    reduced=0.15,
 )
 WEAR = Wear(
     faded=0.06, crushed=0.08, grain=0.12, halftone=0.015, interlaced=0.015, recompressed=0.2

@@ -95,6 +95,7 @@ def test_it_takes_a_field_and_a_kernel_for_each_channel(layer):
         assert by_all > max(by_one, psnr(blurred, sharp)) + 3
 
 
+@pytest.mark.unmoved
 def test_checkpointing_changes_no_gradient():
     blurred, gradients = photograph(photo("astronaut", 64) ** 2.2, shake(7)), []
     for checkpointing in (False, True):
@@ -109,7 +110,7 @@ def test_it_learns_on_a_copy_of_the_shipped_weights():
     layer = rgtv.UnrolledDeblur.pretrained(11, weights="camera", checkpointing=True)
     assert torch.equal(state, torch.get_rng_state())
     assert_close(
-        layer.restorer.state_dict(), read_weights(SHIPPED / "restorer-1.pt"), check_dtype=False
+        layer.restorer.state_dict(), read_weights(SHIPPED / "restorer-2.pt"), check_dtype=False
     )
     sharp = photo("astronaut", 96)
     blurred, optimiser = (

@@ -30,6 +30,7 @@ def test_a_feature_network_and_a_kernel_network_both_learn():
     assert model.features.weight.grad.any() and logits.weight.grad.any()
 
 
+@pytest.mark.unmoved
 def test_checkpointing_gives_the_same_gradients():
     blurred, gradients = observe(photo(side=40), shake(5)), []
     for checkpointing in (False, True):

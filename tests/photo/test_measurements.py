@@ -235,3 +235,24 @@ def test_one_white_pixel_makes_no_measurement_of_a_picture(dtype):
     picture[..., 9, 9] = 1
     assert not is_measurement(picture.to(dtype).float())
     assert is_measurement(picture**1.1)
+
+
+@pytest.mark.parametrize("seed", [5, 12, 16, 19])
+def test_the_gradient_on_even_ground_is_tame(seed):
+    torch.manual_seed(seed)
+    ground = (1 - 1e-4 * torch.rand(1, 3, 40, 40)).requires_grad_()
+    rgtv.deconvolve(ground, shake(5, 1) + 0.02).square().sum().backward()
+    assert ground.grad.abs().max() < 2000
+
+
+def test_the_gradient_of_a_measurement_is_near_its_slope():
+    scene = photo(side=64)
+    counts = torch.poisson(900 * observe(scene, shake(7))).requires_grad_()
+
+    def loss(x):
+        return (rgtv.deconvolve(x, shake(7)) / 900 - scene).square().sum()
+
+    (gradient,) = torch.autograd.grad(loss(counts), counts)
+    step = 0.05 * gradient / gradient.std()
+    slope = (loss(counts + step) - loss(counts - step)).detach() / 2
+    assert (gradient * step).sum() / slope == pytest.approx(1, abs=0.05)

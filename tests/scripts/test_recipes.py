@@ -11,6 +11,7 @@ from support import ROOT, gain, observe, photo, run, shake, torchrun
 from torch.testing import assert_close
 from training.errors import kernel_errors
 from training.files import SHIPPED, sha256
+from training.loop import learn
 from training.optimiser import Muon
 from training.pairs import Pairs
 from training.photos import read_together
@@ -126,6 +127,31 @@ def test_kept_batches_serve_again_and_serve_a_later_run(line, tmp_path, monkeypa
     monkeypatch.setattr(RECIPES["estimator"], "simulate", None)
     train.main([*line, str(tmp_path / "b")])
     assert_close(trained(tmp_path / "a")["model"], trained(tmp_path / "b")["model"], atol=0, rtol=0)
+
+
+@pytest.mark.slow
+def test_a_race_learns_from_its_simulators_and_replaces_no_weights(line, tmp_path, monkeypatch):
+    rates = []  # each step takes a second
+    monkeypatch.setattr("training.race.learn", lambda *a: (rates.append(a[-1]), learn(*a)))
+    monkeypatch.setattr("training.race.perf_counter", rates.__len__)
+    race = "--simulators cpu cpu --reuse 3 --every 5 --minutes 0.25"
+    line = ["initialiser", *line, str(tmp_path / "run"), *race.split()]
+    train.main(line)
+    saved = torch.load(tmp_path / "run/weights.pt", weights_only=True)
+    assert saved["options"]["steps"] == 15 <= 3 * saved["options"]["batches"]
+    assert rates[0] < max(rates) > 5 * rates[-1]
+    moved = [
+        n for n, x in state_of("camera").items() if not torch.equal(x, saved["model"][n].float())
+    ]
+    assert moved and all(name.startswith("initialiser.") for name in moved)
+    with pytest.raises(SystemExit, match="use a new --output"):
+        train.main(line)
+
+
+def test_a_race_needs_its_minutes(line, capsys):
+    with pytest.raises(SystemExit):
+        train.main([*line, "unused", "--simulators", "cpu"])
+    assert "needs --minutes" in capsys.readouterr().err
 
 
 def test_a_fresh_network_learns_in_bfloat16(line, tmp_path, capsys):

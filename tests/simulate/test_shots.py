@@ -129,6 +129,15 @@ def test_shot_noise_grows_as_the_root_of_the_light_and_is_each_cameras_own():
     assert_close(spread, noise * levels.sqrt(), rtol=0.03, atol=0)
 
 
+def test_interpolated_noise_keeps_its_level_but_hides_from_the_finest_band():
+    camera = Camera(encoded=False, read_noise=0.01, interpolation=torch.tensor([0.0, 1.0]))
+    noise = camera.photograph(torch.full((2, 1, 128, 128), 0.5), Dice.seeded(0, 2)) - 0.5
+    assert noise.std((1, 2, 3)).tolist() == pytest.approx([0.01, 0.01], rel=0.05)
+    # Neighbours under [1, 2, 1] correlate by 4 / 6.
+    neighbours = (noise[..., 1:] * noise[..., :-1]).mean((1, 2, 3)) / 0.01**2
+    assert neighbours.tolist() == pytest.approx([0, 2 / 3], abs=0.05)
+
+
 def test_a_mosaic_keeps_the_picture_but_not_every_pixel():
     assert 25 < psnr(through_mosaic(photo("coffee", 128)), photo("coffee", 128)) < 45
 

@@ -1,6 +1,7 @@
 """Any linear operator, and what a solver must know of it: its size, its diagonal and its noise."""
 
 import math
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import torch
@@ -20,8 +21,14 @@ class Linear(NamedTuple):
 
     @classmethod
     def by_autograd(cls, forward: Operator, like: Tensor) -> "Linear":
-        pullback = torch.func.vjp(forward, torch.zeros_like(like))[1]
-        return cls(forward, lambda y: pullback(y)[0])
+        with _recording():
+            pullback = torch.func.vjp(forward, torch.zeros_like(like))[1]
+
+        def adjoint(y: Tensor) -> Tensor:
+            with _recording():
+                return pullback(y)[0]
+
+        return cls(forward, adjoint)
 
     def gram(self, x: Tensor) -> Tensor:
         return self.adjoint(self.forward(x))
@@ -36,6 +43,12 @@ class Linear(NamedTuple):
         image = self.gram(probe := white_noise(like))
         observed = (image != 0).to(like)
         return observed * dot(probe, image) / dot(probe, observed * probe).clamp_min(1e-12)
+
+
+def _recording() -> AbstractContextManager[object]:
+    """In inference mode, the `vjp` of torch 2.11 gives zeros."""
+    inferring = not torch.compiler.is_compiling() and torch.is_inference_mode_enabled()
+    return torch.inference_mode(False) if inferring else nullcontext()
 
 
 def white_noise(like: Tensor) -> Tensor:

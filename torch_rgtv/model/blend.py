@@ -5,9 +5,8 @@ from typing import NamedTuple
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..blur.borders import binomial, dilate
+from ..blur.borders import binomial
 from ..blur.fft import DECIBEL, Size, size_of
-from .scorer import CELL
 
 # The expected losses in dB up to which a cell takes all of a restoration, since a blend leaves a
 # ghost of the blur, and from which it takes none.
@@ -33,13 +32,9 @@ class BlendMask(NamedTuple):
         return photo.lerp(restored, F.pad(pixels, (left, right, top, bottom), mode="replicate"))
 
 
-def shares_of(before: Tensor, after: Tensor, clipped: Tensor | None) -> Tensor:
-    """Of the restoration, for cells with these squared errors.
-
-    Half of a light streak is worse than all or none. So its cells follow those around them.
-    """
-    votes = 1 if clipped is None else 1 - dilate(F.max_pool2d(clipped, CELL, ceil_mode=True), 3)
-    gain = DECIBEL * (_pooled(votes * before + 1e-9) / _pooled(votes * after + 1e-9)).log()
+def shares_of(before: Tensor, after: Tensor) -> Tensor:
+    """Of the restoration, for cells with these squared errors."""
+    gain = DECIBEL * (_pooled(before) / _pooled(after)).log()
     return in_steps((gain + HARMFUL) / (HARMFUL - DOUBTFUL))
 
 

@@ -185,18 +185,17 @@ class Deblurrer(nn.Module):
         choice = (curved.gain > plain.gain).to(plain.gain).view(-1, 1, 1, 1)
         best = plain.lerp(curved, choice)
         trust = in_steps((best.hope - DOUBTED) / (TRUSTED - DOUBTED)).view_as(choice)
-        before, after = best.errors.exp().split(1, 1)
-        shares = shares_of(before, after, observed.grey(SRGB).zoomed(shown.zoom).clipped)
+        shares = shares_of(*best.errors.exp().split(1, 1))
         mask = BlendMask((trust * shares).detach(), CELL / shown.zoom)
         return found._replace(response=either(choice)), best, mask
 
     def restore(
         self, seen: Observation, found: Candidate, settings: Settings = DEFAULT, strength: float = 1
     ) -> Tensor:
-        """The image on its canvas. More smoothing is asked for by telling of more noise."""
+        """The image on its canvas. A gentle one is told of more noise, a crisp one starts so."""
         blur = found.on(seen.canvas)
         start = run_stage(self.checkpointing, first_estimate, seen, blur, found, settings, strength)
-        noise = seen.noise * (settings.smoothing / strength / DEFAULT.smoothing) ** 0.5
+        noise = seen.noise * (settings.smoothing / min(strength, 1) / DEFAULT.smoothing) ** 0.5
         return self.restorer(replace(seen, noise=noise), blur, start, self.checkpointing)
 
     def _restore_bands(self, observed: Observed, found: Candidate) -> Tensor:

@@ -17,6 +17,7 @@ from .unet import GatedBlock, UNet, normed
 SPOT = 8  # the side of the squares for which it tells all but the blur and the overlays
 FAINT_GRAIN = 0.005
 SURE_MARK, FAINT_MARK = 4.0, -1.5  # log odds. Beside a sure mark, faint ones are likely too
+RIM = 3.0  # the most by which those odds fall from one pixel to the next
 
 
 class Seen(NamedTuple):
@@ -42,9 +43,10 @@ class Seen(NamedTuple):
 
     @property
     def overlays(self) -> Tensor:
-        """A mask of the marks and the pixels beside them, in photos that have a sure one."""
+        """A mask of the marks and the rims of the clear ones, in photos that have a sure one."""
         assert self.marks is not None
-        return (dilate(self.marks, 3) > FAINT_MARK) & (peak(self.marks) > SURE_MARK)
+        odds = self.marks.maximum(dilate(self.marks, 3) - RIM)
+        return (odds > FAINT_MARK) & (peak(self.marks) > SURE_MARK)
 
     @property
     def sharp(self) -> Tensor:

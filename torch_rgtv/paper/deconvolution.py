@@ -1,5 +1,6 @@
 """Deconvolution with a known kernel and a hyper-Laplacian prior (Krishnan and Fergus, 2009)."""
 
+import torch
 from torch import Tensor
 
 from ..blur.borders import binomial
@@ -41,18 +42,20 @@ def hyper_laplacian(
     """Minimise the residual plus `weight Σ |∇x|^EXPONENT` on the canvas, by reweighting a graph.
 
     The margin is unobserved and clipped pixels are lower bounds, so neither rings. A measurement
-    keeps above its floor. A `head_start` improves the Wiener solution that the solve begins with.
+    keeps above its floor, by steps that pass no gradient, since on even ground they are chaotic.
+    A `head_start` improves the Wiener solution that the solve begins with.
     """
     problem, floor, neighbours = Inversion(observation, framed=True), observation.floor, 4
     x = problem.wiener(blur, START_SMOOTHING * weight)
     if floor is not None:  # its sources are points and blobs, which 4 neighbours make square
-        x, weight, neighbours = above(floor, x, observation, blur), EIGHT_NEIGHBOURS * weight, 8
+        with torch.no_grad():
+            lift = above(floor, x, observation, blur) - x
+        x, weight, neighbours = x + lift, EIGHT_NEIGHBOURS * weight, 8
     x = x if head_start is None else head_start(x)
     for done in range(rounds):
         graph, near = _graph(x, weight, neighbours), done >= FAR_ROUNDS
-        barrier = (
-            None if floor is None else BARRIER / ((x - floor).relu() / observation.noise + 0.03)
-        )
+        room = None if floor is None else ((x - floor).relu() / observation.noise).detach()
+        barrier = None if room is None else BARRIER / (room + 0.03)
         x = problem.step(x, blur, graph, DIAGONAL, STEPS, near, barrier).x
         x = x if floor is None else x.maximum(floor)
     return x

@@ -21,7 +21,7 @@ def conclude(pool: Pool, observed: Observed) -> Estimate:
     presumed = options.method == "gaussian"
     if score is None or (pool.is_sharp and not found.error):
         return Estimate(found, SHARP, 0.0)
-    if options.kernel_only and score.confidence > options.settings.trust and not pool.is_refuted:
+    if options.kernel_only and score.confidence > options.settings.trust:
         return Estimate(found, verdict_of(score, presumed), score.confidence)
     score, mask = pool.map(found)
     pool.scales.trace.record("score map", score.gain)
@@ -29,7 +29,8 @@ def conclude(pool: Pool, observed: Observed) -> Estimate:
     corner = rows.start or 0, columns.start or 0
     found = found._replace(field=found.field and found.field.moved(*corner))
     where = mask._replace(corner=corner) if options.region == WHOLE else None
-    verdict = UNSOLVED if pool.is_refuted else verdict_of(score, presumed, found.parametric)
+    # The spectrum vouches for a fitted shape, and a kernel that is only reported harms no pixel.
+    verdict = verdict_of(score, presumed, bold=found.parametric or options.kernel_only)
     if verdict == UNSOLVED and pool.sight.least_spread < options.settings.sharp:  # a soft scene
         verdict = SHARP
     return Estimate(found, verdict, score.confidence, where)

@@ -6,10 +6,8 @@ from functools import cached_property
 
 from ..blur.candidate import Candidate
 from ..blur.fft import Size, size_of
-from ..blur.kernels import extent, recentre, reframe, width
-from ..model.blend import HARMFUL
+from ..blur.kernels import extent, recentre, reframe
 from ..model.preview import preview_zoom
-from ..model.scorer import CLEAR_GAIN
 from ..model.sight import Sight
 from ..paper.scales import Scales
 from .blur_map import BlurMap
@@ -21,10 +19,7 @@ from .scores import Score, score_window
 from .verdict import LIKELY
 
 SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
-GLINT = 0.5  # and what is added to that if most of the photo looks blurred
-PARSIMONY = 0.4  # the power of its width by which what a kernel gains past 1 dB is discounted
-MISFIT = 1.17  # times the spectral cost of a rival, from which a kernel is out
-CLIPPED = 0.02  # the share of pixels from which that cost misleads
+EXPLAINED = 0.9  # the share of a spectral cost under which a fit is far better
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
@@ -60,8 +55,7 @@ class Pool:
 
     @cached_property
     def _seen_sharp(self) -> bool:
-        blurred = self.sight.least_spread > self.options.settings.sharp
-        return bool(self.sight.sharp > SEEN_SHARP + GLINT * blurred)
+        return bool(self.sight.sharp > SEEN_SHARP)
 
     @property
     def in_doubt(self) -> bool:
@@ -78,12 +72,6 @@ class Pool:
         scored = self.score and self.score.blurred < PLAINLY_SHARP
         return bool(self._seen_sharp or scored) and not self.options.varying
 
-    @property
-    def is_refuted(self) -> bool:
-        """A coarser scale may hide what a true kernel gains, but does not turn it into harm."""
-        scores = (score for (each, _), score in self._windows.items() if each is self.best)
-        return any(score.gain < -HARMFUL for score in scores)
-
     def offer(self, name: str, candidates: Sequence[Candidate]) -> None:
         if not candidates:
             self.scales.trace.record(name)
@@ -93,31 +81,26 @@ class Pool:
         whole = any(each.field for each in rivals)
         zoom = preview_zoom(rivals)
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
-        if self.score and not whole and zoom < preview_zoom([self.best]):  # it may hide a gain
-            rivals = [self.best, *(each for each in new if scores[each].gain > self.score.gain / 2)]
-        if not whole and len(rivals) > 1:
-            rivals = self._in_spectrum(rivals, zoom)
-        gains = {each: scores[each].gain for each in rivals}
-        merits = gains if whole else _merits(gains, zoom)
         insisted = [c for c in rivals if self.options.varying and c.field]
-        self.best = max(
-            [c for c in insisted if scores[c].blurred > LIKELY] or insisted or rivals,
-            key=merits.__getitem__,
-        )
+        blurry = [c for c in insisted if scores[c].blurred > LIKELY]
+        vouched = [c for c in new if scores[c].gain > 0 and self._is_vouched_for(c, zoom)]
+        self.best = max(blurry or insisted or vouched or rivals, key=lambda c: scores[c].safe_gain)
         self.score, self.offered = scores[self.best], self.offered + new
         won = any(self.best is each for each in new)
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
 
-    def _in_spectrum(self, rivals: list[Candidate], zoom: float) -> list[Candidate]:
-        """The scorer is unsure on bars and long tails. The spectrum is not, unless light clips."""
-        clipped = self.scales.pyramid.at(rivals[0].response).clipped
-        if clipped is not None and clipped.mean() > CLIPPED:
-            return rivals
-        fit = self.scales.pyramid.spectrum(rivals[0].response, zoom)
-        costs = [float(fit.cost(each.at(zoom).kernel)) for each in rivals]
-        return [
-            each for each, cost in zip(rivals, costs, strict=True) if cost <= MISFIT * min(costs)
-        ]
+    def _is_vouched_for(self, new: Candidate, zoom: float) -> bool:
+        """The scorer overrates free taps on bars, and one kernel on a subject and its sharp ground.
+
+        So a shape wins if the spectrum is sure of it, and a map if the mapper is.
+        """
+        if new.error:
+            return self.blur_map.shows_subject_moving
+        if not (new.parametric and self.score and self.in_doubt):
+            return False
+        fit = self.scales.pyramid.spectrum(new.response, zoom)
+        own, rival = (fit.cost(each.at(zoom).kernel) for each in (new, self.best))
+        return bool(own < EXPLAINED * rival)
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
         key = candidate, zoom or preview_zoom([candidate])
@@ -133,20 +116,6 @@ class Pool:
                 self.options.model, self.scales.pyramid, self.sight, shown
             )
         return self._windows[key]
-
-
-def _merits(gains: dict[Candidate, float], zoom: float) -> dict[Candidate, float]:
-    """On a pattern, free taps can grow wide and add a contrast that fools the scorer.
-
-    Fitted shapes have no such freedom, so they all count as half as wide as the narrowest rival.
-    """
-    widths = {each: float(width(each.at(zoom).kernel.detach())) for each in gains}
-    merits = {}
-    for each, gain in gains.items():
-        freedom = min(widths.values()) / 2 if each.parametric else widths[each]
-        lead = gain - CLEAR_GAIN
-        merits[each] = min(lead, lead / (1 + freedom) ** PARSIMONY)
-    return merits
 
 
 def trimmed(candidate: Candidate, support: Size | None) -> Candidate:

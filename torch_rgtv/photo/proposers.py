@@ -14,13 +14,12 @@ from ..blur.fft import size_of
 from ..blur.kernels import likeness, resample, roundness, stack, thickness
 from ..blur.response import LINEAR
 from ..model.preview import preview_zoom
-from ..model.scorer import LEAST_GAIN
 from ..paper.gaussian import estimate_gaussian
 from ..paper.taps import main_body
 from .blur_map import MAP_CELL, MIRRORS, SUBJECT, BlurMap
 from .ladder import grown, refined, suits_estimator
 from .parametric import fit_smear, fit_spot
-from .pool import Pool
+from .pool import EXPLAINED, Pool
 from .response import likelier
 from .rotation_field import propose_rotation
 from .verdict import LIKELY, SHARP, verdict_of
@@ -30,9 +29,9 @@ AT_ONCE = 3  # schedules that run as one batch
 UNSURE = 0.85  # a confidence
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
 STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pixels
+AMPLE = 5.0  # dB. One kernel seldom gains more where the camera turned
 POOR = 3.0  # dB. A map seldom gains more
 STRAY = 0.01  # the share of its cells that may show a smear by chance
-EXPLAINED = 0.9
 LEAST_FRAME = 256  # a side under which a photo has too few patches to tell one from another
 
 
@@ -86,7 +85,7 @@ def may_vary(pool: Pool) -> bool:
         return bool(pool.options.varying)
     if pool.score and pool.score.blurred < LIKELY:
         return False
-    return pool.map(pool.best).score.confidence < pool.scales.settings.trust
+    return pool.map(pool.best).score.gain < AMPLE
 
 
 def may_be_local(pool: Pool) -> bool:
@@ -129,17 +128,8 @@ def grow_from_delta(pool: Pool) -> Batches:
 
 
 def swap_response(pool: Pool) -> Batches:
-    """The whole frame must agree with the window, which may lack the lamps that tell most."""
-    best, zoom = pool.best, preview_zoom([pool.best])
-    others = (
-        best._replace(response=r) for r in pool.scales.pyramid.responses if r != best.response
-    )
-    yield [
-        each
-        for each in others
-        if pool.window(each, zoom).gain > pool.window(best, zoom).gain + LEAST_GAIN
-        and pool.map(each).score.gain > pool.map(best).score.gain
-    ]
+    best, responses = pool.best, pool.scales.pyramid.responses
+    yield [best._replace(response=each) for each in responses if each != best.response]
     if pool.best.response != best.response and pool.options.method == "motion":
         yield [refined(pool.options.model, pool.scales, pool.best)]
 

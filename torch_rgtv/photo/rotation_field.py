@@ -13,7 +13,7 @@ from .rotation import Rotation, evenness
 
 STREAK = 0.4  # under which the guessed kernels are too round to be those of a shake
 ALIKE = 0.85  # the evenness from which a trajectory is one kernel
-ROUGHNESS = 0.7  # dB behind the single kernel on the coarse scale, from which none is refined
+ROUGHNESS = 1.0  # dB behind the single kernel on the coarse scale, from which none is refined
 FINEST = 0.7  # the zoom past which a trajectory gains next to nothing
 
 

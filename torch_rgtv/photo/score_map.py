@@ -43,7 +43,7 @@ def score_map(model: Deblurrer, pyramid: Pyramid, sight: Sight, candidate: Candi
         candidate = candidate.at(candidate.zoom / 2)
     cells = cells_of(model, pyramid, sight, candidate)
     before, after, change, spread, blurred = cells.split(1, 1)
-    shares = shares_of(before, after, pyramid.at(candidate.response, candidate.zoom).clipped)
+    shares = shares_of(before, after)
     if candidate.field:
         shares = shares * _blurred_cells(candidate, size_of(shares))
     # The error of a blend is the parabola `before - 2 share × overlap + share² × change`.

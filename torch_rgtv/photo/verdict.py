@@ -6,11 +6,11 @@ RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 LIKELY = 0.5  # the confidence from which a restoration has its full strength
 
 
-def verdict_of(score: Score, presumed: bool = False, fitted: bool = False) -> str:
-    """If the caller has named the kind of blur, one is `presumed`. The spectrum vouches for a
-    `fitted` shape, so even odds are enough for that.
+def verdict_of(score: Score, presumed: bool = False, bold: bool = False) -> str:
+    """If the caller has named the kind of blur, one is `presumed`. If `bold`, even odds of a
+    clear gain are enough.
     """
-    helps = score.safe_gain > 0 or (fitted and score.confidence > LIKELY)
+    helps = score.safe_gain > 0 or (bold and score.confidence > LIKELY)
     if score.blurred < LIKELY and not (presumed and helps):
         return SHARP
     if not helps:

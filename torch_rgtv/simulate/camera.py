@@ -34,7 +34,7 @@ class Camera:
     read_noise: Scalar = 0.0
     """The standard deviation in the dark."""
     interpolation: Scalar = 0.0
-    """How far, from 0 to 1, the noise is smoothed and shared by the channels."""
+    """How far, from 0 to 1, the noise is smoothed, as by a raw converter."""
     mosaic: Scalar = False
     """Whether each pixel of an RGB sensor sees one colour only."""
     contrast: Scalar = 0.0
@@ -97,7 +97,7 @@ def _distinct(setting: Scalar, over: int = -1) -> list[int]:
 
 
 def _interpolated(noise: Tensor, share: Tensor) -> Tensor:
-    smooth = noise.lerp(binomial(noise.lerp(noise.mean(1, True), share)), share)
+    smooth = noise.lerp(binomial(noise), share)
     return smooth / smooth.square().mean((1, 2, 3), True).sqrt()
 
 

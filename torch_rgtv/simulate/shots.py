@@ -8,6 +8,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ..blur.borders import binomial
 from ..blur.colour import srgb_to_linear
 from ..blur.fft import Size, size_of
 from ..blur.kernels import extent, reframe, rescale, stack
@@ -75,7 +76,7 @@ class Conditions:
     unsharpened: float = 0.0
     """A camera that leaves no halos."""
     converted: float = 0.0
-    """Linear values from a raw converter, whose noise is faint but not white."""
+    """Linear values from a raw converter, which has little fine detail and faint, smooth noise."""
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)[1:]):
@@ -174,6 +175,8 @@ class Conditions:
             glow, dice.chance(0.6), lambda x, own: blur(x, lenses(own).to(x))
         )
         camera = self._cameras(night, encoded, phone & encoded, dice)
+        soft = on(light, camera.interpolation)
+        light = light.lerp(binomial(light), soft) if self.converted else light
         arrived = (
             kernel.blur(light) if isinstance(kernel, Layers) else blur(light, kernel.to(light))
         )

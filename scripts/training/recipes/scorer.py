@@ -43,6 +43,7 @@ SEARCHED = replace(EVERY_KIND, sharp=0.15, drawn=0.45, defocus=0.2)
 DRAWN = replace(UNIFORM, sharp=0.1, drawn=1, night=0.1)  # on which searches go wrong most
 PARTLY = replace(UNIFORM, layers=0.3, portrait=0.9, drawn=0.1)
 MOSTLY_SHARP = replace(UNIFORM, sharp=0.7, noiseless=0.3, drawn=0.3)
+SOFT_FOCUS = replace(UNIFORM, defocus=1, gaussian=0.6, sharp=0.1, drawn=0.1, night=0.1)
 TURNING = replace(UNIFORM, varying=1, defocus=0, resized=0, drawn=0.1)
 OUTGROWN = 0.25  # the share of those of every kind whose blur may not fit the support
 SHARP_STAKES = 1.7  # against 0.5 for blurred examples, which are about three times as many
@@ -61,7 +62,7 @@ class ScorerRecipe(Recipe):
 
         A search takes one photo at a time. So where some simulators are GPUs, the CPUs search.
         """
-        kinds = {self._searched: 14, self._proposed: 23, self._mapped: 3, self._turning: 2}
+        kinds = {self._searched: 14, self._proposed: 23, self._mapped: 4, self._turning: 2}
         if set(self.args.simulators or ()) > {"cpu"}:
             kinds = {
                 k: n for k, n in kinds.items() if (k == self._searched) == (dice.device == "cpu")
@@ -78,9 +79,10 @@ class ScorerRecipe(Recipe):
         side = CELL * max(self.args.patch // CELL, 3)
         while True:
             largest = self.args.kernel_size * dice.one_of([0.35, 0.5, 0.8, 1, 1, 1.5, 2])
-            conditions = dice.one_of([SEARCHED] * 6 + [DRAWN] * 4 + [TURNING] * 2)
+            conditions = dice.one_of([SEARCHED] * 6 + [DRAWN, SOFT_FOCUS] * 4 + [TURNING] * 2)
+            method = "gaussian" if conditions is SOFT_FOCUS else "motion"
             shot = shots(photos, 2 * side, largest, some_response(dice, 0.68), dice, conditions)
-            found, sight = candidates.searched(self.model, shot, dice)
+            found, sight = candidates.searched(self.model, shot, method, dice)
             zoom = max(preview_zoom(found), 0.5)
             for scale in (zoom, dice.one_of([1, 1, 1, 0.5]) if zoom == 1 else 1):
                 room = int(2 * side * scale - side) // CELL + 1
