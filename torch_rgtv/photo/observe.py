@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from ..blur.borders import dilate
 from ..blur.fft import WHOLE, Part
 from ..blur.filling import bounds, filled
 from ..blur.levels import exposed
@@ -68,7 +69,8 @@ def observe(photo: Tensor, options: Options, lead: float, reduction: int) -> Obs
         marks = with_whole_frames(found, photo)
         if _is_measured(options, lead):  # to mask a part of a source would add to its flux
             marks = without_sources(marks, photo)
-        options = options.without(marks)
+        # The least trace of a rim misleads a search.
+        options = options.without(dilate(marks.to(photo), 3) > 0)
     seen = seen.part(options.region).part(_inside(options, options.region))
     return Observed(photo, options, lead, marks, seen)
 
