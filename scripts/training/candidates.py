@@ -1,7 +1,5 @@
 """Candidates for simulated photos, from right to wrong, as the scorer may meet them."""
 
-from dataclasses import replace
-
 from torch import Tensor
 
 from torch_rgtv import UnrolledDeblur
@@ -29,7 +27,6 @@ from torch_rgtv.photo.observe import observe
 from torch_rgtv.photo.options import Options
 from torch_rgtv.photo.pipeline import scales_of, search
 from torch_rgtv.photo.response import lead_of
-from torch_rgtv.settings import DEFAULT
 from torch_rgtv.simulate.dice import Dice, on
 from torch_rgtv.simulate.shots import Shot
 from torch_rgtv.trace import Trace
@@ -40,18 +37,15 @@ from .shots import UNIFORM, grey
 RIVALS = 3  # of a search
 
 
-def searched(
-    model: Deblurrer, shot: Shot, method: str, dice: Dice
-) -> tuple[list[Candidate], Sight]:
+def searched(shot: Shot, options: Options, dice: Dice) -> tuple[list[Candidate], Sight]:
     """For one photo: those that `deblur` rates highest or has fitted, and about the true one."""
-    options = Options(method=method, settings=replace(DEFAULT, overlays=False), model=model)
     observed = observe(shot.blurred, options, lead_of(shot.blurred, options), 1)
     pool = search(observed, scales_of(observed, (), Trace()))
     found = sorted(pool.offered, key=lambda each: -pool.window(each, preview_zoom([each])).gain)
-    found[1:] = sorted(found[1:], key=lambda each: not each.parametric)  # it may underrate those
+    found[1:] = sorted(found[1:], key=lambda each: not (each.parametric or each.field))
     truth, response = _middle(shot), pool.best.response
     if not found:  # it was seen to be sharp
-        found = [_one_pass(model, shot, response, 25, 1)]
+        found = [_one_pass(options.model, shot, response, 25, 1)]
     roomy = reframe(truth, (max(*size_of(truth), 15),) * 2)
     found += [Candidate(_spoilt(roomy, dice), response) for _ in range(len(found), RIVALS)]
     return [*found[:RIVALS], Candidate(_about(truth, dice), response)], pool.sight

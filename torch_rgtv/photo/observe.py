@@ -8,7 +8,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 from ..blur.borders import dilate
-from ..blur.fft import WHOLE, Part
+from ..blur.fft import WHOLE, Part, size_of
 from ..blur.filling import bounds, filled
 from ..blur.levels import exposed
 from ..blur.response import LINEAR, SRGB
@@ -22,6 +22,8 @@ from .options import Options
 from .response import likelier
 from .sight import look
 from .working_scale import reduce, reduced_options
+
+LEAST_CONTEXT = 48  # a side under which too little blur is in view to tell a mark from the scene
 
 
 class Observed(NamedTuple):
@@ -63,7 +65,8 @@ def observe(photo: Tensor, options: Options, lead: float, reduction: int) -> Obs
     photo, options = reduce(photo, reduction), reduced_options(options, reduction)
     if options.settings.published:
         return Observed(photo, options, lead)
-    seen = look(options.model.observer, _picture(photo, options, lead), options.settings.overlays)
+    overlays = options.settings.overlays and min(size_of(photo)) >= LEAST_CONTEXT
+    seen = look(options.model.observer, _picture(photo, options, lead), overlays)
     options, marks = replace(options, grain=float(seen.grain)), None
     if seen.marks is not None and (found := seen.overlays).any():
         marks = with_whole_frames(found, photo)

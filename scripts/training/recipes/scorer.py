@@ -19,6 +19,7 @@ from torch_rgtv.model.preview import evidence, preview_zoom
 from torch_rgtv.model.scorer import CELL, CLEAR_GAIN, Prediction, gain_of
 from torch_rgtv.model.sight import Sight
 from torch_rgtv.photo.blur_map import MAP_CELL
+from torch_rgtv.photo.options import Options
 from torch_rgtv.settings import DEFAULT
 from torch_rgtv.simulate.dice import Dice
 from torch_rgtv.simulate.shots import Shot
@@ -40,11 +41,16 @@ EVERY_KIND = replace(
     resized=0.15,
 )
 SEARCHED = replace(EVERY_KIND, sharp=0.15, drawn=0.45, defocus=0.2)
-DRAWN = replace(UNIFORM, sharp=0.1, drawn=1, night=0.1)  # on which searches go wrong most
+DRAWN = replace(
+    UNIFORM, sharp=0.1, drawn=1, night=0.1, smear=0.3
+)  # on which searches go wrong most
 PARTLY = replace(UNIFORM, layers=0.3, portrait=0.9, drawn=0.1)
 MOSTLY_SHARP = replace(UNIFORM, sharp=0.7, noiseless=0.3, drawn=0.3)
-SOFT_FOCUS = replace(UNIFORM, defocus=1, gaussian=0.6, sharp=0.1, drawn=0.1, night=0.1)
+SOFT_FOCUS = replace(
+    UNIFORM, defocus=1, gaussian=0.7, sharp=0.1, drawn=0.1, night=0.1, noiseless=0.35
+)
 TURNING = replace(UNIFORM, varying=1, defocus=0, resized=0, drawn=0.1)
+MOVING = 0.2  # the share of searches on scenes in layers
 OUTGROWN = 0.25  # the share of those of every kind whose blur may not fit the support
 SHARP_STAKES = 1.7  # against 0.5 for blurred examples, which are about three times as many
 HOPELESS = -4.0  # dB. How far under this a candidate falls does not matter
@@ -62,7 +68,7 @@ class ScorerRecipe(Recipe):
 
         A search takes one photo at a time. So where some simulators are GPUs, the CPUs search.
         """
-        kinds = {self._searched: 14, self._proposed: 23, self._mapped: 4, self._turning: 2}
+        kinds = {self._searched: 20, self._proposed: 15, self._mapped: 4, self._turning: 2}
         if set(self.args.simulators or ()) > {"cpu"}:
             kinds = {
                 k: n for k, n in kinds.items() if (k == self._searched) == (dice.device == "cpu")
@@ -78,17 +84,28 @@ class ScorerRecipe(Recipe):
         """A search costs far more than an example, so each gives two."""
         side = CELL * max(self.args.patch // CELL, 3)
         while True:
-            largest = self.args.kernel_size * dice.one_of([0.35, 0.5, 0.8, 1, 1, 1.5, 2])
-            conditions = dice.one_of([SEARCHED] * 6 + [DRAWN, SOFT_FOCUS] * 4 + [TURNING] * 2)
-            method = "gaussian" if conditions is SOFT_FOCUS else "motion"
-            shot = shots(photos, 2 * side, largest, some_response(dice, 0.68), dice, conditions)
-            found, sight = candidates.searched(self.model, shot, method, dice)
+            shot, options = self._to_search(photos, 2 * side, dice)
+            found, sight = candidates.searched(shot, options, dice)
             zoom = max(preview_zoom(found), 0.5)
             for scale in (zoom, dice.one_of([1, 1, 1, 0.5]) if zoom == 1 else 1):
                 room = int(2 * side * scale - side) // CELL + 1
                 top, left = (CELL * dice.one_of(range(room)) for _ in range(2))
                 part = ..., slice(top, top + side), slice(left, left + side)
                 yield self._labelled(shot, sight, [each.at(scale) for each in found], part)
+
+    def _to_search(self, photos: Photos, side: int, dice: Dice) -> tuple[Shot, Options]:
+        largest = self.args.kernel_size * dice.one_of([0.35, 0.5, 0.8, 1, 1, 1.5, 2])
+        options = Options(settings=replace(DEFAULT, overlays=False), model=self.model)
+        if (
+            dice.number() < MOVING
+        ):  # a trajectory is fitted to parallax too, and must be seen through
+            response, largest = some_response(dice, 0.85), min(largest, self.args.kernel_size)
+            shot, _, _ = layered_shots(photos, side, largest, response, dice, grey=0.05)
+            return shot, replace(options, varying=dice.one_of([None, True]))
+        conditions = dice.one_of([SEARCHED, DRAWN] * 5 + [SOFT_FOCUS] * 4 + [TURNING] * 2)
+        if conditions is SOFT_FOCUS:
+            largest, options = largest / 2, replace(options, method="gaussian")
+        return shots(photos, side, largest, some_response(dice, 0.65), dice, conditions), options
 
     def _proposed(self, photos: Photos, dice: Dice) -> Batch:
         side = CELL * max(round(self.args.patch * dice.number(0.3, 1.45) / CELL), 3)
