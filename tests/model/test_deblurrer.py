@@ -169,6 +169,17 @@ def test_a_blind_export_takes_any_batch():
     assert psnr(exported(batch), layer(batch)) > 60
 
 
+@pytest.mark.slow
+def test_onnx_runs_the_blind_layer():
+    layer = rgtv.UnrolledDeblur.pretrained(15).eval()
+    sharp = photo("astronaut", 77)  # whose half is no whole number
+    blurred = photograph(sharp**2.2, shake(9))
+    with torch.no_grad():
+        program = torch.onnx.export(layer, (torch.rand_like(blurred),), optimize=False)
+    (image,) = program(blurred)
+    assert psnr(image, layer(blurred)) > 60 and gain(image, blurred, sharp) > 3
+
+
 def test_what_it_would_misread_is_refused(layer):
     with pytest.raises(ValueError, match="channels-last"):
         layer(torch.rand(1, 64, 64, 3))

@@ -145,7 +145,8 @@ def test_the_rings_of_a_spectrum_give_the_shape_of_a_spot(shape):
     fit = SpectralFit.of(Observation.of(observe(photo(side=400), truth, 0.002), NOISE))
     spot = fit_spot(fit, 61)
     assert (covariance(spot) - covariance(truth)).norm() < 0.1 * covariance(truth).norm()
-    assert fit.cost(spot) < fit.cost(shake(15)) / 2
+    unblurred, right, wrong = fit.costs(spot, shake(15))
+    assert right < min(unblurred, wrong) / 2
 
 
 def test_a_periodogram_of_white_noise_is_that_of_the_gradient():

@@ -10,6 +10,7 @@ import torch.nn.functional as F
 from torch import Tensor
 from torch.fft import rfft2
 
+from ..linalg.dense import hypot
 from .fft import (
     Size,
     fast_size,
@@ -33,7 +34,7 @@ def agreement(image: Tensor, kernels: Tensor) -> Tensor:
     """The correlation between the cepstra of each grey image and its kernel, as `(B,)`."""
     (height, width), support = size_of(image), max(size_of(kernels))
     side = min(max(2 * support + 1, 41), height, width)
-    lifter = (torch.hypot(lags(side, image)[:, None], lags(side, image)) / 8).clamp_max(1)
+    lifter = (hypot(lags(side, image)[:, None], lags(side, image)) / 8).clamp_max(1)
 
     def ripples(spectrum: Tensor, size: Size, floor: float) -> Tensor:
         taps = cepstrum(spectrum, size, (side, side), floor) * lifter

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..linalg.dense import hypot
 from .kernels import covariance
 from .synthetic import stadium_kernel
 
@@ -25,14 +26,14 @@ class Ellipses(NamedTuple):
     @classmethod
     def of(cls, kernels: Tensor) -> "Ellipses":
         yy, xy, _, xx = covariance(kernels).flatten(1).unbind(1)
-        mean, half = (yy + xx) / 2 + PIXEL, ((xx - yy) / 2).hypot(xy)
+        mean, half = (yy + xx) / 2 + PIXEL, hypot((xx - yy) / 2, xy)
         return cls((mean + half).log() / 2, (mean - half).log() / 2, (2 * xy).atan2(xx - yy) / 2)
 
     @classmethod
     def at(cls, points: Tensor) -> "Ellipses":
         """The inverse of `points`."""
         size, straight, slanting = points.unbind(1)
-        stretch = straight.hypot(slanting)
+        stretch = hypot(straight, slanting)
         return cls(size + stretch, size - stretch, slanting.atan2(straight) / 2)
 
     @property

@@ -1,6 +1,7 @@
 """Convolution by FFT."""
 
 import math
+from functools import partial
 from types import EllipsisType
 from typing import Any
 
@@ -98,8 +99,9 @@ def apply_spectrum(x: Tensor, spectrum: Tensor) -> Tensor:
 
 def frequencies(like: Tensor, size: Size) -> tuple[Tensor, Tensor]:
     """Of a half spectrum's rows and columns, in cycles a pixel and ready to broadcast."""
-    rows = torch.fft.fftfreq(size[0], dtype=like.dtype, device=like.device)
-    return rows[:, None], torch.fft.rfftfreq(size[1], dtype=like.dtype, device=like.device)
+    (height, width), count = size, partial(torch.arange, dtype=like.dtype, device=like.device)
+    rows = count(-(height // 2), (height + 1) // 2).roll(-(height // 2))
+    return rows[:, None] / height, count(width // 2 + 1) / width
 
 
 def laplacian_spectrum(like: Tensor, size: Size) -> Tensor:

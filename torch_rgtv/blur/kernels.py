@@ -5,6 +5,7 @@ import torch.nn.functional as F
 from torch import Tensor
 from torch.fft import irfft2
 
+from ..linalg.dense import hypot
 from .fft import Size, fast_size, laplacian_spectrum, size_of, transfer_function
 
 
@@ -122,7 +123,7 @@ def stack(kernels: list[Tensor]) -> Tensor:
 def width(kernel: Tensor) -> Tensor:
     """The standard deviation along each kernel's longest direction, as `(B,)`."""
     yy, xy, _, xx = covariance(kernel).flatten(1).unbind(1)
-    return ((yy + xx + torch.hypot(yy - xx, 2 * xy)) / 2).sqrt()
+    return ((yy + xx + hypot(yy - xx, 2 * xy)) / 2).sqrt()
 
 
 def thickness(kernel: Tensor) -> Tensor:

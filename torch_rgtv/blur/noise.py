@@ -7,6 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ..linalg.dense import solve_positive
 from .colour import luma
 from .levels import MOST_SAMPLES, Levels
 
@@ -81,8 +82,7 @@ def photon_noise(image: Tensor, levels: Levels, noise: Tensor) -> tuple[Tensor, 
         weighted = weighted * (noise.view(()).square() / variance)
         normal = weighted @ basis.T
         normal = normal + (1e-6 * normal[0, 0] + 1e-12) * basis.new_ones(2).diag()
-        (a, b, _, d), (u, v) = normal.flatten(), weighted @ squares
-        law = torch.stack([d * u - b * v, a * v - b * u]) / (a * d - b * b)  # MPS lacks `solve`
+        law = solve_positive(normal, weighted @ squares)
     return law[0], law[1].relu()
 
 

@@ -11,9 +11,10 @@ def resize(image: Tensor, zoom: float, mode: str = "bilinear") -> Tensor:
     """`interpolate`, "bilinear" or "bicubic", with antialiasing where it shrinks.
 
     Where a gradient is wanted it is by matrices. Torch's own backward pass is missing on MPS, and
-    is not deterministic on CUDA.
+    is not deterministic on CUDA. So it is in an export, since ONNX would round the zoom.
     """
-    if zoom >= LEAST_ZOOM and not (image.requires_grad and torch.is_grad_enabled()):
+    tracked = image.requires_grad and torch.is_grad_enabled()
+    if zoom >= LEAST_ZOOM and not (tracked or torch.compiler.is_exporting()):
         return F.interpolate(image, scale_factor=zoom, mode=mode, antialias=zoom < 1)
     rows, columns = (_weights(n, zoom, mode, image) for n in image.shape[-2:])
     return rows @ image @ columns.T

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from ..blur.fft import frequencies, size_of, transfer_function
 from ..blur.sensor import Observation
+from ..linalg.dense import hypot, solve_positive
 from .cepstrum import cepstrum
 from .periodogram import Periodogram
 
@@ -48,7 +49,7 @@ class SpectralFit:
     def of(cls, photo: Observation) -> "SpectralFit":
         spectrum = Periodogram.of(replace(photo, values=photo.values.detach()), TILE)
         rows, columns = frequencies(photo.values, (TILE, TILE))
-        radius, angle = rows.hypot(columns).flatten(), rows.atan2(columns).flatten()
+        radius, angle = hypot(rows, columns).flatten(), rows.atan2(columns).flatten()
         band = radius.argsort()[BAND]
         radius, angle = radius[band], angle[band]
         seen = spectrum.power.flatten(1)[:, band].log()
@@ -60,10 +61,10 @@ class SpectralFit:
         weight, smooth = (EVIDENCE * weight).sqrt(), _on_device(SMOOTH, seen)
         return cls(spectrum, band, seen - floor, weight, scene, noise, smooth)
 
-    def cost(self, kernel: Tensor | None = None) -> Tensor:
-        """That of each photo's kernel, or of no blur, as `(B,)`."""
-        passed = torch.zeros_like(self.seen) if kernel is None else self._passed(kernel.detach())
-        return self._settle(passed)[2]
+    def costs(self, *kernels: Tensor) -> Tensor:
+        """`(1 + N, B)`: that of no blur, and then that of each batch of kernels."""
+        passed = (self._passed(each.detach()).expand_as(self.seen) for each in kernels)
+        return self._settle(torch.stack([torch.zeros_like(self.seen), *passed]))[2]
 
     def cepstrum(self) -> Tensor:
         """Of the ripples that the smooth spectra leave."""
@@ -97,8 +98,8 @@ class SpectralFit:
 
     def _settle(self, passed: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Fit the smooth spectra alone."""
-        level = self.seen.amax(1, True).expand_as(passed[:, :1])
-        x = torch.cat([level, self.smooth[1:, 0] * torch.ones_like(level)], 1)
+        level = self.seen.amax(1, True).expand_as(passed[..., :1])
+        x = torch.cat([level, self.smooth[1:, 0] * torch.ones_like(level)], -1)
         for _ in range(SETTLING + 1):
             x, residual, cost = self._step(x, passed, passed[..., None][..., :0], self.smooth)
         return x, residual, cost
@@ -108,16 +109,16 @@ class SpectralFit:
     ) -> tuple[Tensor, Tensor, Tensor]:
         """One of Gauss-Newton, and the residual and the cost before it."""
         mean, spread, least, most = priors.T
-        _, scene, noise = x.split([slopes.shape[2], len(SCENE), len(NOISE)], 1)
+        _, scene, noise = x.split([slopes.shape[-1], len(SCENE), len(NOISE)], -1)
         signal, floor, precision = passed + scene @ self.scene.T, noise @ self.noise.T, spread**-2
         residual = self.weight * (self.seen - signal.logaddexp(floor))
-        cost = residual.square().sum(1) + (x - mean).square() @ precision
+        cost = residual.square().sum(-1) + (x - mean).square() @ precision
         share = (signal - floor).sigmoid()[..., None]
         columns = share * slopes, share * self.scene, (1 - share) * self.noise
-        jacobian = self.weight[:, None] * torch.cat(columns, 2)
-        pull = (residual[:, None] @ jacobian)[:, 0] - precision * (x - mean)
+        jacobian = self.weight[:, None] * torch.cat(columns, -1)
+        pull = (residual[..., None, :] @ jacobian)[..., 0, :] - precision * (x - mean)
         normal = jacobian.mT @ jacobian + (precision + 1).diag()
-        return (x + torch.linalg.solve_ex(normal, pull).result).clamp(least, most), residual, cost
+        return (x + solve_positive(normal, pull)).clamp(least, most), residual, cost
 
 
 def _on_device(priors: Sequence[Prior], like: Tensor) -> Tensor:

@@ -48,15 +48,13 @@ class Initialiser(nn.Module):
         size = fast_size(max(height, 2 * LAGS[0])), fast_size(max(width, 2 * LAGS[1]))
         rows, columns = (((n / 2 - lags(n, photo).abs()) / 6).clamp(0, 1) for n in (height, width))
         window = rows[:, None] * columns
-        seen = rfft2(slopes * (weight.sigmoid() * window), size)
+        seen = rfft2((slopes * (weight.sigmoid() * window))[:, None], size)
         edges = edges.unflatten(1, (EDGE_MAPS, 2)) + slopes[:, None] / 2
         source = rfft2(edges * window, size)
         energy = power(source).sum(2)
         ridge = energy.mean((2, 3), keepdim=True) + 1e-6
-        fits = impulse_response(
-            (source.conj() * seen[:, None]).sum(2) / (energy + ridge), size, LAGS
-        )
-        cepstra = (_plane(power(seen).sum(1, True), size, floor) for floor in (0.01, 0.3))
+        fits = impulse_response((source.conj() * seen).sum(2) / (energy + ridge), size, LAGS)
+        cepstra = (_plane(power(seen).sum(2), size, floor) for floor in (0.01, 0.3))
         place = lags(LAGS[0], photo).expand_as(fits[:, :1]) / SIDE
         return torch.cat([squash(60 * fits), *cepstra, place, place.mT], 1)
 

@@ -68,6 +68,6 @@ def local_facts(photo: Observation, candidate: Candidate) -> Tensor:
 
 def spectral_facts(fit: SpectralFit, candidate: Candidate) -> Tensor:
     """The rest. Free taps can fit noise so that a preview looks good, but not the spectrum."""
-    cost, unblurred = fit.cost(candidate.kernel), fit.cost()
+    unblurred, cost = fit.costs(candidate.kernel)
     facts = 3 * (cost / unblurred).log(), (10 * unblurred / EVIDENCE).log()
     return torch.stack([*facts, torch.full_like(cost, candidate.zoom)], 1)

@@ -9,7 +9,7 @@ from ..blur.fft import size_of
 def squash(x: Tensor) -> Tensor:
     """`asinh`, which tames the long tails of a network's input. Torch's own is not vectorised."""
     size = x.abs()
-    return (size + (size.square() + 1).sqrt()).log().copysign(x)
+    return (size + (size.square() + 1).sqrt()).log() * x.sign()
 
 
 def channels_last(x: Tensor) -> Tensor:

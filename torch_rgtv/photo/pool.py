@@ -99,7 +99,7 @@ class Pool:
         if not (new.parametric and self.score and self.in_doubt):
             return False
         fit = self.scales.pyramid.spectrum(new.response, zoom)
-        own, rival = (fit.cost(each.at(zoom).kernel) for each in (new, self.best))
+        _, own, rival = fit.costs(new.at(zoom).kernel, self.best.at(zoom).kernel)
         return bool(own < EXPLAINED * rival)
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:

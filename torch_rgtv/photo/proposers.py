@@ -174,8 +174,8 @@ def map_local_blur(pool: Pool) -> Batches:
 def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate]:
     """A fit that explains the spectrum no better than no blur does has found nothing."""
     fit = pool.scales.pyramid.spectrum(found.response, zoom)
-    cost, rival = (float(fit.cost(each.at(zoom).kernel)) for each in (found, pool.best))
-    return [found._replace(parametric=cost < rival)] if cost < EXPLAINED * fit.cost() else []
+    unblurred, cost, rival = fit.costs(*(c.at(zoom).kernel for c in (found, pool.best))).tolist()
+    return [found._replace(parametric=cost < rival)] if cost < EXPLAINED * unblurred else []
 
 
 def _refine(pool: Pool, starts: Iterable[Candidate], learned: bool | None = None) -> Batches:

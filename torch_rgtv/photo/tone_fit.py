@@ -15,6 +15,7 @@ from ..blur.response import SRGB
 from ..blur.sensor import Observation
 from ..blur.tone import Tone
 from ..blur.windows import best_place
+from ..linalg.dense import solve_positive
 from ..paper.deconvolution import hyper_laplacian, prior_weight
 from ..settings import DEFAULT
 
@@ -47,5 +48,5 @@ def fit_tone(photo: Tensor, known: Tensor | None, found: Candidate) -> Tone:
     plain, *nudged = map(residual, (Tone(), Tone(toe=NUDGE), Tone(shoulder=NUDGE)))
     slopes = (torch.stack(nudged) - plain) / NUDGE
     normal = slopes @ slopes.T + (DOUBT * plain.square().sum() + 1e-12) * plain.new_ones(2).diag()
-    step = torch.linalg.solve(normal, -slopes @ plain).clamp(0, MOST)
+    step = solve_positive(normal, -slopes @ plain).clamp(0, MOST)
     return Tone(*((LEVELS * step).round() / LEVELS).tolist())
