@@ -16,22 +16,15 @@ from ..paper.deconvolution import hyper_laplacian, prior_weight
 from ..settings import DEFAULT
 
 ITERATIONS = 3
-# Larger kernels are shown at a coarser scale. A trajectory's are rough in their finest band, which
-# costs the learned solve far less than it does a preview.
-LARGEST_KERNEL, LARGEST_TRACED = 44, 22
+LARGEST_KERNEL = 44  # larger ones are shown at a coarser scale
 FACTS = 8
 
 
 def preview_zoom(candidates: Sequence[Candidate]) -> float:
     """That of the last candidate, or less if any of them would be too large there."""
     zoom = candidates[-1].zoom
-    oversize = max(_oversize(each) * zoom / each.zoom for each in candidates)
-    return zoom / 2 ** max(math.ceil(math.log2(oversize)), 0)
-
-
-def _oversize(candidate: Candidate) -> float:
-    traced = candidate.field and not candidate.error
-    return max(size_of(candidate.kernel)) / (LARGEST_TRACED if traced else LARGEST_KERNEL)
+    side = max(max(size_of(each.kernel)) * zoom / each.zoom for each in candidates)
+    return zoom / 2 ** max(math.ceil(math.log2(side / LARGEST_KERNEL)), 0)
 
 
 def evidence(photo: Observation, candidate: Candidate, fit: SpectralFit) -> tuple[Tensor, Tensor]:

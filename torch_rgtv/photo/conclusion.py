@@ -18,33 +18,31 @@ NOISE_FLOOR = 0.03  # of a kernel's peak
 def conclude(pool: Pool, observed: Observed) -> Estimate:
     """The verdict on the best candidate, from its score over the whole frame."""
     found, score, options = pool.best.at(1), pool.score, pool.options
-    presumed = options.method == "gaussian"
     if score is None or (pool.is_sharp and not found.error):
         return Estimate(found, SHARP, 0.0)
-    if options.kernel_only and score.confidence > options.settings.trust:
-        return Estimate(found, verdict_of(score, presumed), score.confidence)
-    score, mask = pool.map(found)
-    pool.scales.trace.record("score map", score.gain)
     _, rows, columns = observed.inside
-    corner = rows.start or 0, columns.start or 0
+    corner, where = (rows.start or 0, columns.start or 0), None
+    if not (options.kernel_only and score.confidence > options.settings.trust):
+        score, mask = pool.map(found)
+        pool.scales.trace.record("score map", score.gain)
+        where = mask._replace(corner=corner) if options.region == WHOLE else None
     found = found._replace(field=found.field and found.field.moved(*corner))
-    where = mask._replace(corner=corner) if options.region == WHOLE else None
     # The spectrum vouches for a fitted shape, and a kernel that is only reported harms no pixel.
-    verdict = verdict_of(score, presumed, bold=found.parametric or options.kernel_only)
-    if verdict == UNSOLVED and pool.sight.least_spread < options.settings.sharp:  # a soft scene
-        verdict = SHARP
+    verdict = verdict_of(score, options.method == "gaussian", bold=found.parametric or options.kernel_only)
+    if verdict == UNSOLVED or (verdict != SHARP and is_slight(found, options)):
+        verdict = SHARP if pool.looks_sharp else UNSOLVED
     return Estimate(found, verdict, score.confidence, where)
 
 
 def settle(blur: Estimate, options: Options, like: Tensor) -> Estimate:
     """On the caller's support, and with no kernel if none is to be applied."""
-    applied = strength_of(blur.verdict, blur.confidence) > 0
-    spread = width(_drop_noise_floor(blur.found.kernels.detach())).max()
-    if not applied or spread < options.settings.sharp:  # every lens is that soft
-        unblurred = Candidate(delta((1, 1), like), blur.found.response)
-        blur = Estimate(unblurred, SHARP if applied else blur.verdict, 0.0)
+    if not strength_of(blur.verdict, blur.confidence):
+        blur = Estimate(Candidate(delta((1, 1), like), blur.found.response), blur.verdict, 0.0)
     return blur._replace(found=blur.found.within(options.support)) if options.support else blur
 
 
-def _drop_noise_floor(kernels: Tensor) -> Tensor:
-    return normalise(kernels * gate(kernels, NOISE_FLOOR * peak(kernels)))
+def is_slight(found: Candidate, options: Options) -> bool:
+    """Whether every lens is that soft."""
+    kernels = found.kernels.detach()
+    kernels = normalise(kernels * gate(kernels, NOISE_FLOOR * peak(kernels)))
+    return bool(width(kernels).max() < options.settings.sharp)

@@ -17,7 +17,7 @@ from ..blur.kernels import delta
 from ..paper.published import estimate_as_published
 from ..paper.scales import Scales
 from ..trace import Trace, Watcher
-from .conclusion import conclude, settle
+from .conclusion import conclude, is_slight, settle
 from .estimate import Estimate
 from .observe import Observed, observe
 from .options import Options
@@ -58,8 +58,8 @@ def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estim
     if max(scales.bound) < 2 or scales.pyramid.tones(response).contrast < FLAT:
         return Estimate(Candidate(delta((1, 1), observed.photo), response), SHARP, 0.0)
     if options.settings.published:  # no network may be asked, so the odds are even
-        found = estimate_as_published(scales, options.method)
-        return Estimate(trimmed(found, options.support), RESTORED, 0.5)
+        found = trimmed(estimate_as_published(scales, options.method), options.support)
+        return Estimate(found, SHARP if is_slight(found, options) else RESTORED, 0.5)
     return conclude(search(observed, scales), observed)
 
 

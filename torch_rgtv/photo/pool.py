@@ -19,7 +19,6 @@ from .scores import Score, score_window
 from .verdict import LIKELY
 
 SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
-EXPLAINED = 0.9  # the share of a spectral cost under which a fit is far better
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
@@ -57,6 +56,12 @@ class Pool:
     def _seen_sharp(self) -> bool:
         return bool(self.sight.sharp > SEEN_SHARP)
 
+    @cached_property
+    def looks_sharp(self) -> bool:
+        """To the observer, which sees the whole frame: in some part, or in most of its cells."""
+        sight = self.sight
+        return bool((sight.sharp > 0) | (sight.least_spread < self.scales.settings.sharp))
+
     @property
     def in_doubt(self) -> bool:
         """Whether the best leaves room for a better one, and work is left to seek it."""
@@ -83,24 +88,10 @@ class Pool:
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
         insisted = [c for c in rivals if self.options.varying and c.field]
         blurry = [c for c in insisted if scores[c].blurred > LIKELY]
-        vouched = [c for c in new if scores[c].gain > 0 and self._is_vouched_for(c, zoom)]
-        self.best = max(blurry or insisted or vouched or rivals, key=lambda c: scores[c].safe_gain)
+        self.best = max(blurry or insisted or rivals, key=lambda c: scores[c].safe_gain)
         self.score, self.offered = scores[self.best], self.offered + new
         won = any(self.best is each for each in new)
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
-
-    def _is_vouched_for(self, new: Candidate, zoom: float) -> bool:
-        """The scorer overrates free taps on bars, and one kernel on a subject and its sharp ground.
-
-        So a shape wins if the spectrum is sure of it, and a map if the mapper is.
-        """
-        if new.error:
-            return self.blur_map.shows_subject_moving
-        if not (new.parametric and self.score and self.in_doubt):
-            return False
-        fit = self.scales.pyramid.spectrum(new.response, zoom)
-        _, own, rival = fit.costs(new.at(zoom).kernel, self.best.at(zoom).kernel)
-        return bool(own < EXPLAINED * rival)
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
         key = candidate, zoom or preview_zoom([candidate])

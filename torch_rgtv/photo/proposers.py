@@ -19,7 +19,7 @@ from ..paper.taps import main_body
 from .blur_map import MAP_CELL, MIRRORS, SUBJECT, BlurMap
 from .ladder import grown, refined, suits_estimator
 from .parametric import fit_smear, fit_spot
-from .pool import EXPLAINED, Pool
+from .pool import Pool
 from .response import likelier
 from .rotation_field import propose_rotation
 from .verdict import LIKELY, SHARP, verdict_of
@@ -29,6 +29,7 @@ AT_ONCE = 3  # schedules that run as one batch
 UNSURE = 0.85  # a confidence
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
 STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pixels
+EXPLAINED = 0.9  # the share of the spectral cost of no blur under which a fit has found one
 AMPLE = 5.0  # dB. One kernel seldom gains more where the camera turned
 POOR = 3.0  # dB. A map seldom gains more
 STRAY = 0.01  # the share of its cells that may show a smear by chance
@@ -81,9 +82,10 @@ def may_be_smear(pool: Pool) -> bool:
 
 
 def may_vary(pool: Pool) -> bool:
+    """Where a camera rolled, the window with most edges is the one that did not move."""
     if pool.options.varying is not None or min(pool.scales.pyramid.size) < LEAST_FRAME:
         return bool(pool.options.varying)
-    if pool.score and pool.score.blurred < LIKELY:
+    if pool.score is None or (pool.score.blurred < LIKELY and pool.looks_sharp):
         return False
     return pool.map(pool.best).score.gain < AMPLE
 
@@ -174,8 +176,8 @@ def map_local_blur(pool: Pool) -> Batches:
 def _if_in_spectrum(pool: Pool, found: Candidate, zoom: float) -> list[Candidate]:
     """A fit that explains the spectrum no better than no blur does has found nothing."""
     fit = pool.scales.pyramid.spectrum(found.response, zoom)
-    unblurred, cost, rival = fit.costs(*(c.at(zoom).kernel for c in (found, pool.best))).tolist()
-    return [found._replace(parametric=cost < rival)] if cost < EXPLAINED * unblurred else []
+    unblurred, cost, rival = fit.costs(found.at(zoom).kernel, pool.best.at(zoom).kernel)
+    return [found._replace(parametric=bool(cost < rival))] if cost < EXPLAINED * unblurred else []
 
 
 def _refine(pool: Pool, starts: Iterable[Candidate], learned: bool | None = None) -> Batches:
@@ -198,7 +200,7 @@ def _is_new(pool: Pool, start: Candidate) -> bool:
 
 
 FIELDS = (
-    Proposer("rotation", propose_rotation, may_vary),
+    Proposer("rotation", propose_rotation, may_vary, local=True),
     Proposer("local blur", map_local_blur, may_be_local, local=True),
 )
 PROPOSERS = {

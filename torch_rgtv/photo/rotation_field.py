@@ -6,7 +6,6 @@ from itertools import product
 import torch
 
 from ..blur.candidate import Candidate
-from ..model.preview import preview_zoom
 from ..model.scorer import LEAST_GAIN
 from .pool import Pool
 from .rotation import Rotation, evenness
@@ -41,8 +40,6 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     if insisted or gain > max(pool.map(pool.best, zoom).score.gain - ROUGHNESS, LEAST_GAIN):
         path = rotation.refined(path, response, FINEST)
         responses = responses if pool.lead > 1 else list(scales.pyramid.responses)
-        fields = [rotation.candidate(path, each) for each in responses]
-        finest = preview_zoom([fields[0]._replace(field=None)])
-        yield [max(fields, key=lambda c: len(fields) > 1 and pool.map(c, finest).score.gain)]
+        yield [rotation.candidate(path, each) for each in responses]
     else:
         yield []
