@@ -4,15 +4,12 @@ from torch import Tensor
 
 from ..blur.candidate import Candidate
 from ..blur.fft import WHOLE
-from ..blur.kernels import delta, normalise, peak, width
-from ..paper.taps import gate
+from ..blur.kernels import delta
 from .estimate import Estimate
 from .observe import Observed
 from .options import Options
 from .pool import Pool
-from .verdict import SHARP, UNSOLVED, strength_of, verdict_of
-
-NOISE_FLOOR = 0.03  # of a kernel's peak
+from .verdict import SHARP, UNSOLVED, is_slight, strength_of, verdict_of
 
 
 def conclude(pool: Pool, observed: Observed) -> Estimate:
@@ -28,8 +25,8 @@ def conclude(pool: Pool, observed: Observed) -> Estimate:
         where = mask._replace(corner=corner) if options.region == WHOLE else None
     found = found._replace(field=found.field and found.field.moved(*corner))
     # The spectrum vouches for a fitted shape, and a kernel that is only reported harms no pixel.
-    verdict = verdict_of(score, options.method == "gaussian", bold=found.parametric or options.kernel_only)
-    if verdict == UNSOLVED or (verdict != SHARP and is_slight(found, options)):
+    verdict = verdict_of(score, options.presumed, bold=found.parametric or options.kernel_only)
+    if verdict == UNSOLVED or (verdict != SHARP and is_slight(found.kernels, options.settings)):
         verdict = SHARP if pool.looks_sharp else UNSOLVED
     return Estimate(found, verdict, score.confidence, where)
 
@@ -39,10 +36,3 @@ def settle(blur: Estimate, options: Options, like: Tensor) -> Estimate:
     if not strength_of(blur.verdict, blur.confidence):
         blur = Estimate(Candidate(delta((1, 1), like), blur.found.response), blur.verdict, 0.0)
     return blur._replace(found=blur.found.within(options.support)) if options.support else blur
-
-
-def is_slight(found: Candidate, options: Options) -> bool:
-    """Whether every lens is that soft."""
-    kernels = found.kernels.detach()
-    kernels = normalise(kernels * gate(kernels, NOISE_FLOOR * peak(kernels)))
-    return bool(width(kernels).max() < options.settings.sharp)

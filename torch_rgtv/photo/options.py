@@ -49,6 +49,11 @@ class Options:
             return self
         return replace(self, known=~pixels if self.known is None else self.known & ~pixels)
 
+    @property
+    def presumed(self) -> bool:
+        """Whether the caller, by naming its kind, has said that there is a blur."""
+        return self.method == "gaussian"
+
     def responses(self, photo: Tensor) -> tuple[Response, ...]:
         """Those that the photo may have. No camera writes values far outside of [0, 1]."""
         if self.undo_srgb is not None:

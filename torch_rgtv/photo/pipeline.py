@@ -17,7 +17,7 @@ from ..blur.kernels import delta
 from ..paper.published import estimate_as_published
 from ..paper.scales import Scales
 from ..trace import Trace, Watcher
-from .conclusion import conclude, is_slight, settle
+from .conclusion import conclude, settle
 from .estimate import Estimate
 from .observe import Observed, observe
 from .options import Options
@@ -27,7 +27,7 @@ from .response import lead_of, likelier
 from .sensors import tone_of
 from .sharpen import sharpen_known
 from .tiling import Progress
-from .verdict import RESTORED, SHARP, strength_of
+from .verdict import RESTORED, SHARP, is_slight, strength_of
 from .working_scale import enlarge_mask, reduce, reduced_options, reduction_for_search, with_change
 
 LARGEST_BLUR = 301  # with no size given. It is also at most a quarter of the shorter side
@@ -59,7 +59,8 @@ def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estim
         return Estimate(Candidate(delta((1, 1), observed.photo), response), SHARP, 0.0)
     if options.settings.published:  # no network may be asked, so the odds are even
         found = trimmed(estimate_as_published(scales, options.method), options.support)
-        return Estimate(found, SHARP if is_slight(found, options) else RESTORED, 0.5)
+        slight = is_slight(found.kernel, options.settings)
+        return Estimate(found, SHARP if slight else RESTORED, 0.5)
     return conclude(search(observed, scales), observed)
 
 

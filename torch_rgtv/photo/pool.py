@@ -74,7 +74,7 @@ class Pool:
 
     @property
     def is_sharp(self) -> bool:
-        scored = self.score and self.score.blurred < PLAINLY_SHARP
+        scored = self.score and self.score.blurred < PLAINLY_SHARP and not self.options.presumed
         return bool(self._seen_sharp or scored) and not self.options.varying
 
     def offer(self, name: str, candidates: Sequence[Candidate]) -> None:

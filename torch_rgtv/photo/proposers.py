@@ -22,7 +22,7 @@ from .parametric import fit_smear, fit_spot
 from .pool import Pool
 from .response import likelier
 from .rotation_field import propose_rotation
-from .verdict import LIKELY, SHARP, verdict_of
+from .verdict import LIKELY, SHARP, is_slight, verdict_of
 
 Batches = Iterator[list[Candidate]]
 AT_ONCE = 3  # schedules that run as one batch
@@ -163,7 +163,8 @@ def fit_gaussian(pool: Pool) -> Batches:
     scales, response = pool.scales, pool.best.response
     kernel = estimate_gaussian(scales.pyramid.at(response), scales.bound, scales.settings)
     narrow = resample(kernel, size_of(kernel), 1 / scales.settings.widening)
-    yield [Candidate(each, response, parametric=True) for each in (kernel, narrow)]
+    kernels = [kernel] if is_slight(narrow, scales.settings) else [kernel, narrow]
+    yield [Candidate(each, response, parametric=True) for each in kernels]
 
 
 def map_local_blur(pool: Pool) -> Batches:
@@ -209,9 +210,9 @@ PROPOSERS = {
         Proposer("other alternation", swap_alternation, may_be_astray),
         Proposer("other starts", search_other_response, may_be_misread),
         Proposer("RGTV starts", grow_from_delta, may_be_stuck),
-        Proposer("other response", swap_response, always),
         Proposer("lens spot", fit_lens_spot, may_be_spot),
         Proposer("smear", fit_straight_smear, may_be_smear),
+        Proposer("other response", swap_response, always),
         *FIELDS,
     ),
     "gaussian": (

@@ -1,9 +1,22 @@
 """What to do with the best candidate."""
 
+from torch import Tensor
+
+from ..blur.kernels import normalise, peak, width
+from ..paper.taps import gate
+from ..settings import Settings
 from .scores import Score
 
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 LIKELY = 0.5  # the confidence from which a restoration has its full strength
+NOISE_FLOOR = 0.03  # of a kernel's peak
+
+
+def is_slight(kernels: Tensor, settings: Settings) -> bool:
+    """Whether every lens is that soft."""
+    kernels = kernels.detach()
+    kernels = normalise(kernels * gate(kernels, NOISE_FLOOR * peak(kernels)))
+    return bool(width(kernels).max() < settings.sharp)
 
 
 def verdict_of(score: Score, presumed: bool = False, bold: bool = False) -> str:

@@ -103,6 +103,8 @@ class ScorerRecipe(Recipe):
             shot, _, _ = layered_shots(photos, side, largest, response, dice, grey=0.05)
             return shot, replace(options, varying=dice.one_of([None, True]))
         conditions = dice.one_of([SEARCHED, DRAWN] * 5 + [SOFT_FOCUS] * 4 + [TURNING] * 2)
+        if conditions is TURNING and dice.number() < 0.3:  # a slanting plane of focus instead
+            conditions, options = replace(TURNING, defocus=1), replace(options, varying=True)
         if conditions is SOFT_FOCUS:
             largest, options = largest / 2, replace(options, method="gaussian")
         return shots(photos, side, largest, some_response(dice, 0.65), dice, conditions), options
