@@ -38,7 +38,7 @@ class Blur:
         tiles = None
         if isinstance(kernel, Field):
             tiles, kernel = Tiles.under(kernel, canvas)
-        transfer = transfer_function(kernel, tiles.size if tiles else canvas.size)
+        transfer = tiles.spectra(kernel) if tiles else transfer_function(kernel, canvas.size)
         return cls(kernel, transfer, transfer.conj().resolve_conj(), power(transfer), tiles)
 
     def __call__(self, x: Tensor) -> Tensor:

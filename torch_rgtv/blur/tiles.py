@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from torch.fft import fft, ifft, irfft, rfft
 
 from .borders import Canvas
-from .fft import Size, apply_spectrum, fast_size, size_of
+from .fft import Size, fast_size, size_of, transfer_function
 from .field import Field
 
 FADE, WIDEST_FADE = 0.5, 96  # across which two cells are blended: a share of a cell, and pixels
@@ -16,33 +17,21 @@ FADE, WIDEST_FADE = 0.5, 96  # across which two cells are blended: a share of a 
 
 @dataclass(frozen=True)
 class _Axis:
-    dim: int
-    length: int
-    """Of the canvas."""
     cells: slice
-    """Those that touch it."""
-    pixels: Tensor
-    """The pixels of the periodic canvas that the tiles reach, in a row."""
-    starts: list[int]
-    """Of each tile, along that row."""
+    """Those that touch the canvas."""
+    laps: list[slice]
+    """The stretches of the periodic canvas that the tiles reach, in a row."""
+    tiles: list[slice]
+    """Along that row."""
     windows: Tensor
 
-    def cut(self, x: Tensor) -> list[Tensor]:
-        wrapped, side = x.index_select(self.dim, self.pixels), self.windows.shape[1]
-        return [wrapped.narrow(self.dim, start, side) for start in self.starts]
+    def unroll(self, x: Tensor, dim: int) -> Tensor:
+        return torch.cat(_cut(x, self.laps, dim), dim)
 
-    def paste(self, tiles: Sequence[Tensor]) -> Tensor:
-        """The adjoint of `cut`."""
-        wrapped, side = self._zeros(tiles[0], len(self.pixels)), self.windows.shape[1]
-        for start, tile in zip(self.starts, tiles, strict=True):
-            wrapped.narrow(self.dim, start, side).add_(tile)
-        index = (self.pixels[:, None] if self.dim == -2 else self.pixels).expand_as(wrapped)
-        return self._zeros(wrapped, self.length).scatter_add_(self.dim, index, wrapped)
-
-    def _zeros(self, like: Tensor, length: int) -> Tensor:
-        shape = list(like.shape)
-        shape[self.dim] = length
-        return like.new_zeros(shape)
+    def roll_up(self, row: Tensor, dim: int) -> Tensor:
+        """The adjoint of `unroll`."""
+        laps = row.split([lap.stop - lap.start for lap in self.laps], dim)
+        return _paste(laps, self.laps, dim)
 
 
 @dataclass(frozen=True)
@@ -54,9 +43,9 @@ class Tiles:
 
     @classmethod
     def under(cls, field: Field, canvas: Canvas) -> tuple["Tiles | None", Tensor]:
-        """The tiles, and their `(rows, columns, B, 1, h, w)` kernels. One cell needs no tiles."""
+        """The tiles, and their `(columns, rows, B, 1, h, w)` kernels. One cell needs no tiles."""
         rows, columns = (_axis(field, canvas, dim) for dim in (-2, -1))
-        kernels = field.kernels[:, rows.cells, columns.cells, None].movedim(0, 2)
+        kernels = field.kernels[:, rows.cells, columns.cells, None].transpose(0, 2)
         return (
             (cls(rows, columns), kernels) if kernels.shape[:2] != (1, 1) else (None, kernels[0, 0])
         )
@@ -65,20 +54,43 @@ class Tiles:
     def size(self) -> Size:
         return self.rows.windows.shape[1], self.columns.windows.shape[1]
 
+    def spectra(self, kernels: Tensor) -> Tensor:
+        """Laid out in memory as `filter` reads them."""
+        return transfer_function(kernels, self.size).mT.contiguous().mT
+
     def filter(self, x: Tensor, spectra: Tensor, *, adjoint: bool = False) -> Tensor:
         """Filter each tile, with its window after that or, for the adjoint, before.
 
-        A row of tiles at a time stays in the cache, and needs little memory.
+        A column of tiles at a time stays in the cache. Its tiles overlap, so they are cut and
+        pasted between the two passes of the FFT, and share the pass across.
         """
-        strips, across = [], self.columns.windows[:, None, None, None]
-        for strip, down, row in zip(self.rows.cut(x), self.rows.windows, spectra, strict=True):
-            tiles, window = torch.stack(self.columns.cut(strip)), down[:, None] * across
-            if adjoint:
-                tiles = apply_spectrum(tiles.mul_(window), row)
-            else:
-                tiles = apply_spectrum(tiles, row).mul_(window)
-            strips.append(self.columns.paste(tiles.unbind()))
-        return self.rows.paste(strips)
+        rows, columns = self.rows, self.columns
+        down = rows.windows[:, None, None, None].to(spectra.dtype)
+
+        def filtered(strip: Tensor, across: Tensor, column: Tensor) -> Tensor:
+            tiles = torch.stack(_cut(rfft(strip * across if adjoint else strip).mT, rows.tiles))
+            tiles = ifft(fft(tiles.mul_(down) if adjoint else tiles) * column.mT)
+            tiles = tiles if adjoint else tiles.mul_(down)
+            strip = irfft(_paste(tiles.unbind(), rows.tiles).mT)
+            return strip if adjoint else strip.mul_(across)
+
+        strips = _cut(columns.unroll(rows.unroll(x, -2), -1), columns.tiles)
+        x = _paste(list(map(filtered, strips, columns.windows, spectra)), columns.tiles)
+        return rows.roll_up(columns.roll_up(x, -1), -2)
+
+
+def _cut(x: Tensor, spans: list[slice], dim: int = -1) -> list[Tensor]:
+    return [x.narrow(dim, span.start, span.stop - span.start) for span in spans]
+
+
+def _paste(pieces: Sequence[Tensor], spans: list[slice], dim: int = -1) -> Tensor:
+    """The adjoint of `_cut`."""
+    shape = list(pieces[0].shape)
+    shape[dim] = max(span.stop for span in spans)
+    whole = pieces[0].new_zeros(shape)
+    for span, piece in zip(spans, pieces, strict=True):
+        whole.narrow(dim, span.start, piece.shape[dim]).add_(piece)
+    return whole
 
 
 def _axis(field: Field, canvas: Canvas, dim: int) -> _Axis:
@@ -94,9 +106,12 @@ def _axis(field: Field, canvas: Canvas, dim: int) -> _Axis:
     )
 
     like, before = field.kernels, (support - 1) // 2
-    pixels = torch.arange(begins[-1] + side, device=like.device) - before
-    at = torch.stack([pixels[begin : begin + side] for begin in begins]).to(like) + 0.5
+    tiles, end = [slice(begin, begin + side) for begin in begins], begins[-1] + side - before
+    pixels = torch.arange(-before, end, device=like.device).to(like)
+    at = torch.stack(_cut(pixels + 0.5, tiles))
     edges = like.new_tensor(seams)[:, None]
     entering, leaving = ((0.5 + (at - edge) / fade).clamp(0, 1) for edge in (edges[:-1], edges[1:]))
     windows = (entering - leaving) * ((at > 0) & (at < length))
-    return _Axis(dim, length, slice(first, first + len(begins)), pixels % length, begins, windows)
+    laps = range(-before // length * length, end, length)
+    stretches = [slice(max(-before - lap, 0), min(end - lap, length)) for lap in laps]
+    return _Axis(slice(first, first + len(begins)), stretches, tiles, windows)
