@@ -142,7 +142,7 @@ FINE = Schedule(
     island_threshold=0.04,
     relaxation=1.4,
 )
-POLISH = replace(
+LIGHT = replace(
     FINE,
     rounds=5,
     beta=0.0009,
@@ -160,9 +160,11 @@ POLISH = replace(
     island_threshold=0.02,
     relaxation=1.05,
 )
+# Under so light a prior, free taps would fit the noise.
+POLISH = replace(LIGHT, kernel_smoothing=0.8, island_threshold=0.05)
 # A long kernel has faint stretches that hold much of its mass, and they come back slowly.
 FAINT = replace(
-    POLISH, rounds=12, beta_decay=1.04, kernel_smoothing=1.2, sparsity=0, tap_threshold=0.02
+    LIGHT, rounds=12, beta_decay=1.04, kernel_smoothing=1.2, sparsity=0, tap_threshold=0.02
 )
 # The patches of a turning camera. The path stands in for the kernel's own priors.
 ROTATION = replace(
@@ -180,7 +182,7 @@ ROTATION = replace(
 )
 # Algorithm 3's one pass.
 GAUSSIAN = replace(
-    POLISH,
+    LIGHT,
     reweightings=3,
     kernel_steps=12,
     beta=0.01,
@@ -199,7 +201,7 @@ GAUSSIAN = replace(
 SKELETON = Schedule(reweightings=3, beta=0.004, sigma=0.1, start_smoothing=1)
 # A kernel from a skeleton that is given.
 KERNEL_FIT = replace(
-    POLISH,
+    LIGHT,
     rounds=3,
     kernel_steps=20,
     whitening=0,

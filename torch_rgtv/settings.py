@@ -17,9 +17,9 @@ OPTIONAL_STEPS = (
     "other alternation",
     "other starts",
     "RGTV starts",
-    "other response",
     "lens spot",
     "smear",
+    "other response",
     "rotation",
     "local blur",
 )

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from .fft import Size
+from .kernels import lags
 
 
 def flow(points: Tensor, curvature: float | Tensor) -> Tensor:
@@ -37,15 +38,12 @@ def traced(moves: Tensor, support: Size, times: Tensor | None = None) -> Tensor:
 
     Each is shared among its four nearest taps. What leaves the support is lost.
     """
-    (h, w), lower = support, moves.floor()
-    taps = lower.unsqueeze(-2) + moves.new_tensor([[0, 0], [0, 1], [1, 0], [1, 1]])
-    shares = (1 - (moves.unsqueeze(-2) - taps).abs()).prod(-1)
-    shares = shares / moves.shape[-2] if times is None else shares * times[..., None]
-    row, column = (taps[..., 0] + h // 2).clamp(-1, h), (taps[..., 1] + w // 2).clamp(-1, w)
-    index = ((row + 1) * (w + 2) + column + 1).long().flatten(-2)
-    framed = moves.new_zeros(*moves.shape[:-2], (h + 2) * (w + 2))
-    framed = framed.scatter_add(-1, index, shares.flatten(-2))
-    return framed.unflatten(-1, (1, h + 2, w + 2))[..., 1:-1, 1:-1]
+    rows, columns = (
+        (1 - (moves[..., axis, None] - lags(n, moves)).abs_()).relu_()
+        for axis, n in enumerate(support)
+    )
+    rows = rows / moves.shape[-2] if times is None else rows * times[..., None]
+    return (rows.mT @ columns).unsqueeze(-3)
 
 
 def reach(moves: Tensor) -> Size:

@@ -16,7 +16,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..blur.borders import Canvas
+from ..blur.borders import Canvas, box_mean
 from ..blur.colour import luma
 from ..blur.noise import QUANTISATION
 from ..blur.operator import Blur
@@ -121,7 +121,7 @@ def residual_planes(
     unit, rough = correction_unit(noise), (blur.roughness() + 0.05) * (noise.square() + 0.003**2)
     inverses = blur.reverse * (blur.power + log_strengths.to(image).exp() * rough).reciprocal()
     planes = (
-        (image - F.avg_pool2d(F.pad(image, (2,) * 4, mode="replicate"), 5, 1)) / unit,
+        (image - box_mean(F.pad(image, (2,) * 4, mode="replicate"), (5, 5))) / unit,
         2 * canvas.crop(blur.filter(residual, inverses)) / unit,
         ((noise / 0.01).log() / 2).expand_as(image),
         (image - photo) / (2 * unit),

@@ -23,7 +23,7 @@ from ..model.unet import UNet, squash
 from ..paper.alternation import Review, within_range
 from ..paper.contrast import SLOPE, contrast_factor
 from ..paper.unrolled import ImageStage, KernelStage, Unrolled, stages_for
-from ..schedules import DECONVOLUTION, DETAILED, FINE, POLISH
+from ..schedules import DECONVOLUTION, DETAILED, FINE, LIGHT
 from ..weights import frozen
 
 REFINER_PLANES = 8
@@ -134,7 +134,7 @@ class LinearDeblur(Unrolled):
         # The schedules go by position, so that the same weights serve every support.
         schedules = [
             replace(schedule, rounds=2, neighbours=4, kernel_steps=4)
-            for schedule in (DETAILED, FINE, FINE, POLISH)
+            for schedule in (DETAILED, FINE, FINE, LIGHT)
         ]
         plain = stages_for(self.kernel_size, len(schedules), coarsest=SIDE - 2)
         self.kernel_stages = nn.ModuleList(

@@ -24,7 +24,7 @@ from ..blur.kernels import centroid, delta, normalise, resample
 from ..blur.noise import estimate_noise, luma_noise
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
-from ..schedules import DECONVOLUTION, DETAILED, FINE, POLISH, Schedule
+from ..schedules import DECONVOLUTION, DETAILED, FINE, LIGHT, Schedule
 from .alternation import Gradient, Review, alternate, freely, within_range
 from .constants import WithConstants, in_own_precision
 from .inversion import Inversion
@@ -157,4 +157,4 @@ def stages_for(support: Size, count: int, coarsest: float = COARSEST_KERNEL) -> 
         stages.append(
             KernelStage(FINE if zoom > 0.6 else DETAILED, zoom, step if index else 1, size)
         )
-    return stages + [KernelStage(POLISH, 1, 1, support) for _ in range(count - scales)]
+    return stages + [KernelStage(LIGHT, 1, 1, support) for _ in range(count - scales)]

@@ -5,6 +5,7 @@ from torch import Tensor
 from ..blur.candidate import Candidate
 from ..blur.fft import WHOLE
 from ..blur.kernels import delta
+from ..model.scorer import LEAST_GAIN
 from .estimate import Estimate
 from .observe import Observed
 from .options import Options
@@ -20,7 +21,10 @@ def conclude(pool: Pool, observed: Observed) -> Estimate:
     _, rows, columns = observed.inside
     corner, where = (rows.start or 0, columns.start or 0), None
     if not (options.kernel_only and score.confidence > options.settings.trust):
-        score, mask = pool.map(found)
+        frame, mask = pool.map(found)
+        # A soft ground dilutes the gain, so it is enough that the contest's window is sure of one.
+        sure = min(score.safe_gain, frame.gain - LEAST_GAIN)
+        score = frame._replace(safe_gain=max(frame.safe_gain, sure))
         pool.scales.trace.record("score map", score.gain)
         where = mask._replace(corner=corner) if options.region == WHOLE else None
     found = found._replace(field=found.field and found.field.moved(*corner))

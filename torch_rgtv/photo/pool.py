@@ -19,6 +19,8 @@ from .scores import Score, score_window
 from .verdict import LIKELY
 
 SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
+EXPLAINED = 0.9  # the share of a spectral cost under which a fit is far better
+FAIR = 1 / 3  # the confidence from which such a fit wins
 PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
@@ -88,10 +90,19 @@ class Pool:
         scores = {c: self.map(c, zoom).score if whole else self.window(c, zoom) for c in rivals}
         insisted = [c for c in rivals if self.options.varying and c.field]
         blurry = [c for c in insisted if scores[c].blurred > LIKELY]
-        self.best = max(blurry or insisted or rivals, key=lambda c: scores[c].safe_gain)
+        vouched = [c for c in new if scores[c].confidence > FAIR and self._is_vouched_for(c, zoom)]
+        self.best = max(blurry or insisted or vouched or rivals, key=lambda c: scores[c].safe_gain)
         self.score, self.offered = scores[self.best], self.offered + new
         won = any(self.best is each for each in new)
         self.scales.trace.record(name, max(scores[each].gain for each in new), won)
+
+    def _is_vouched_for(self, new: Candidate, zoom: float) -> bool:
+        """By the spectrum. Free taps can redraw bars so crisply that the scorer prefers them."""
+        if not (new.parametric and self.score and self.in_doubt):
+            return False
+        fit = self.scales.pyramid.spectrum(new.response, zoom)
+        _, own, rival = fit.costs(new.at(zoom).kernel, self.best.at(zoom).kernel)
+        return bool(own < EXPLAINED * rival)
 
     def map(self, candidate: Candidate, zoom: float | None = None) -> ScoreMap:
         key = candidate, zoom or preview_zoom([candidate])

@@ -19,7 +19,7 @@ from ..paper.taps import main_body
 from .blur_map import MAP_CELL, MIRRORS, SUBJECT, BlurMap
 from .ladder import grown, refined, suits_estimator
 from .parametric import fit_smear, fit_spot
-from .pool import Pool
+from .pool import EXPLAINED, Pool
 from .response import likelier
 from .rotation_field import propose_rotation
 from .verdict import LIKELY, SHARP, is_slight, verdict_of
@@ -29,7 +29,6 @@ AT_ONCE = 3  # schedules that run as one batch
 UNSURE = 0.85  # a confidence
 ROUND = 0.8  # the roundness under which a kernel is no poor fit of a spot
 STRAIGHT = 1.2  # likewise the thickness over which it is none of a smear, in pixels
-EXPLAINED = 0.9  # the share of the spectral cost of no blur under which a fit has found one
 AMPLE = 5.0  # dB. One kernel seldom gains more where the camera turned
 POOR = 3.0  # dB. A map seldom gains more
 STRAY = 0.01  # the share of its cells that may show a smear by chance
@@ -146,9 +145,12 @@ def search_other_response(pool: Pool) -> Batches:
 
 
 def fit_lens_spot(pool: Pool) -> Batches:
-    scales, response = pool.scales, pool.best.response
-    spot = fit_spot(scales.pyramid.spectrum(response), min(scales.bound))
-    yield _if_in_spectrum(pool, Candidate(spot, response), 1)
+    """Its rings show only under the right response."""
+    pyramid, first = pool.scales.pyramid, pool.best.response
+    for response in dict.fromkeys([first, *pyramid.responses]):
+        if response == first or may_be_misread(pool):
+            spot = fit_spot(pyramid.spectrum(response), min(pool.scales.bound))
+            yield _if_in_spectrum(pool, Candidate(spot, response), 1)
 
 
 def fit_straight_smear(pool: Pool) -> Batches:

@@ -51,7 +51,7 @@ class Trajectories:
     def kernels(self, points: Tensor, support: Size) -> Tensor:
         """`(P, T, 1, h, w)` at the points."""
         moves = (self._blend() @ self.nodes)[:, None] @ flow(points, self.curvature)
-        return soften(traced(moves, support), LENS * self.zoom)
+        return self._drawn(moves, support)
 
     def field(self, frame: Size, grid: Size | None = None) -> Field:
         """Of the first path, for a frame of this size at its zoom."""
@@ -70,6 +70,7 @@ class Trajectories:
         weight = equations.energy.sqrt() / equations.energy.sqrt().sum()
         paths, blend, support = self, self._blend(), size_of(equations.rhs)
         bend = blend.new_ones(NODES).diag().diff(2, 0)
+        stiffness, rhs = STIFFNESS / NODES * bend.T @ bend, weight * equations.rhs
         shape, lens = _Adam(blend.new_tensor(RATES)), _Adam(CURVATURE_RATE * (not self.focused))
         # A change of curvature is to leave the mean kernel as it is.
         bulge = (
@@ -77,15 +78,14 @@ class Trajectories:
         )
         for step in range(steps):
             poses, flows = (blend @ paths.nodes)[:, None], flow(points, paths.curvature)
-            kernels = paths.kernels(points, support)
-            blurred, rhs = weight * equations.normal(kernels), weight * equations.rhs
+            kernels = self._drawn(moves := poses @ flows, support)
+            blurred = weight * equations.normal(kernels)
             energy, match = (total(kernels * x).sum(1, keepdim=True) for x in (blurred, rhs))
             # A skeleton's contrast is not the scene's, so the kernels may take any common scale.
             pull = blurred / (energy + 1e-12) - rhs / match.clamp_min(1e-12)
-            forces = _slopes(pull, poses @ flows) / len(blend)
+            forces = _slopes(pull, moves) / len(blend)
             speed = paths.nodes.diff(dim=1).square().sum(2, True).mean(1, True) + 0.1
-            by_nodes = blend.T @ (forces @ flows.mT).sum(1)
-            by_nodes = by_nodes + STIFFNESS / NODES * bend.T @ bend @ paths.nodes / speed
+            by_nodes = blend.T @ (forces @ flows.mT).sum(1) + stiffness @ paths.nodes / speed
             by_curvature = (forces * (poses @ bulge)).sum((1, 2, 3), keepdim=True)
             rate = pace * (1 - step / steps)
             curvature = (paths.curvature - rate * lens(by_curvature)).clamp(0, MOST_CURVATURE)
@@ -95,6 +95,9 @@ class Trajectories:
                 curvature=paths.curvature if self.focused else curvature,
             )
         return paths.centred(), (match.square() / (energy + 1e-12)).flatten()
+
+    def _drawn(self, moves: Tensor, support: Size) -> Tensor:
+        return soften(traced(moves, support), LENS * self.zoom)
 
     def _blend(self) -> Tensor:
         """From the nodes to poses at even times, under a pixel apart."""
@@ -107,7 +110,8 @@ def _slopes(planes: Tensor, places: Tensor) -> Tensor:
     """The `(P, T, S, 2)` gradients of `(P, T, 1, h, w)` planes, at places from their origin."""
     x, (h, w) = F.pad(planes.flatten(0, 1), (1, 1, 1, 1), mode="replicate"), size_of(planes)
     slopes = x[..., 2:, 1:-1] - x[..., :-2, 1:-1], x[..., 1:-1, 2:] - x[..., 1:-1, :-2]
-    where = (places / places.new_tensor([h // 2, w // 2])).flip(-1).flatten(0, 1)[:, None]
+    down, across = places.flatten(0, 1)[:, None].unbind(-1)
+    where = torch.stack([across / (w // 2), down / (h // 2)], -1)
     seen = F.grid_sample(torch.cat(slopes, 1) / 2, where, align_corners=True)
     return seen[:, :, 0].mT.unflatten(0, planes.shape[:2])
 
