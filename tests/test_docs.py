@@ -5,6 +5,7 @@ import re
 import nbclient
 import nbformat
 import pytest
+from pictures import pictures, snippets
 from support import ROOT, observe, photo, shake
 
 import torch_rgtv as rgtv
@@ -12,20 +13,20 @@ from torch_rgtv import analysis, functional, io, metrics, plot, transforms
 from torch_rgtv.io import save_photo
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = [
+    pytest.param(page, id=page.name, marks=[pytest.mark.slow] * bool(pictures(page)))
+    for page in filter(snippets, PAGES)
+]
 
 
-def snippets(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-
-
-@pytest.mark.parametrize("page", [*filter(snippets, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", EXAMPLES)
 def test_snippets_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_photo(observe(photo("astronaut", 96), shake(7)), "photo.jpg")
     names = {}
     for snippet in snippets(page):
         exec(snippet, names)
-    assert "rgtv" in names
+    assert "rgtv" in names and all((tmp_path / name).exists() for name in pictures(page))
 
 
 def test_links_lead_to_files():
@@ -41,6 +42,14 @@ def test_a_notebook_runs_and_draws(path, tmp_path):
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/jpeg" in output.get("data", {}) for output in outputs)
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs/reference.md").read_text("utf-8")
+    listed = set(re.findall(r"\.\. auto\w+:: (?:torch_rgtv\.)?(\w+)", page))
+    assert listed >= {*rgtv.__all__, "analysis", "io", "metrics", "plot", "transforms"} - {
+        "PRESETS"
+    }
 
 
 def public():

@@ -77,6 +77,9 @@ def deblur(
         same_blur: whether all samples share one blur, as the frames of one instrument do.
         model: what `UnrolledDeblur.pretrained` gave, in place of the shipped weights.
 
+    Returns:
+        A `Result`, whose `image` has the shape, type and device of the input.
+
     >>> deblur(torch.full((3, 32, 32), 0.5)).verdict
     'sharp'
     """

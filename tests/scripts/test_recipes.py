@@ -41,6 +41,7 @@ def trained(folder):
     return torch.load(folder / "checkpoint.pt", weights_only=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECIPES)
 def test_training_resumes_exactly_and_moves_only_its_own_network(name, line, tmp_path):
     whole, halves = ([name, *line, str(tmp_path / run)] for run in "ab")
@@ -174,6 +175,7 @@ def test_two_processes_make_the_update_of_one_on_the_joint_batch(line, tmp_path)
     assert (one - two).norm() < 0.01 * (one - start).norm()
 
 
+@pytest.mark.slow
 def test_training_needs_only_torch_numpy_and_pillow(line, tmp_path):
     others = "imagecodecs tifffile typer rich torchvision skimage scipy matplotlib cv2"
     code = f"import sys; sys.modules.update(dict.fromkeys({others.split()}))"
@@ -241,7 +243,7 @@ def test_the_manifest_describes_every_shipped_file():
 
 
 def test_the_table_of_weights_is_that_of_the_manifest():
-    page = (ROOT / "docs/training.md").read_text("utf-8")
+    page = (ROOT / "docs/weights.md").read_text("utf-8")
     for name, entry in MANIFEST["files"].items():
         (row,) = (line for line in page.splitlines() if line.startswith(f"| `{name}`"))
         figures = "; ".join(f"{what} {figure:g}" for what, figure in entry["scores"].items())

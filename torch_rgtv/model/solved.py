@@ -1,4 +1,4 @@
-"""What the layer made of a batch, and what it decided."""
+"""The result of the layer's `solve`."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,9 +8,10 @@ from torch import Tensor
 
 
 class Solved(NamedTuple):
-    """All of it stays on the device."""
+    """What the camera layer made of a batch, and what it decided. All of it stays on the device."""
 
     image: Tensor
+    """What a call of the layer gives."""
     kernel: Tensor
     """`(B, 1, h, w)`: the one that was found, whether or not it was applied. Or else the given."""
     confidence: Tensor

@@ -40,11 +40,12 @@ class Stage(WithConstants):
 
 
 class RGTVSolver(nn.Module):
-    """Recovers `x` from `y = A x + noise`, by Algorithm 2 in stages that can learn.
+    r"""Recovers `x` from `y = A x + noise`, by Algorithm 2 in stages that can learn.
 
-    Each stage takes CG steps on `(AᵀA + λ L_Γ(x)) x = Aᵀy`, with the graph of the last `x`. All
-    channels share that graph. `λ` follows from `beta`, the noise and `A`. The defaults suit
-    an `x` in about [0, 1].
+    .. math:: \left(A^\top A + \lambda L_\Gamma(x)\right) x = A^\top y
+
+    Each stage takes CG steps on this system, with the graph of the last `x`. All channels share
+    that graph. `λ` follows from `beta`, the noise and `A`. The defaults suit an `x` in [0, 1].
 
     `neighbours` and `spacing` are as for `RGTV`.
 
@@ -57,6 +58,10 @@ class RGTVSolver(nn.Module):
         features: a network that maps each stage's `x` to `(B, F, ...)` features.
         cg_steps: in each stage.
         learnable: whether the constants are parameters.
+
+    Shape:
+        - Input: `y` of `(B, ...)`, as `A` gives it.
+        - Output: images `(B, C, H, W)`, volumes `(B, C, D, H, W)`, or with `edges` `(B, C, N)`.
 
     >>> import torch
     >>> seen = torch.rand(1, 1, 8, 8) < 0.5

@@ -49,10 +49,11 @@ class _Prior(_OnGraph):
 
 
 class RGTV(_Prior):
-    """Reweighted graph total variation, which flattens small steps and sharpens large ones.
+    r"""Reweighted graph total variation, which flattens small steps and sharpens large ones.
 
-    `Σ_i Σ_j exp(-(x_j - x_i)² / σ²) |x_j - x_i|` (Eq. 7) on each channel of an image, a
-    volume, or a signal on `edges`. A call takes `features` and `edges` as `functional.rgtv` does.
+    .. math:: \sum_i \sum_j e^{-(x_j - x_i)^2 / \sigma^2} \, |x_j - x_i| \tag{7}
+
+    Each channel has its own graph. A call takes `features` and `edges` as `functional.rgtv` does.
     With `reduction="none"` it is a deepinv prior, whose `g_param` is a sigma for that call.
 
     Args:
@@ -62,6 +63,10 @@ class RGTV(_Prior):
         neighbours: of each pixel: 4, or a square window of 8, 24, 48...
         spacing: of the grid, along each axis.
         learnable: whether sigma is a parameter.
+
+    Shape:
+        - Input: images `(B, C, H, W)`, volumes `(B, C, D, H, W)`, or with `edges` `(B, C, N)`.
+        - Output: a scalar, or `(B,)` if the `reduction` is "none".
 
     >>> RGTV(sigma=1.0, reduction="sum")(torch.tensor([[[[0.0, 1.0]]]]))  # 2 / e
     tensor(0.7358)
@@ -117,7 +122,9 @@ class RGTV(_Prior):
 
 
 class GTV(_Prior):
-    """Graph total variation, `Σ_i Σ_j w_ij |x_j - x_i|` (Eq. 6), on the fixed graph of a guide.
+    r"""Graph total variation, on the fixed graph of a guide: `(x, guide=None)` to a loss.
+
+    .. math:: \sum_i \sum_j w_{ij} \, |x_j - x_i| \tag{6}
 
     With no guide every weight is 1, which is anisotropic total variation. `x.detach()` as the
     guide freezes the graph of `x` itself.
@@ -139,7 +146,9 @@ class GTV(_Prior):
 
 
 class GraphLaplacianPrior(_Prior):
-    """`Σ_i Σ_j w_ij (x_j - x_i)²`, on the graph of a guide (Eq. 8) or else of `x` (Eq. 9).
+    r"""The quadratic prior, on the graph of a guide or else of `x`: `(x, guide=None)` to a loss.
+
+    .. math:: \sum_i \sum_j w_{ij} \, (x_j - x_i)^2 \tag{8, 9}
 
     `sigma`, `reduction`, `neighbours`, `spacing` and `learnable` are as for `RGTV`.
     """
@@ -158,13 +167,20 @@ class GraphLaplacianPrior(_Prior):
 
 
 class L1Laplacian(_OnGraph):
-    """`L_Γ(guide) x` (Eq. 12, 13), matrix-free. The guide has 1 or `C` channels, or else is `x`.
+    r"""The l1-Laplacian of a guide :math:`g`, applied to `x` with no matrix formed.
+
+    .. math:: (L_\Gamma x)_i = \sum_j \gamma_{ij} (x_i - x_j), \qquad
+        \gamma_{ij} = \frac{e^{-(g_j - g_i)^2 / \sigma^2}}{\max(|g_j - g_i|, \epsilon)} \tag{12, 13}
 
     `sigma`, `neighbours` and `spacing` are as for `RGTV`.
 
     Args:
         eps: the least difference that a weight is divided by (Eq. 12).
         learnable: whether the constants are parameters.
+
+    Shape:
+        - Input: `x` as for `RGTV`, and a `guide` with 1 or `C` channels, which defaults to `x`.
+        - Output: that of `x`.
 
     >>> L1Laplacian(sigma=1.0)(torch.tensor([[[[0.0, 1.0]]]]))  # ∓ 1 / e
     tensor([[[[-0.3679,  0.3679]]]])
@@ -197,7 +213,9 @@ class L1Laplacian(_OnGraph):
 
 
 class RGTVFilter(_OnGraph):
-    """Makes a signal piecewise smooth, by iterating `x = (I + μ L_Γ(x))⁻¹ y` (Eq. 15, 16).
+    r"""Makes a signal `y` piecewise smooth, and keeps its shape. It iterates
+
+    .. math:: x \leftarrow \left(I + \mu L_\Gamma(x)\right)^{-1} y \tag{15, 16}
 
     As a plug-and-play denoiser it takes the noise level, or a map of it, as a second argument.
     `mu` and `sigma` are then the values for a level of 0.025, and scale with it. A call may give

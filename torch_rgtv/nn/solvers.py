@@ -35,7 +35,9 @@ from ..weights import frozen
 
 
 class SkeletonSolver(WithConstants):
-    """The piecewise-smooth image behind a blurred one, for a given kernel (Algorithm 2).
+    r"""The piecewise-smooth image behind a blurred one, for a given kernel (Algorithm 2).
+
+    .. math:: \left(K^\top K + 2 \beta L_\Gamma(x)\right) x = K^\top b \tag{20}
 
     Args:
         beta: the weight of the prior in Eq. 20.
@@ -45,6 +47,10 @@ class SkeletonSolver(WithConstants):
         reweightings: updates of the graph.
         cg_steps: CG steps on each graph.
         learnable: whether the constants are parameters.
+
+    Shape:
+        - Input: `blurred` of `(B, C, H, W)`, and a `kernel` of `(B or 1, 1, h, w)` or `(h, w)`.
+        - Output: that of `blurred`.
     """
 
     beta, sigma, eps = constant("beta"), constant("sigma"), constant("eps")
@@ -79,14 +85,18 @@ class SkeletonSolver(WithConstants):
 
 
 class KernelSolver(WithConstants):
-    """The `(B, 1, h, w)` kernel that blurs a skeleton into a photo (Eq. 21).
+    r"""The kernel that blurs a skeleton into a photo. It is fitted on the skeleton's strong edges.
 
-    It is fitted on the skeleton's strong edges.
+    .. math:: \arg\min_k \tfrac12 \| \nabla x * k - \nabla b \|^2 + \mu \| k \|^2 \tag{21}
 
     Args:
         kernel_size: its support.
         mu: the weight of its norm, as a share of the energy of those edges.
         learnable: whether mu is a parameter.
+
+    Shape:
+        - Input: a `skeleton` and `blurred`, both `(B, C, H, W)`.
+        - Output: `(B, 1, h, w)`.
     """
 
     mu = constant("mu")

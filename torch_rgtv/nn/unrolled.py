@@ -29,6 +29,10 @@ class UnrolledDeblur(Unrolled):
             train with. Otherwise the input's gradient takes the kernel for a constant, and each
             kernel stage learns from its last round.
 
+    Shape:
+        - Input: `blurred` of `(B, C, H, W)`, and maybe a `kernel` of `(B or 1, 1, h, w)`.
+        - Output: that of `blurred`.
+
     >>> import torch
     >>> UnrolledDeblur(5, stages=2)(torch.rand(2, 3, 24, 24)).shape
     torch.Size([2, 3, 24, 24])
