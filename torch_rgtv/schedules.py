@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, fields, replace
 
+from torch import Tensor
+
 from ._checks import check_positive
 from .graph.edges import offsets
 from .graph.weighted import Scalar
@@ -49,6 +51,8 @@ class Schedule:
     """The kernel's weight in Eq. 21, as a share of the edges' energy."""
     kernel_smoothing: Scalar = 0.02
     """Likewise the weight of its gradient, if the photo's gradients are all noise."""
+    smoothing_noise: float = 0
+    """What is added to that at a noise level of 1% or more. Under it, it falls as the variance."""
     balance: Scalar = 0.1
     """How much the fit discounts frequencies that a few long edges rule. They draw streaks."""
     sparsity: Scalar = 0.02
@@ -94,13 +98,14 @@ class Schedule:
         rounds, steps = math.ceil(0.6 * self.rounds), math.ceil(1.5 * self.cg_steps)
         return replace(self, rounds=rounds, cg_steps=steps, relaxation=1.25 * self.relaxation)
 
-    def for_noise(self, level: Scalar, share: Scalar) -> "Schedule":
+    def for_noise(self, level: Tensor, share: Scalar) -> "Schedule":
         """The constants for a noise `level` that makes up this `share` of the gradients' energy."""
+        smoothing = self.kernel_smoothing + self.smoothing_noise * (100 * level).clamp_max(1) ** 2
         return replace(
             self,
             beta=self.beta + self.beta_noise * level**2,
             edge_threshold=self.edge_threshold + self.edge_noise * share**0.5,
-            kernel_smoothing=self.kernel_smoothing * share,
+            kernel_smoothing=smoothing * share,
         )
 
 
@@ -160,8 +165,8 @@ LIGHT = replace(
     island_threshold=0.02,
     relaxation=1.05,
 )
-# Under so light a prior, free taps would fit the noise.
-POLISH = replace(LIGHT, kernel_smoothing=0.8, island_threshold=0.05)
+# Under so light a prior free taps would fit the noise, but with no noise smoothing only blurs them.
+POLISH = replace(LIGHT, kernel_smoothing=0, smoothing_noise=0.8, island_threshold=0.05)
 # A long kernel has faint stretches that hold much of its mass, and they come back slowly.
 FAINT = replace(
     LIGHT, rounds=12, beta_decay=1.04, kernel_smoothing=1.2, sparsity=0, tap_threshold=0.02

@@ -20,7 +20,7 @@ from .supports import scaled_support, upsample, zooms
 LEAST_WINDOW = 7  # in kernel supports
 WIDER = 1.7  # the window of a polish, whose errors are mostly noise that more pixels average
 LAST_COARSE_ZOOM = 0.45
-CURVED_ROUNDS = 2  # of a polish. More only let the kernel drift
+CURVED_ROUNDS = 3  # of a polish. More only let the kernel drift
 LONG_KERNEL = 48  # a support, at full size, past which much of a kernel is faint
 LARGEST_COARSE_KERNEL = 40  # a support past this ends the coarse scales early
 

@@ -1,5 +1,6 @@
 """The size and direction of the blur in each part of a photo, told with no kernel."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -56,6 +57,11 @@ class BlurMap(NamedTuple):
         return float(
             ((major - 2 * minor > LEAST_SMEAR) & (self.error[:, 0] < SURE_ERROR)).to(major).mean()
         )
+
+    @property
+    def is_outgrown(self) -> bool:
+        """Whether most of the blur is longer than it can tell."""
+        return bool(Ellipses.at(self.points).major.median() > 0.99 * (LARGEST - math.log(ZOOM)))
 
     @property
     def shows_subject_moving(self) -> bool:

@@ -98,7 +98,7 @@ def may_be_local(pool: Pool) -> bool:
         return pool.blur_map.shows_subject_moving
     score = pool.map(pool.best).score
     least = SUBJECT if verdict_of(score) == SHARP else STRAY
-    return score.gain < POOR and pool.blur_map.smeared > least
+    return score.gain < POOR and pool.blur_map.smeared > least and not pool.blur_map.is_outgrown
 
 
 def initialise(pool: Pool) -> Batches:
