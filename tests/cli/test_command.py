@@ -147,6 +147,7 @@ def test_a_missing_extra_says_what_to_install(folder, monkeypatch):
     assert "pip install pillow-heif" in invoke("in/a.png -o b.heic").output
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_progress_shows_on_a_terminal(folder):
     screen, terminal = os.openpty()
@@ -170,6 +171,7 @@ def test_two_ranks_share_the_files_and_finish_though_one_fails(folder):
     assert "3 in all: 2 restored, 1 failed" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_demo_gains_and_overwrites_nothing(tmp_path):
     (tmp_path / "demo.png").write_bytes(b"old")
     done = run("torch-rgtv", "demo", cwd=tmp_path)
@@ -216,6 +218,7 @@ def test_a_line_break_in_a_name_does_not_cut_the_error(folder):
     assert done.output == "error: a\\nb.png: the file is empty\n"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 @pytest.mark.parametrize("name", ["SIGHUP", "SIGTERM"])
 def test_a_signal_during_a_write_leaves_no_partial_file(name, folder):

@@ -195,6 +195,7 @@ def test_a_data_parallel_replica_runs_and_learns(name, monkeypatch):
     assert result.requires_grad == any(True for _ in module.parameters())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [n for n in SYNC_FREE if "blind" not in n])
 def test_an_export_takes_any_batch(name):
     module, inputs = build(name)

@@ -126,6 +126,7 @@ def test_a_kernel_does_not_run_away_on_a_soft_scene():
     assert blind_gain(sharp, observe(sharp, shake(), 0.01), undo_srgb=False) > 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kernel",
     [
@@ -166,6 +167,7 @@ def test_the_ablation_changes_the_prior(prior):
     assert other.isfinite().all() and not torch.allclose(other, rgtv.estimate_kernel(blurred, 9))
 
 
+@pytest.mark.slow
 def test_a_real_straight_smear_is_found():
     kernel = rgtv.estimate_kernel(torch.from_numpy(skimage.data.clock()) / 255)
     down, across = covariance(kernel)[0].diagonal().sqrt()

@@ -50,6 +50,7 @@ def test_a_known_field_is_undone_and_one_kernel_cannot(preset):
     assert gain(rgtv.deconvolve(blurred, field[:, 4, 4, None], preset), blurred, SHARP) < 2
 
 
+@pytest.mark.slow
 def test_a_field_keeps_its_place_in_tiles_and_inside_a_mask():
     blurred, field = turned()
     restore = functools.partial(rgtv.deconvolve, blurred, field, undo_srgb=False)
@@ -69,6 +70,7 @@ def test_a_path_is_fitted_to_the_kernels_that_it_draws():
     assert found.curvature.item() == pytest.approx(0.6, abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_batch_takes_a_field_only_where_the_camera_turned():
     blurred = torch.cat([turned()[0], observe(SHARP, shake())])
     result = rgtv.deblur(blurred)
@@ -104,6 +106,7 @@ def test_shallow_depth_of_field_is_deepened_and_its_sharp_part_stays():
     assert psnr(*(x[..., 370:400, :] for x in (result.image, blurred))) > 40
 
 
+@pytest.mark.slow
 def test_the_command_saves_draws_and_takes_a_field(tmp_path, monkeypatch):
     def invoke(line):
         done = CliRunner().invoke(app, ["deblur", "a.jpg", "--no-undo-srgb", *line.split()])

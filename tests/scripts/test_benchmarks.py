@@ -115,6 +115,7 @@ def test_sets_of_every_kind_repeat_and_their_kernels_hold(photos, tmp_path, caps
         make_sets.main([*line, str(tmp_path / "one")])
 
 
+@pytest.mark.slow
 def test_the_quick_mode_scores_simulated_photos(photos, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(evaluate, "QUICK_SIDE", 128)
     evaluate.main([photos, "-o", str(tmp_path / "out"), "--quick", "--every", "12", "--steps"])
@@ -133,6 +134,7 @@ def test_a_step_is_charged_with_each_of_its_runs():
     assert "| lens spot | 2 | 0 | 0.00 | 0.0 | 70.0% |" in step_table(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", inverse_problems.TASKS)
 def test_the_solver_is_compared_with_total_variation(problem, photos, monkeypatch):
     monkeypatch.setattr(inverse_problems, "SIDE", 48)
