@@ -37,15 +37,16 @@ class Observed(NamedTuple):
     marks: Tensor | None = None
     """The pixels that look as if they were never blurred, if any do."""
     seen: Seen | None = None
-    """Of the part that the pyramid covers, unless no network may be asked."""
+    """Of the whole frame, unless no network may be asked."""
 
     def sight(self) -> Sight:
-        """With its marks, since those of a sharp photo may be its sharpest parts."""
+        """Of what the pyramid covers, with its marks: they may be a photo's sharpest parts."""
         assert self.seen
         options, photo = self.options, self.photo[self.options.region]
         picture = _picture(photo[_inside(options, options.region)], options, self.lead)
-        lead = picture.new_full([1], self.lead).clamp(*LEADS)
-        return Sight(partial(look, options.model.observer), picture, self.seen, lead)
+        lead, see = picture.new_full([1], self.lead), partial(look, options.model.observer)
+        seen = self.seen.part(self.inside) if options.region == WHOLE else see(picture)
+        return Sight(see, picture, seen, lead.clamp(*LEADS))
 
     @property
     def inside(self) -> Part:
@@ -74,7 +75,6 @@ def observe(photo: Tensor, options: Options, lead: float, reduction: int) -> Obs
             marks = without_sources(marks, photo)
         # The least trace of a rim misleads a search.
         options = options.without(dilate(marks.to(photo), 3) > 0)
-    seen = seen.part(options.region).part(_inside(options, options.region))
     return Observed(photo, options, lead, marks, seen)
 
 
