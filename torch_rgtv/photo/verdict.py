@@ -21,9 +21,9 @@ def is_slight(kernels: Tensor, settings: Settings) -> bool:
 
 def verdict_of(score: Score, presumed: bool = False, bold: bool = False) -> str:
     """If the caller has named the kind of blur, one is `presumed`. If `bold`, even odds of a
-    clear gain are enough.
+    clear gain are enough, and half that chance for a presumed blur.
     """
-    helps = score.safe_gain > 0 or (bold and score.confidence > LIKELY)
+    helps = score.safe_gain > 0 or (bold and score.confidence > LIKELY / (1 + presumed))
     if score.blurred < LIKELY and not (presumed and helps):
         return SHARP
     if not helps:
