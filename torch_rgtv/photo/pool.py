@@ -16,12 +16,11 @@ from .options import Options
 from .response import likelier
 from .score_map import ScoreMap, score_map
 from .scores import Score, score_window
-from .verdict import LIKELY
+from .verdict import LIKELY, PLAINLY_SHARP
 
 SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
 EXPLAINED = 0.9  # the share of a spectral cost under which a fit is far better
 FAIR = 1 / 3  # the confidence from which such a fit wins
-PLAINLY_SHARP = 0.2  # the chance of a blur under which no more kernels are sought
 
 
 @dataclass

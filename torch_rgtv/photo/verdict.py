@@ -9,6 +9,7 @@ from .scores import Score
 
 RESTORED, GENTLE, SHARP, UNSOLVED = "restored", "gentle", "sharp", "unsolved"
 LIKELY = 0.5  # the confidence from which a restoration has its full strength
+PLAINLY_SHARP = 0.2  # the chance of a blur under which none is sought, or presumed
 NOISE_FLOOR = 0.03  # of a kernel's peak
 
 
@@ -24,7 +25,7 @@ def verdict_of(score: Score, presumed: bool = False, bold: bool = False) -> str:
     clear gain are enough, and half that chance for a presumed blur.
     """
     helps = score.safe_gain > 0 or (bold and score.confidence > LIKELY / (1 + presumed))
-    if score.blurred < LIKELY and not (presumed and helps):
+    if score.blurred < (PLAINLY_SHARP if presumed and helps else LIKELY):
         return SHARP
     if not helps:
         return UNSOLVED
