@@ -85,10 +85,14 @@ class Scales:
         elif not self._patch:
             polish = polish.condensed()
         if polish.rounds and self._patch:
-            # A layer's loss on a patch minds any shift, even of half a pixel.
-            room = scaled_support(self.bound, 1)
-            found = found._replace(kernel=resample(found.kernel, room, 1, centroid(found.kernel)))
+            # A layer's loss on a patch minds any shift, even of half a pixel, and a polish drifts.
+            drifted = self.improve(self._centred(found), 1.0, polish, side, self.others)
+            found, polish = self._centred(drifted), replace(polish, rounds=2)
         return self.improve(found, 1.0, polish, round(WIDER * side), self.others)
+
+    def _centred(self, found: Candidate) -> Candidate:
+        room = scaled_support(self.bound, 1)
+        return found._replace(kernel=resample(found.kernel, room, 1, centroid(found.kernel)))
 
     def climb(
         self, found: Candidate, zooms: Iterable[float], schedule: Schedule, side: int
