@@ -11,6 +11,7 @@ from torch_rgtv.blur.fft import size_of
 from torch_rgtv.blur.kernels import stack
 from torch_rgtv.blur.synthetic import soften
 from torch_rgtv.simulate.dice import Dice, on, pick
+from torch_rgtv.simulate.drawings import PATTERNS, with_drawings
 from torch_rgtv.simulate.kernels import behind_lens, lenses, shake_field, shakes, streaming_field
 from torch_rgtv.simulate.layers import Layers, lobed_shapes
 from torch_rgtv.simulate.subjects import layered
@@ -36,6 +37,21 @@ def streaked(back: Tensor, front: Tensor, largest: float, dice: Dice) -> tuple[T
     ridges = (luma(back) - binomial(binomial(luma(back)))).relu()
     back = (back + back * ridges * on(back, dice.uniform(-5, 20).relu())).clamp_max(1)
     return _single(back, pick(dice.chance(0.22), *stack([lenses(dice), paths]).chunk(2)))
+
+
+def patterned(back: Tensor, front: Tensor, largest: float, dice: Dice) -> tuple[Tensor, Layers]:
+    """Thin lines that repeat look like the streaks of a blur, so half of these have none."""
+    blurs = KERNELS.kernels(5 + (largest - 5) * dice.uniform() ** 1.5, dice.chance(0.2), dice)
+    back = with_drawings(back, dice.chance(1), dice, PATTERNS)
+    back = back.lerp(back.mean((2, 3), True), on(back, dice.uniform(-0.5, 0.7).relu()))
+    return _single(back, pick(dice.chance(0.5), *stack([lenses(dice), blurs]).chunk(2)))
+
+
+def trembling(back: Tensor, front: Tensor, largest: float, dice: Dice) -> tuple[Tensor, Layers]:
+    """A shake of a few pixels, which must be told from a soft lens."""
+    paths = shakes(dice.uniform(1.6, 3.5), 9, dice, 0.5 * dice.uniform())
+    paths = soften(paths, on(paths, dice.uniform(0.1, 0.5)))
+    return _single(back, pick(dice.chance(0.35), *stack([lenses(dice), paths]).chunk(2)))
 
 
 def turning(back: Tensor, front: Tensor, largest: float, dice: Dice) -> tuple[Tensor, Layers]:

@@ -56,7 +56,6 @@ def test_the_learned_solve_cleans_a_phones_photo():
     assert learned > classical + 0.3
 
 
-@pytest.mark.xfail(reason="true black beside white is taken in part for a halo", strict=True)
 @pytest.mark.parametrize("scene", [by_day, at_night])
 @pytest.mark.slow
 def test_the_learned_solve_cleans_a_compressed_photo(scene):

@@ -31,7 +31,7 @@ from ..blur.response import LINEAR, SRGB, either
 from ..blur.sensor import Observation, value_range
 from ..blur.spectral_fit import SpectralFit
 from ..paper.alternation import Gradient, alternate
-from ..paper.channels import first_estimate
+from ..paper.channels import first_estimate, recoloured
 from ..paper.unrolled import run_stage
 from ..schedules import POLISH
 from ..settings import DEFAULT, Settings
@@ -196,7 +196,10 @@ class Deblurrer(nn.Module):
         blur = found.on(seen.canvas)
         start = run_stage(self.checkpointing, first_estimate, seen, blur, found, settings, strength)
         noise = seen.noise * (settings.smoothing / min(strength, 1) / DEFAULT.smoothing) ** 0.5
-        return self.restorer(replace(seen, noise=noise), blur, start, self.checkpointing)
+        x = self.restorer(replace(seen, noise=noise), blur, start, self.checkpointing)
+        if seen.response.linear or x.shape[1] == 1:
+            return x
+        return run_stage(self.checkpointing, recoloured, seen, blur, x, settings)
 
     def _restore_bands(self, observed: Observed, found: Candidate) -> Tensor:
         """Bands need not share their edges, as colours do."""

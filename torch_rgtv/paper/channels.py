@@ -6,6 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from ..blur.borders import binomial
 from ..blur.candidate import Candidate
 from ..blur.colour import luma
 from ..blur.fft import size_of
@@ -14,7 +15,8 @@ from ..blur.resize import resize
 from ..blur.response import Response
 from ..blur.sensor import Observation
 from ..settings import Settings
-from .deconvolution import hyper_laplacian, prior_weight
+from .deconvolution import DIAGONAL, hyper_laplacian, prior_weight, touching_graph
+from .inversion import Inversion
 
 LEAST_SIDE = 48
 SHARED_EDGES = 0.5  # the correlation of two channels' gradients
@@ -23,6 +25,8 @@ HALF_WEIGHT, LUMA_WEIGHT = 0.6, 0.8
 HALF_ROUNDS, FULL_ROUNDS, COLOUR_ROUNDS = 0.7, 0.5, 0.2  # as shares of those of a plain solve
 # What the learned solve was trained to start from. A camera hides most of its noise.
 START_ROUNDS, CAMERA_WEIGHT = 0.7, 4.5
+COLOUR_STEPS = 3  # of CG
+FAINT_EDGE = 0.02  # in the luma, which a colour need not follow
 
 
 def are_colours(photo: Tensor, response: Response) -> bool:
@@ -38,10 +42,32 @@ def first_estimate(
     seen: Observation, blur: Blur, found: Candidate, settings: Settings, strength: float = 1
 ) -> Tensor:
     """A short solve, which finds the colours, the margin and the light of what was clipped."""
-    weight = prior_weight(seen.noise, settings) * CAMERA_WEIGHT**seen.response.curvature
-    return deconvolved(
-        seen, blur, found, weight / strength, math.ceil(START_ROUNDS * settings.iterations)
-    )
+    rounds = math.ceil(START_ROUNDS * settings.iterations)
+    return deconvolved(seen, blur, found, _start_weight(seen, settings) / strength, rounds)
+
+
+def recoloured(seen: Observation, blur: Blur, x: Tensor, settings: Settings) -> Tensor:
+    """With the same luma, and with colours that follow its edges.
+
+    They were solved at half size, so they bleed, and ring round saturated highlights. One round at
+    full size sharpens them, and the luma then guides a filter (He et al., 2010).
+    """
+    graph = touching_graph(x, _start_weight(seen, settings))
+    solved = Inversion(seen, framed=True).step(x, blur, graph, DIAGONAL, COLOUR_STEPS).x.clamp(0, 1)
+    shown, chroma = x.clamp(0, 1), solved - luma(solved)
+    guide = binomial(grey := luma(shown))  # as soft as the chroma
+    level, mean = _local_mean(guide), _local_mean(chroma)
+    variance = _local_mean(guide.square()) - level.square()
+    slope = (_local_mean(guide * chroma) - level * mean) / (variance + FAINT_EDGE**2)
+    return x - shown + grey + _local_mean(slope) * grey + _local_mean(mean - slope * level)
+
+
+def _local_mean(x: Tensor) -> Tensor:
+    return binomial(binomial(x))
+
+
+def _start_weight(seen: Observation, settings: Settings) -> Tensor:
+    return prior_weight(seen.noise, settings) * CAMERA_WEIGHT**seen.response.curvature
 
 
 def deconvolved(

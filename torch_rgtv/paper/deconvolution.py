@@ -53,7 +53,7 @@ def hyper_laplacian(
         x, weight, neighbours = x + lift, EIGHT_NEIGHBOURS * weight, 8
     x = x if head_start is None else head_start(x)
     for done in range(rounds):
-        graph, near = _graph(x, weight, neighbours), done >= FAR_ROUNDS
+        graph, near = touching_graph(x, weight, neighbours), done >= FAR_ROUNDS
         room = None if floor is None else ((x - floor).relu() / observation.noise).detach()
         barrier = None if room is None else BARRIER / (room + 0.03)
         x = problem.step(x, blur, graph, DIAGONAL, STEPS, near, barrier).x
@@ -61,7 +61,7 @@ def hyper_laplacian(
     return x
 
 
-def _graph(x: Tensor, weight: Tensor, neighbours: int) -> Graph:
+def touching_graph(x: Tensor, weight: Tensor, neighbours: int = 4) -> Graph:
     """The graph whose quadratic prior touches the hyper-Laplacian at `x`.
 
     An edge's height is pooled over the channels, which keeps them in line, and over the parallel

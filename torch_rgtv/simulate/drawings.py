@@ -7,7 +7,7 @@ import functools
 import math
 import random
 import string
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -22,6 +22,7 @@ from ..blur.fft import Size, size_of
 from ..blur.kernels import midpoints
 from .dice import Dice, on, pick
 
+Drawing = Callable[[Size, Dice], Tensor]
 ALPHABET = string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits * 2 + " " * 20
 PAGE, LETTER, LINE = 1008, 32, 42  # in pixels of the one page that all text is taken from
 
@@ -109,14 +110,17 @@ def stars(frame: Size, dice: Dice) -> Tensor:
 
 
 DRAWINGS = text, text, barcode, grid, grid, wall, railings, sky, stars
+PATTERNS = text, barcode, grid, grid, wall, wall, wall, railings
 
 
-def with_drawings(pictures: Tensor, chosen: Tensor, dice: Dice) -> Tensor:
+def with_drawings(
+    pictures: Tensor, chosen: Tensor, dice: Dice, drawings: Sequence[Drawing] = DRAWINGS
+) -> Tensor:
     """One of them covers all of each `chosen` picture, or a large part."""
-    return dice.amend(pictures, chosen, *(partial(_covered, draw) for draw in DRAWINGS))
+    return dice.amend(pictures, chosen, *(partial(_covered, draw) for draw in drawings))
 
 
-def _covered(draw: Callable[[Size, Dice], Tensor], pictures: Tensor, dice: Dice) -> Tensor:
+def _covered(draw: Drawing, pictures: Tensor, dice: Dice) -> Tensor:
     drawings = draw(size_of(pictures), dice)
     share = pick(dice.chance(0.5), dice.uniform(0.4, 0.9, (2, 1, 1)), dice.uniform(1, 1))
     begin = (1 - share) * dice.uniform(shape=(2, 1, 1))

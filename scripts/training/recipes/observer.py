@@ -24,11 +24,12 @@ from torch_rgtv.simulate.shots import edited
 from ..maps import distances, edges_of, map_loss, mirrored, owned
 from ..photos import Photos
 from ..recipe import Batch, Defaults, Figures, Recipe
-from ..scenes import alike, deep, meant, moving, streaked, turning
+from ..scenes import alike, deep, meant, moving, patterned, streaked, trembling, turning
 from ..shots import UNIFORM, WEAR, scenes, some_response
 
 Kind = Callable[[Tensor, Tensor, float, Dice], tuple[Tensor, Layers]]
-KINDS = *[streaked] * 8, turning, turning, meant, meant, meant, moving, deep
+WHOLE_FRAME = *[streaked] * 5, *[patterned] * 7, *[trembling] * 3, turning, turning
+KINDS = *WHOLE_FRAME, meant, meant, meant, moving, deep
 WORN = replace(WEAR, overlaid=0.45, crushed=0.2, grain=0.25, recompressed=0.35)
 VISIBLE = 0.04  # the share of a pixel that an overlay must hide
 LOUDEST = 12  # pixels
@@ -62,8 +63,8 @@ class ObserverRecipe(Recipe):
         largest = max(
             self.args.kernel_size * (2 if kind is alike and dice.number() < 0.2 else 1), 8
         )
-        response, taken = some_response(dice, 0.75), round(side / zoom)
-        both = dice.times(dice.count * (1 if kind in (alike, streaked, turning) else 2))
+        response, taken = some_response(dice, 0.65), round(side / zoom)
+        both = dice.times(dice.count * (1 if kind in (alike, *WHOLE_FRAME) else 2))
         sharp = scenes(photos, taken, both, 0.5 if response.linear else 0.08, dice.number() < 0.7)
         sharp = with_drawings(sharp, both.chance(0.3 * dice.count / both.count), both)
         ink, signs = overlays(sharp, both.chance(0.15), both)  # which the lens does blur
@@ -73,6 +74,7 @@ class ObserverRecipe(Recipe):
             UNIFORM,
             night=0.8 if kind is streaked else 0.3,
             reduced=0.3,
+            noiseless=0.2,
             linear=float(response.linear),
         )
         blur = layers.back if layers.front is layers.back else layers
