@@ -1,6 +1,6 @@
 """Copy trained networks into the package under new names, and enter them in the manifest.
 
-    python scripts/ship.py runs/scorer/weights.pt --credit "76 photos of ..." --version camera-5
+    python scripts/ship.py runs/scorer/weights.pt --credit "76 photos of ..." --version camera-6
 
 The new version is its base with those networks replaced. No file or version is ever changed.
 """

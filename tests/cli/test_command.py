@@ -218,6 +218,12 @@ def test_a_line_break_in_a_name_does_not_cut_the_error(folder):
     assert done.output == "error: a\\nb.png: the file is empty\n"
 
 
+def test_a_call_within_a_program_leaves_its_signals_as_they_were(folder):
+    before = signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    done = CliRunner().invoke(app, ["deblur", "in/a.png", "--preset=paper", "--kernel-size=3"])
+    assert signal.signal(signal.SIGTERM, before) is signal.SIG_DFL and done.exit_code == 0
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 @pytest.mark.parametrize("name", ["SIGHUP", "SIGTERM"])

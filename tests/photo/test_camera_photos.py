@@ -3,15 +3,18 @@
 import pytest
 import torch
 import torch.nn.functional as F
-from support import coded, gain, observe, photo, photograph, shake
+from support import coded, gain, model, observe, photo, photograph, shake
 from torch.testing import assert_close
 
 import torch_rgtv as rgtv
 from torch_rgtv.blur.candidate import Candidate
+from torch_rgtv.blur.colour import luma
 from torch_rgtv.blur.response import SRGB
+from torch_rgtv.blur.sensor import Observation
 from torch_rgtv.blur.synthetic import defocus_kernel
 from torch_rgtv.blur.tone import Tone
 from torch_rgtv.model.observed import noise_lead
+from torch_rgtv.paper.channels import first_estimate, recoloured
 from torch_rgtv.photo.tone_fit import fit_tone
 from torch_rgtv.simulate.jpeg import through_jpeg
 from torch_rgtv.transforms import RandomCameraPhoto
@@ -67,6 +70,24 @@ def test_the_learned_solve_cleans_a_compressed_photo(scene):
     assert learned > classical + 0.3
 
 
+@torch.no_grad()
+def test_colours_come_to_follow_the_edges_of_the_luma():
+    light, kernel, settings = photo("coffee", 160) ** 2.2, shake(9), rgtv.Settings()
+    seen = Observation.of(photograph(light, kernel, 0.003), torch.full((1, 1, 1, 1), 0.003), SRGB)
+    seen, found = seen.with_margin((9, 9)), Candidate(kernel, SRGB)
+    blur = found.on(seen.canvas)
+    solved = model().restorer(seen, blur, first_estimate(seen, blur, found, settings))
+    before, after = map(seen.canvas.crop, (solved, recoloured(seen, blur, solved, settings)))
+    assert_close(luma(after), luma(before))
+    assert gain(after.clamp(0, 1), before.clamp(0, 1), coded(light)) > 1
+
+
+def test_a_grey_photo_in_three_channels_stays_grey():
+    blurred = photograph(luma(by_day(128)), shake()).expand(-1, 3, -1, -1)
+    restored = rgtv.deconvolve(blurred, shake(), undo_srgb=True)
+    assert restored.diff(dim=1).abs().max() < 1e-3
+
+
 def test_a_tone_curve_is_found_where_srgb_does_not_explain_the_photo():
     plain, found = photograph(by_day(), shake(21)), Candidate(shake(21), SRGB)
     toned = plain.lerp(plain.square() * (3 - 2 * plain), 0.7)
@@ -111,8 +132,7 @@ def test_the_response_is_found_and_can_be_forced(camera):
     found, right, wrong = (
         rgtv.deconvolve(blurred, shake(), undo_srgb=flag) for flag in (None, camera, not camera)
     )
-    assert_close(found, right, atol=0.1 * camera, rtol=0)  # what is found has a tone curve too
-    assert (found - right).abs().mean() < 0.003
+    assert torch.equal(found, right)
     assert gain(right, blurred, sharp) > gain(wrong, blurred, sharp) + 1
     assert rgtv.deblur(blurred).undo_srgb == camera
     assert rgtv.deblur(blurred, undo_srgb=not camera).undo_srgb != camera

@@ -1,5 +1,7 @@
 """No photo comes back worse, and the verdict says what happened."""
 
+import copy
+
 import pytest
 import torch
 import torch.nn.functional as F
@@ -27,6 +29,30 @@ def test_a_sharp_photo_is_unchanged(name, side, method):
     result = rgtv.deblur(sharp, method=method)
     assert torch.equal(result.image, sharp)
     assert result.verdict == "sharp" and result.confidence == 0
+
+
+@pytest.mark.parametrize(("course", "joint"), [(22, 3), (36, 5)])
+def test_a_slightly_soft_wall_is_unchanged(course, joint):
+    y, x = torch.meshgrid(torch.arange(256), torch.arange(256), indexing="ij")
+    mortar = (y % course < joint) | ((x + course * (y // course)) % (2 * course) < joint)
+    lens = gaussian_kernel(0.45 * torch.eye(2)[None], (5, 5))
+    wall = observe(0.3 + 0.45 * mortar[None, None], lens)[0]
+    result = rgtv.deblur(wall)
+    assert result.verdict == "sharp" and torch.equal(result.image, wall)
+
+
+def test_a_shake_of_a_few_pixels_is_undone():
+    sharp = photo("coffee", 192)
+    blurred = observe(sharp, shake(7), 0)
+    assert gain(rgtv.deblur(blurred).image, blurred, sharp) > 3
+
+
+def test_a_photo_that_only_the_scorer_takes_for_sharp_is_unsolved():
+    blind = copy.deepcopy(model())
+    blind.scorer.witness.direct_tail.bias.data[3] = -100
+    blurred = observe(photo(), shake())[0]
+    result = rgtv.deblur(blurred, model=blind)
+    assert result.verdict == "unsolved" and torch.equal(result.image, blurred)
 
 
 def test_a_failed_search_is_not_called_sharp():
@@ -71,7 +97,7 @@ def test_a_kernel_is_applied_only_where_it_holds(large, size, cell, clear, monke
     shares = score_map(*seen(half), Candidate(shake(size), LINEAR)).mask
     assert shares.side == cell
     shares = shares.blend(torch.zeros(1, 1, 416, 416), torch.ones(1, 1, 416, 416))
-    assert shares[..., :clear].mean() > 0.8 and shares[..., 256:].mean() < 0.15
+    assert shares[..., :clear].mean() > 0.8 and shares[..., 256:].mean() < 0.1
 
 
 @pytest.mark.parametrize("background", [defocus_kernel(6, 13), shake(17)], ids=["soft", "panned"])

@@ -19,6 +19,11 @@ def midpoints(n: int, like: Tensor) -> Tensor:
     return (torch.arange(n, dtype=like.dtype, device=like.device) + 0.5) / n
 
 
+def tent(distance: Tensor) -> Tensor:
+    """The weight of linear interpolation."""
+    return (1 - distance.abs()).clamp_min(0)
+
+
 def delta(size: Size, like: Tensor) -> Tensor:
     """Kernels that do not blur, one for each sample of `like`."""
     return reframe(like.new_ones(like.shape[0], 1, 1, 1), size)
@@ -69,8 +74,7 @@ def resample(
     row, column = centre or (kernel.new_zeros(1, 1, 1, 1),) * 2
 
     def interpolation(old: int, new: int, offset: Tensor) -> Tensor:
-        distance = lags(new, kernel)[:, None] / zoom + offset - lags(old, kernel)
-        return (1 - distance.abs()).clamp_min(0)
+        return tent(lags(new, kernel)[:, None] / zoom + offset - lags(old, kernel))
 
     h, w = size_of(kernel)
     return normalise(interpolation(h, size[0], row) @ kernel @ interpolation(w, size[1], column).mT)
@@ -82,7 +86,7 @@ def rescale(kernel: Tensor, zoom: float) -> Tensor:
 
     def sharing(old: int) -> Tensor:
         new = 2 * int(old * zoom / 2 + reach) + 1
-        return (reach - (lags(new, kernel)[:, None] - zoom * lags(old, kernel)).abs()).clamp_min(0)
+        return tent((lags(new, kernel)[:, None] - zoom * lags(old, kernel)) / reach)
 
     rows, columns = map(sharing, size_of(kernel))
     return normalise(rows @ kernel @ columns.T)

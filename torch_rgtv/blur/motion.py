@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from .fft import Size
-from .kernels import lags
+from .kernels import lags, tent
 
 
 def flow(points: Tensor, curvature: float | Tensor) -> Tensor:
@@ -39,8 +39,7 @@ def traced(moves: Tensor, support: Size, times: Tensor | None = None) -> Tensor:
     Each is shared among its four nearest taps. What leaves the support is lost.
     """
     rows, columns = (
-        (1 - (moves[..., axis, None] - lags(n, moves)).abs_()).relu_()
-        for axis, n in enumerate(support)
+        tent(moves[..., axis, None] - lags(n, moves)) for axis, n in enumerate(support)
     )
     rows = rows / moves.shape[-2] if times is None else rows * times[..., None]
     return (rows.mT @ columns).unsqueeze(-3)

@@ -15,11 +15,11 @@ from .workers import Team
 OUTCOMES = "restored", "gentle", "sharp", "unsolved", "skipped", "failed"
 
 
+@signals.cleaning_up_first()
 def run_all(request: Request) -> int:
     """Give the exit status."""
     for library in ("tifffile", "imagecodecs"):  # a bad file gets one line, ours
         logging.getLogger(library).setLevel(logging.CRITICAL)
-    signals.clean_up_first()
     left_out: LeftOut = {}
     with fatal_errors():
         worker, jobs = Worker(request), plan(request, left_out)

@@ -19,8 +19,8 @@ from .job import save_picture
 from .plan import check_writable
 
 
+@signals.cleaning_up_first()
 def run_demo(output: Path | None, force: bool) -> None:
-    signals.clean_up_first()
     with fatal_errors():
         names = (Path(f"demo-{n}.png" if n > 1 else "demo.png") for n in count(1))
         output = output or next(name for name in names if force or not name.exists())

@@ -3,6 +3,8 @@
 import signal
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 STOPS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
@@ -13,9 +15,12 @@ def die_at_once() -> None:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
-def clean_up_first() -> None:
+@contextmanager
+def cleaning_up_first() -> Iterator[None]:
     """For the work: leave by an exception, so that no partial file stays."""
-    if threading.current_thread() is threading.main_thread():
-        for number in STOPS:
+    with ExitStack() as restore:
+        for number in STOPS if threading.current_thread() is threading.main_thread() else ():
             if signal.getsignal(number) is signal.SIG_DFL:
                 signal.signal(number, lambda number, _: sys.exit(128 + number))
+                restore.callback(signal.signal, number, signal.SIG_DFL)
+        yield

@@ -56,14 +56,10 @@ def recoloured(seen: Observation, blur: Blur, x: Tensor, settings: Settings) -> 
     solved = Inversion(seen, framed=True).step(x, blur, graph, DIAGONAL, COLOUR_STEPS).x.clamp(0, 1)
     shown, chroma = x.clamp(0, 1), solved - luma(solved)
     guide = binomial(grey := luma(shown))  # as soft as the chroma
-    level, mean = _local_mean(guide), _local_mean(chroma)
-    variance = _local_mean(guide.square()) - level.square()
-    slope = (_local_mean(guide * chroma) - level * mean) / (variance + FAINT_EDGE**2)
-    return x - shown + grey + _local_mean(slope) * grey + _local_mean(mean - slope * level)
-
-
-def _local_mean(x: Tensor) -> Tensor:
-    return binomial(binomial(x))
+    level, mean = binomial(guide), binomial(chroma)
+    variance = binomial(guide.square()) - level.square()
+    slope = (binomial(guide * chroma) - level * mean) / (variance + FAINT_EDGE**2)
+    return x - shown + grey + binomial(slope) * grey + binomial(mean - slope * level)
 
 
 def _start_weight(seen: Observation, settings: Settings) -> Tensor:

@@ -7,31 +7,36 @@ from ..blur.fft import WHOLE
 from ..blur.kernels import delta
 from ..model.scorer import LEAST_GAIN
 from .estimate import Estimate
-from .observe import Observed
+from .observe import WorkingPhoto
 from .options import Options
 from .pool import Pool
-from .verdict import SHARP, UNSOLVED, is_slight, strength_of, verdict_of
+from .verdict import GENTLE, LIKELY, RESTORED, SHARP, UNSOLVED, helps, is_slight, strength_of
 
 
-def conclude(pool: Pool, observed: Observed) -> Estimate:
-    """The verdict on the best candidate, from its score over the whole frame."""
+def conclude(pool: Pool, observed: WorkingPhoto) -> Estimate:
+    """The verdict on the best candidate, from its score over the whole frame.
+
+    Only the observer calls a photo sharp. What else stays as it is, is unsolved.
+    """
     found, score, options = pool.best.at(1), pool.score, pool.options
+    unchanged = Estimate(found, SHARP if pool.looks_sharp else UNSOLVED, 0.0)
     if score is None or (pool.is_sharp and not found.error):
-        return Estimate(found, SHARP, 0.0)
+        return unchanged
     _, rows, columns = observed.inside
     corner, where = (rows.start or 0, columns.start or 0), None
     if not (options.kernel_only and score.confidence > options.settings.trust):
         frame, mask = pool.map(found)
-        # A soft ground dilutes the gain, so it is enough that the contest's window is sure of one.
+        # A soft ground dilutes the gain, so it is enough that the last contest was sure of one.
         sure = min(score.safe_gain, frame.gain - LEAST_GAIN)
         score = frame._replace(safe_gain=max(frame.safe_gain, sure))
         pool.scales.trace.record("score map", score.gain)
         where = mask._replace(corner=corner) if options.region == WHOLE else None
     found = found._replace(field=found.field and found.field.moved(*corner))
     # The spectrum vouches for a fitted shape, and a kernel that is only reported harms no pixel.
-    verdict = verdict_of(score, options.presumed, bold=found.parametric or options.kernel_only)
-    if verdict == UNSOLVED or (verdict != SHARP and is_slight(found.kernels, options.settings)):
-        verdict = SHARP if pool.looks_sharp else UNSOLVED
+    bold = found.parametric or options.kernel_only
+    if not helps(score, options.presumed, bold) or is_slight(found.kernels, options.settings):
+        return unchanged
+    verdict = RESTORED if score.confidence > LIKELY else GENTLE
     return Estimate(found, verdict, score.confidence, where)
 
 

@@ -26,7 +26,7 @@ from .working_scale import reduce, reduced_options
 LEAST_CONTEXT = 48  # a side under which too little blur is in view to tell a mark from the scene
 
 
-class Observed(NamedTuple):
+class WorkingPhoto(NamedTuple):
     """One photo at its working scale."""
 
     photo: Tensor
@@ -62,10 +62,10 @@ class Observed(NamedTuple):
         return Pyramid(_picture(photo, options, self.lead), responses)
 
 
-def observe(photo: Tensor, options: Options, lead: float, reduction: int) -> Observed:
+def observe(photo: Tensor, options: Options, lead: float, reduction: int) -> WorkingPhoto:
     photo, options = reduce(photo, reduction), reduced_options(options, reduction)
     if options.settings.published:
-        return Observed(photo, options, lead)
+        return WorkingPhoto(photo, options, lead)
     overlays = options.settings.overlays and min(size_of(photo)) >= LEAST_CONTEXT
     seen = look(options.model.observer, _picture(photo, options, lead), overlays)
     options, marks = replace(options, grain=float(seen.grain)), None
@@ -75,7 +75,7 @@ def observe(photo: Tensor, options: Options, lead: float, reduction: int) -> Obs
             marks = without_sources(marks, photo)
         # The least trace of a rim misleads a search.
         options = options.without(dilate(marks.to(photo), 3) > 0)
-    return Observed(photo, options, lead, marks, seen)
+    return WorkingPhoto(photo, options, lead, marks, seen)
 
 
 def _inside(options: Options, region: Part) -> Part:

@@ -19,7 +19,7 @@ from ..paper.scales import Scales
 from ..trace import Trace, Watcher
 from .conclusion import conclude, settle
 from .estimate import Estimate
-from .observe import Observed, observe
+from .observe import WorkingPhoto, observe
 from .options import Options
 from .pool import Pool, trimmed
 from .proposers import PROPOSERS
@@ -52,7 +52,7 @@ def estimate(frames: Sequence[tuple[Tensor, Options]], watch: Watcher) -> list[E
     return [blur._replace(overlays=each.marks, grain=each.options.grain) for each in observed]
 
 
-def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estimate:
+def _find(observed: WorkingPhoto, others: Sequence[WorkingPhoto], trace: Trace) -> Estimate:
     options, scales = observed.options, scales_of(observed, others, trace)
     response = scales.pyramid.responses[0]
     if max(scales.bound) < 2 or scales.pyramid.tones(response).contrast < FLAT:
@@ -64,14 +64,14 @@ def _find(observed: Observed, others: Sequence[Observed], trace: Trace) -> Estim
     return conclude(search(observed, scales), observed)
 
 
-def scales_of(observed: Observed, others: Sequence[Observed], trace: Trace) -> Scales:
+def scales_of(observed: WorkingPhoto, others: Sequence[WorkingPhoto], trace: Trace) -> Scales:
     options, pyramid = observed.options, observed.pyramid()
     bound = options.support or (min(min(pyramid.size) // 4, LARGEST_BLUR) | 1,) * 2
     frames = [frame for each in others if (frame := each.pyramid()).size == pyramid.size]
     return Scales(pyramid, bound, options.settings, trace, frames)
 
 
-def search(observed: Observed, scales: Scales) -> Pool:
+def search(observed: WorkingPhoto, scales: Scales) -> Pool:
     """Each proposer in turn offers candidates while it is wanted, and the pool keeps the best."""
     unblurred = Candidate(delta((1, 1), observed.photo), likelier(observed.lead))
     pool = Pool(scales, observed.options, observed.lead, unblurred, observed.sight())

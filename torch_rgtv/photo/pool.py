@@ -20,7 +20,7 @@ from .verdict import LIKELY, PLAINLY_SHARP
 
 SEEN_SHARP = 2.0  # the log of the odds from which the observer alone decides
 EXPLAINED = 0.9  # the share of a spectral cost under which a fit is far better
-FAIR = 1 / 3  # the confidence from which such a fit wins
+FAIR = 0.25  # the confidence from which such a fit wins
 
 
 @dataclass

@@ -22,7 +22,7 @@ from .parametric import fit_smear, fit_spot
 from .pool import EXPLAINED, Pool
 from .response import likelier
 from .rotation_field import propose_rotation
-from .verdict import LIKELY, SHARP, is_slight, verdict_of
+from .verdict import LIKELY, is_slight
 
 Batches = Iterator[list[Candidate]]
 AT_ONCE = 3  # schedules that run as one batch
@@ -97,7 +97,7 @@ def may_be_local(pool: Pool) -> bool:
     if pool.is_sharp:
         return pool.blur_map.shows_subject_moving
     score = pool.map(pool.best).score
-    least = SUBJECT if verdict_of(score) == SHARP else STRAY
+    least = SUBJECT if score.blurred < LIKELY else STRAY
     return score.gain < POOR and pool.blur_map.smeared > least and not pool.blur_map.is_outgrown
 
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ..blur.fft import Size, size_of
 from ..blur.field import Field, grid_for, middles
-from ..blur.kernels import lags, midpoints, total
+from ..blur.kernels import lags, midpoints, tent, total
 from ..blur.motion import flow, from_middle, reach, traced
 from ..blur.synthetic import soften
 from ..paper.kernel import Equations
@@ -103,7 +103,7 @@ class Trajectories:
         """From the nodes to poses at even times, under a pixel apart."""
         count = (NODES - 1) * (math.ceil(float(self.nodes.diff(dim=1).abs().max())) + 2)
         times = midpoints(count, self.nodes) * (NODES - 1) - NODES // 2
-        return (1 - (times[:, None] - lags(NODES, times)).abs()).clamp_min(0)
+        return tent(times[:, None] - lags(NODES, times))
 
 
 def _slopes(planes: Tensor, places: Tensor) -> Tensor:

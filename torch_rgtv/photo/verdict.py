@@ -20,16 +20,12 @@ def is_slight(kernels: Tensor, settings: Settings) -> bool:
     return bool(width(kernels).max() < settings.sharp)
 
 
-def verdict_of(score: Score, presumed: bool = False, bold: bool = False) -> str:
+def helps(score: Score, presumed: bool, bold: bool) -> bool:
     """If the caller has named the kind of blur, one is `presumed`. If `bold`, even odds of a
     clear gain are enough, and half that chance for a presumed blur.
     """
-    helps = score.safe_gain > 0 or (bold and score.confidence > LIKELY / (1 + presumed))
-    if score.blurred < (PLAINLY_SHARP if presumed and helps else LIKELY):
-        return SHARP
-    if not helps:
-        return UNSOLVED
-    return RESTORED if score.confidence > LIKELY else GENTLE
+    gains = score.safe_gain > 0 or (bold and score.confidence > LIKELY / (1 + presumed))
+    return gains and score.blurred >= (PLAINLY_SHARP if presumed else LIKELY)
 
 
 def strength_of(verdict: str, confidence: float) -> float:

@@ -37,7 +37,10 @@ def largest_reduction(photo: Tensor, options: Options) -> int:
 
 @torch.no_grad()
 def reduction_for_search(photo: Tensor, options: Options, linear: bool) -> int:
-    """From the size of the blur, as the kernel initialiser sees it."""
+    """From the size of the blur, as the kernel initialiser sees it.
+
+    The observer would take a soft background for that size, and misses a long, thin shake.
+    """
     if (most := largest_reduction(photo, options)) == 1:
         return 1
     radius = _guess_radius(photo[options.region], options)

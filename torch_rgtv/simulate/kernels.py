@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..blur.fft import Size
 from ..blur.field import grid_for, middles
-from ..blur.kernels import delta, lags, normalise, peak
+from ..blur.kernels import delta, lags, normalise, peak, tent
 from ..blur.motion import flow, from_middle, reach, traced
 from ..blur.synthetic import defocus_kernel, gaussian_kernel, smear_kernel, soften, spot_kernel
 from ..graph.weighted import Scalar
@@ -32,7 +32,7 @@ def shakes(
     """
     path, exposure = _path(side, 2, dice, dwell, decay)
     path = path * on(path, reach)[..., 0] / peak(path.abs())
-    rows, columns = (1 - (lags(side, path)[:, None] - path[:, :, None]).abs()).relu().split(1, 1)
+    rows, columns = tent(lags(side, path)[:, None] - path[:, :, None]).split(1, 1)
     return normalise(rows * exposure[:, None] @ columns.mT)
 
 

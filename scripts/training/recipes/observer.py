@@ -28,10 +28,11 @@ from ..scenes import alike, deep, meant, moving, patterned, streaked, trembling,
 from ..shots import UNIFORM, WEAR, scenes, some_response
 
 Kind = Callable[[Tensor, Tensor, float, Dice], tuple[Tensor, Layers]]
-WHOLE_FRAME = *[streaked] * 5, *[patterned] * 7, *[trembling] * 3, turning, turning
+WHOLE_FRAME = *[streaked] * 8, *[patterned] * 6, *[trembling] * 3, turning, turning
 KINDS = *WHOLE_FRAME, meant, meant, meant, moving, deep
 WORN = replace(WEAR, overlaid=0.45, crushed=0.2, grain=0.25, recompressed=0.35)
 VISIBLE = 0.04  # the share of a pixel that an overlay must hide
+THUMBNAILS = 0.3  # their weight in the loss
 LOUDEST = 12  # pixels
 BAND = 0.205  # the part of white noise that lies in the band in which grain is measured
 bce = F.binary_cross_entropy_with_logits
@@ -99,8 +100,14 @@ class ObserverRecipe(Recipe):
         }
 
     def loss(self, batch: Batch, dice: Dice) -> Tensor:
+        """Of the patches, and of thumbnails from them, which show it far less context."""
+        batch, side = mirrored(batch, dice), dice.one_of([1, 1, 2])
+        thumbnails = [_thumbnail(batch, side, dice) for _ in range(4 // side)]
+        small = {name: torch.cat([each[name] for each in thumbnails]) for name in batch}
+        return self._loss(batch) + THUMBNAILS * self._loss(small)
+
+    def _loss(self, batch: Batch) -> Tensor:
         """The distances of both maps of blur, and the likelihood of all else."""
-        batch = mirrored(batch, dice)
         seen = self.learner(batch["photo"], marks=True)
         sizes, weight = map_loss(seen, batch), batch["edges"][:, :1]
         sharp, any_sharp = batch["sharp"], _any_sharp(batch)
@@ -125,6 +132,18 @@ class ObserverRecipe(Recipe):
             "false alarms": total(seen.overlays[~sharp])[clean] > 0,
             "grain off, in %": 100 * (seen.grain - batch["grain"]).abs(),
         }
+
+
+def _thumbnail(batch: Batch, side: int, dice: Dice) -> Batch:
+    """At a random place, with a `side` in cells."""
+    cells = batch["points"].shape[-1]
+    top, left = (dice.one_of(range(max(cells - side, 0) + 1)) for _ in range(2))
+
+    def cut(x: Tensor) -> Tensor:
+        n = x.shape[-1] // cells
+        return x[..., n * top : n * (top + side), n * left : n * (left + side)]
+
+    return {name: cut(x) if x.ndim == 4 else x for name, x in batch.items()}
 
 
 def _sharp_share(layers: Layers, grid: Size) -> Tensor:

@@ -42,13 +42,14 @@ EVERY_KIND = replace(
 )
 SEARCHED = replace(EVERY_KIND, sharp=0.15, drawn=0.45, defocus=0.2)
 DRAWN = replace(
-    UNIFORM, sharp=0.1, drawn=1, night=0.1, smear=0.3
+    UNIFORM, sharp=0.25, drawn=1, night=0.1, smear=0.3
 )  # on which searches go wrong most
 PARTLY = replace(UNIFORM, layers=0.3, portrait=0.9, drawn=0.1)
 MOSTLY_SHARP = replace(UNIFORM, sharp=0.7, noiseless=0.3, drawn=0.3)
 SOFT_FOCUS = replace(
     UNIFORM, defocus=1, gaussian=0.7, sharp=0.1, drawn=0.1, night=0.1, noiseless=0.35
 )
+SLIGHT = replace(UNIFORM, tremor=0.7, sharp=0.3, defocus=0, noiseless=0.35, converted=0.2)
 TURNING = replace(UNIFORM, varying=1, defocus=0, resized=0, drawn=0.1)
 MOVING = 0.2  # the share of searches on scenes in layers
 OUTGROWN = 0.25  # the share of those of every kind whose blur may not fit the support
@@ -102,7 +103,7 @@ class ScorerRecipe(Recipe):
             response, largest = some_response(dice, 0.85), min(largest, self.args.kernel_size)
             shot, _, _ = layered_shots(photos, side, largest, response, dice, grey=0.05)
             return shot, replace(options, varying=dice.one_of([None, True]))
-        conditions = dice.one_of([SEARCHED, DRAWN] * 5 + [SOFT_FOCUS] * 4 + [TURNING] * 2)
+        conditions = dice.one_of([SEARCHED, DRAWN, DRAWN, SLIGHT] * 3 + [SOFT_FOCUS, TURNING] * 2)
         if conditions is TURNING and dice.number() < 0.3:  # a slanting plane of focus instead
             conditions, options = replace(TURNING, defocus=1), replace(options, varying=True)
         if conditions is SOFT_FOCUS:
@@ -110,12 +111,12 @@ class ScorerRecipe(Recipe):
         return shots(photos, side, largest, some_response(dice, 0.65), dice, conditions), options
 
     def _proposed(self, photos: Photos, dice: Dice) -> Batch:
-        side = CELL * max(round(self.args.patch * dice.number(0.3, 1.45) / CELL), 3)
+        side = CELL * max(round(self.args.patch * dice.number(0.15, 1.45) / CELL), 2)
         zoom = dice.one_of([1] * 6 + [0.5] * 3 + [0.25]) if side > 6 * CELL else 1
         response, support = some_response(dice, 0.62), min(self.args.kernel_size, side // 4 + 4)
         taken, support = (int(n / max(zoom, 0.5)) for n in (side, support))
         largest = max(support * dice.number(0.4, 1) - 2, 3)
-        conditions = dice.one_of([EVERY_KIND] * 4 + [DRAWN, PARTLY, MOSTLY_SHARP] * 2)
+        conditions = dice.one_of([EVERY_KIND] * 4 + [DRAWN, PARTLY, MOSTLY_SHARP, SLIGHT] * 2)
         if conditions is EVERY_KIND and dice.number() < OUTGROWN:
             largest, support = 1.3 * support, max(round(support * dice.number(0.1, 0.5)), 3)
         shot = shots(photos, taken, largest, response, dice, conditions)
