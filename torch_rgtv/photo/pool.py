@@ -75,8 +75,9 @@ class Pool:
 
     @property
     def is_sharp(self) -> bool:
-        scored = self.score and self.score.blurred < PLAINLY_SHARP and not self.options.presumed
-        return bool(self._seen_sharp or scored) and not self.options.varying
+        scored = self.score and self.score.blurred < PLAINLY_SHARP
+        forced = self.options.varying or self.options.presumed
+        return bool(self._seen_sharp or scored) and not forced
 
     def offer(self, name: str, candidates: Sequence[Candidate]) -> None:
         if not candidates:
