@@ -1,6 +1,7 @@
 """The model that a call runs."""
 
 import copy
+import functools
 
 import torch
 from torch import Tensor
@@ -23,9 +24,7 @@ def model_for(image: Tensor, model: Deblurrer | None, learning: bool = False) ->
     Unless it is `learning`, its weights are constants: the graph of a large photo takes gigabytes.
     """
     if model is None:
-        # Outside of the caller's modes, in which a file cannot be loaded.
-        with torch._C._DisableFuncTorch(), torch.device(image.device):
-            return Deblurrer.trained().requires_grad_(False).to(image.dtype)
+        return _default_model(image.device, image.dtype)
     own = next(checked_model(model).buffers())
     tracked = torch.is_grad_enabled() and any(p.requires_grad for p in model.parameters())
     if learning and tracked:
@@ -36,3 +35,10 @@ def model_for(image: Tensor, model: Deblurrer | None, learning: bool = False) ->
         return model
     with torch._C._DisableFuncTorch():
         return copy.deepcopy(model).requires_grad_(False).to(image.device, image.dtype)
+
+
+@functools.cache
+def _default_model(device: torch.device, dtype: torch.dtype) -> Deblurrer:
+    """No caller gets hold of it, so all can share it. It is made outside of their modes."""
+    with torch._C._DisableFuncTorch(), torch.inference_mode(False), torch.device(device):
+        return Deblurrer.trained().requires_grad_(False).to(dtype)

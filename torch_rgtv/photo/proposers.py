@@ -56,11 +56,6 @@ def in_doubt(pool: Pool) -> bool:
     return pool.in_doubt
 
 
-def may_be_astray(pool: Pool) -> bool:
-    """The estimator's wrong kernels look so true that they may be trusted."""
-    return suits_estimator(pool.best) or in_doubt(pool)
-
-
 def may_be_stuck(pool: Pool) -> bool:
     """The plain alternation may be so at any confidence, and the estimator seldom is."""
     sure = pool.score and pool.score.confidence > UNSURE and not pool.best.response.linear
@@ -209,7 +204,7 @@ FIELDS = (
 PROPOSERS = {
     "motion": (
         Proposer("initialiser", initialise, in_doubt),
-        Proposer("other alternation", swap_alternation, may_be_astray),
+        Proposer("other alternation", swap_alternation, in_doubt),
         Proposer("other starts", search_other_response, may_be_misread),
         Proposer("RGTV starts", grow_from_delta, may_be_stuck),
         Proposer("lens spot", fit_lens_spot, may_be_spot),

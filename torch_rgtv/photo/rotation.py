@@ -25,7 +25,7 @@ from .tiling import spans
 from .trajectory import NODES, USUAL_CURVATURE, Trajectories
 
 LEAST_PATCH, PATCH = 64, 3.5  # in pixels, and in kernel supports
-COARSEST_FRAME = 160  # its longer side
+COARSEST_FRAME = 88  # its shorter side. The initialiser sees nothing of a blur that outgrows it
 LARGEST_SUPPORT = 56  # past this, a finer scale tells little more of a path
 MOST_PATCHES = 24
 TRIES, FIRST_STEPS, STEPS = 8, 40, 24
@@ -88,7 +88,7 @@ class Rotation:
     def guesses(self) -> list[Guess]:
         """At the one or two scales where the initialiser sees the blur best, the finer first."""
         step = self.options.settings.scale_step
-        zoom = step ** -max(int(math.log(max(self.pyramid.size) / COARSEST_FRAME, step)), 0)
+        zoom = step ** -max(int(math.log(min(self.pyramid.size) / COARSEST_FRAME, step)), 0)
         guesses = [self.guess(zoom)]
         while zoom < 1 and guesses[-1].spread < WELL_SEEN:
             zoom = self.finer(zoom)
