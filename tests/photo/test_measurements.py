@@ -105,6 +105,12 @@ def test_stars_keep_their_flux_and_rise_above_white():
     assert stars().max() < 1.1 and restored.max() > 3
 
 
+def test_a_field_of_one_kernel_restores_stars_as_that_kernel_does():
+    restored = rgtv.deconvolve(stars(), PSF[:, None].expand(1, 2, 3, -1, -1))
+    assert_close(fluxes(restored), FLUXES, rtol=0.03, atol=0)
+    assert restored.max() > 3
+
+
 def test_only_a_saturated_star_is_clipped():
     restored = rgtv.deconvolve(stars().clamp_max(0.7), PSF, undo_srgb=False)
     assert_close(fluxes(restored)[:-2], FLUXES[:-2], rtol=0.03, atol=0)

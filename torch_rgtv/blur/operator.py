@@ -15,6 +15,7 @@ from .fft import (
     transfer_function,
 )
 from .field import Field
+from .kernels import total
 from .tiles import Tiles
 
 
@@ -48,6 +49,11 @@ class Blur:
         if self.tiles is None:
             return apply_spectrum(y, self.reverse)
         return self.tiles.filter(y, self.reverse, adjoint=True)
+
+    def energy(self) -> Tensor:
+        """The diagonal of `KᵀK` for each sample. A field has the mean of its cells."""
+        energy = total(self.kernel.square())
+        return energy.mean((0, 1)) if self.tiles else energy
 
     def roughness(self) -> Tensor:
         """The spectrum of the unweighted Laplacian, on the grid of the others."""

@@ -9,7 +9,6 @@ from torch import Tensor
 
 from ..blur.borders import binomial, dilate, erode
 from ..blur.fft import size_of
-from ..blur.kernels import total
 from ..blur.operator import Blur
 from ..blur.sensor import Observation
 
@@ -43,7 +42,7 @@ def above(floor: Tensor, start: Tensor, seen: Observation, blur: Blur) -> Tensor
     A source that has begun to gather into a point is damped less and less.
     """
     light, pedestal = seen.values - blur(floor), seen.noise / 10
-    doubt = REAL * seen.local_noise() * total(blur.kernel.square()).sqrt()
+    doubt = REAL * seen.local_noise() * blur.energy().sqrt()
     x = last = (start - floor).maximum(3 * pedestal)
     for done in range(ITERATIONS):  # with Nesterov's momentum, in the logarithm
         ahead, last = x * (x / last) ** (done / (done + 3)), x

@@ -6,7 +6,6 @@ from torch import Tensor
 
 from ..blur.fft import size_of
 from ..blur.field import Field
-from ..blur.kernels import total
 from ..blur.operator import Blur
 from ..blur.response import LINEAR, Response
 from ..blur.sensor import Observation
@@ -62,8 +61,7 @@ def restore_skeleton(
     observation = problem.observation
     x = skeleton_start(problem, blur, schedule) if start is None else start
     # For linear values that start has settled the residual, and the steps are spent on the prior.
-    energy = total(blur.kernel**2).mean() if blur.tiles else total(blur.kernel**2)
-    diagonal = energy if observation.response.linear else 1.0
+    diagonal = blur.energy() if observation.response.linear else 1.0
 
     def graph_at(x: Tensor) -> Graph:
         guide = features(x) if features else None
