@@ -1,12 +1,15 @@
-"""JPEG. Metadata is taken from its segments as bytes, and Pillow sees only the picture."""
+"""JPEG. Metadata is taken from its segments as bytes, and Pillow sees only the picture.
+
+Its decoder is called by name, since its reader has a limit on size that only a global can lift.
+"""
 
 import re
 import struct
-from io import BytesIO
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-from PIL.JpegImagePlugin import JpegImageFile
+from PIL import Image
 
 from ..exif import PREFIX
 from ..tags import Tags
@@ -20,25 +23,44 @@ MARKER = re.compile(rb"\xff([\xc0-\xcf\xd9-\xfe])")
 SPARSE = 50  # pixels to a byte, past which a picture is first tried at an eighth of its size
 LARGEST_SEGMENT = 65533
 PROGRESSIVE, FILL = 0xC2, 128  # the latter is the grey that libjpeg gives to missing blocks
+LOSSY, LOSSLESS = (0xC0, 0xC1, 0xC2, 0xC9, 0xCA), (0xC3, 0xCB)  # the markers that begin a frame
+MODES = {1: "L", 3: "RGB", 4: "CMYK"}
+UNITS_AN_INCH = {1: 1, 2: 2.54}  # by JFIF's codes for inches and centimetres
+Segments = list[tuple[int, bytes]]
+
+
+class Frame(NamedTuple):
+    mode: str
+    size: tuple[int, int]
+    lossy: bool
+
+    @classmethod
+    def of(cls, layout: Segments) -> "Frame":
+        for marker, data in layout:
+            if marker in LOSSY + LOSSLESS:
+                bits, height, width, channels = struct.unpack_from(">BHHB", data)
+                if bits != 8 or channels not in MODES or not height * width:
+                    raise ValueError(f"it has {width}x{height}x{channels} samples of {bits} bits")
+                return cls(MODES[channels], (width, height), marker in LOSSY)
+        raise ValueError("it has no frame")
 
 
 def decode(content: bytes, max_megapixels: float) -> Stored:
-    picture, segments, trailer = _split(content)
+    picture, layout, trailer = _split(content)
+    frame, segments = Frame.of(layout), [s for s in layout if _is_metadata(s[0])]
 
     def taken(marker: int, prefix: bytes = b"") -> list[bytes]:
         found = [s for s in segments if s[0] == marker and s[1].startswith(prefix)]
         segments[:] = [s for s in segments if s not in found]
         return [data.removeprefix(prefix) for _, data in found]
 
-    header = JpegImageFile(BytesIO(picture))
-    check_size(*header.size, max_megapixels)
-    _check_length(picture, header.size)
+    check_size(*frame.size, max_megapixels)
+    _check_length(picture, frame)
     profile = b"".join(part[2:] for part in sorted(taken(APP2, PROFILE)))
-    stored = _pixels(picture, profile)
+    stored = _pixels(picture, frame, profile)
     stored.exif = b"".join(taken(APP1, PREFIX)) or None
-    dpi = header.info.get("dpi") if header.info.get("jfif_unit") else None
     stored.tags = Tags(
-        dpi=dpi if dpi and min(dpi) > 0 else None,
+        dpi=_dpi(layout),
         xmp=next(iter(taken(APP1, XMP)), None),
         iptc=b"".join(taken(APP13, IPTC)) or None,
         text=tuple(("Comment", c.decode(errors="surrogateescape")) for c in taken(COMMENT)),
@@ -65,10 +87,9 @@ def encode(stored: Stored) -> bytes:
     return b"".join([picture[:after_jfif], *metadata, picture[after_jfif:]])
 
 
-def _split(content: bytes) -> tuple[bytes, list[tuple[int, bytes]], bytes]:
-    """The picture less its metadata, the marker and data of each segment of that, and the rest."""
-    picture, segments, at, ended = [content[:2]], [], 2, False
-    layout: list[tuple[int, bytes]] = []
+def _split(content: bytes) -> tuple[bytes, Segments, bytes]:
+    """The picture less its metadata, the marker and data of every segment, and the rest."""
+    picture, layout, at, ended = [content[:2]], Segments(), 2, False
     while not ended and (found := MARKER.search(content, at)):
         if layout and layout[-1][0] == SCAN:
             picture.append(content[at : found.start()])
@@ -76,16 +97,25 @@ def _split(content: bytes) -> tuple[bytes, list[tuple[int, bytes]], bytes]:
         length = max(int.from_bytes(content[found.end() : found.end() + 2], "big"), 2)
         at = found.end() + length * (not ended)
         layout.append((marker, content[found.end() + 2 : at]))
-        if marker > JFIF and marker != ADOBE:
-            segments.append(layout[-1])
-        else:
+        if not _is_metadata(marker):
             picture.append(content[found.start() : at])
     _check_scans(layout)
     rest = content[at:]
-    return b"".join(picture if ended else [*picture, rest]), segments, rest * ended
+    return b"".join(picture if ended else [*picture, rest]), layout, rest * ended
 
 
-def _check_scans(layout: list[tuple[int, bytes]]) -> None:
+def _is_metadata(marker: int) -> bool:
+    return marker > JFIF and marker != ADOBE
+
+
+def _dpi(layout: Segments) -> tuple[float, float] | None:
+    jfif = next((data for marker, data in layout if (marker, data[:4]) == (JFIF, b"JFIF")), b"")
+    unit, across, down = struct.unpack_from(">7xBHH", jfif.ljust(12, b"\0"))
+    factor = UNITS_AN_INCH.get(unit, 0)
+    return (factor * across, factor * down) if factor * across * down else None
+
+
+def _check_scans(layout: Segments) -> None:
     """A progressive picture that lacks its last scans decodes, but coarsely."""
     frame = next((data for marker, data in layout if marker == PROGRESSIVE), b"")
     missing = set(product(frame[6::3], range(64)))
@@ -97,21 +127,24 @@ def _check_scans(layout: list[tuple[int, bytes]]) -> None:
         raise ValueError("its last scans are missing")
 
 
-def _check_length(picture: bytes, size: tuple[int, int]) -> None:
+def _check_length(picture: bytes, frame: Frame) -> None:
     """Before the memory for a size is taken. A first scan spends a bit or more on each block."""
-    if size[0] * size[1] > SPARSE * len(picture):
+    if frame.size[0] * frame.size[1] > SPARSE * len(picture):
         scan = MARKER.split(picture[picture.index(bytes([0xFF, SCAN])) + 2 :], maxsplit=1)[0]
-        check_room(*size, 8 * len(scan) * 8**2)
-        _pixels(picture, b"", (size[0] // 8, size[1] // 8))
+        check_room(*frame.size, 8 * len(scan) * 8**2)
+        if frame.lossy:  # no other can be decoded at a smaller size
+            _pixels(picture, frame, b"", 8)
 
 
-def _pixels(picture: bytes, profile: bytes, draft: tuple[int, int] | None = None) -> Stored:
+def _pixels(picture: bytes, frame: Frame, profile: bytes, reduction: int = 1) -> Stored:
     """A picture is whole if more data at its end would make no difference."""
+    width, height = (-(-n // reduction) for n in frame.size)
+    options = frame.mode.replace("CMYK", "CMYK;I"), "", reduction, 0  # Adobe's inks are inverted
 
     def ending_in(tail: bytes) -> Stored:
-        file = JpegImageFile(BytesIO(picture.removesuffix(END) + tail + END))
-        file.draft(None, draft and (max(draft[0], 1), max(draft[1], 1)))
-        return pillow.pixels(file, profile)
+        data = picture.removesuffix(END) + tail + END
+        decoded = Image.frombytes(frame.mode, (width, height), data, "jpeg", options)
+        return pillow.pixels(decoded, profile)
 
     stored, ended = ending_in(b""), picture.endswith(END)
     if not ended or (stored.samples[-1, -1] == FILL).all():
