@@ -237,6 +237,19 @@ def layer(device: str) -> Iterator[Row]:
             yield isolated(layer_row, device, weights, batch)
 
 
+def deployment(device: str) -> Iterator[Row]:
+    """Of the camera layer, for one patch. To compile it takes many minutes."""
+    patch, model = shaken(128, 128, 15, device)[1], rgtv.UnrolledDeblur.pretrained(15).to(device)
+    with torch.no_grad():
+        seconds = timed(lambda: torch.export.export(model, (patch,)), device)[1]
+        yield {"call": "`torch.export`", "seconds": f"{seconds:.0f}"}
+        compiled = torch.compile(model, fullgraph=True)
+        calls = {"first compiled": (compiled, 1), "compiled": (compiled, 9), "eager": (model, 9)}
+        for name, (call, count) in calls.items():
+            seconds = median(timed(partial(call, patch), device)[1] for _ in range(count))
+            yield {"call": name, "seconds": f"{seconds:.3g}"}
+
+
 def peer_methods(blurred: Tensor, kernel: Tensor) -> dict[str, list[Callable[[], Any]]]:
     """Each peer comes at several settings, and is credited with its best."""
     import deepinv
@@ -350,6 +363,7 @@ EVERY_SECTION = (
     training,
     peers,
     photons,
+    deployment,
 )
 SECTIONS = {section.__name__: section for section in EVERY_SECTION}
 

@@ -25,7 +25,7 @@ HALF_WEIGHT, LUMA_WEIGHT = 0.6, 0.8
 HALF_ROUNDS, FULL_ROUNDS, COLOUR_ROUNDS = 0.7, 0.5, 0.2  # as shares of those of a plain solve
 # What the learned solve was trained to start from. A camera hides most of its noise.
 START_ROUNDS, CAMERA_WEIGHT = 0.7, 4.5
-COLOUR_STEPS = 2  # of CG
+COLOUR_STEPS = 3  # of CG
 FAINT_EDGE = 0.02  # in the luma, which a colour need not follow
 
 

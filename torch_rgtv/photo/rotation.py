@@ -25,7 +25,7 @@ from .tiling import spans
 from .trajectory import NODES, USUAL_CURVATURE, Trajectories
 
 LEAST_PATCH, PATCH = 64, 3.5  # in pixels, and in kernel supports
-COARSEST_FRAME = 88  # its shorter side. The initialiser sees nothing of a blur that outgrows it
+COARSEST_FRAME = 110  # its shorter side. The initialiser sees nothing of a blur that outgrows it
 LARGEST_SUPPORT = 56  # past this, a finer scale tells little more of a path
 MOST_PATCHES = 24
 TRIES, FIRST_STEPS, STEPS = 8, 40, 24

@@ -9,6 +9,7 @@ from ..blur.candidate import Candidate
 from ..model.scorer import LEAST_GAIN
 from .pool import Pool
 from .rotation import Rotation, evenness
+from .trajectory import Trajectories
 
 STREAK = 0.4  # under which the guessed kernels are too round to be those of a shake
 ALIKE = 0.85  # the evenness from which a trajectory is one kernel
@@ -21,11 +22,15 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     """Trajectories compete on a coarse scale, and only the best is refined."""
     scales, insisted = pool.scales, pool.options.varying
     rotation = Rotation(scales.pyramid, pool.options)
+
+    def varies(path: Trajectories) -> bool:
+        """Or else it is one kernel, which free taps draw better."""
+        return insisted or evenness(path) < ALIKE
+
     guesses = rotation.guesses()
     zoom = rotation.finer(guesses[0].zoom)
     paths = map(rotation.following, guesses if insisted or guesses[0].streak > STREAK else ())
-    starts = [path for path in paths if insisted or evenness(path) < ALIKE]
-    if not starts:
+    if not (starts := list(filter(varies, paths))):
         yield []
         return
 
@@ -40,6 +45,6 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     if insisted or gain > max(pool.map(pool.best, zoom).score.gain - ROUGHNESS, LEAST_GAIN):
         path = rotation.refined(path, response, FINEST)
         responses = responses if pool.lead > 1 else list(scales.pyramid.responses)
-        yield [rotation.candidate(path, each) for each in responses]
+        yield [rotation.candidate(path, each) for each in responses if varies(path)]
     else:
         yield []
