@@ -45,6 +45,6 @@ def propose_rotation(pool: Pool) -> Iterator[list[Candidate]]:
     if insisted or gain > max(pool.map(pool.best, zoom).score.gain - ROUGHNESS, LEAST_GAIN):
         path = rotation.refined(path, response, FINEST)
         responses = responses if pool.lead > 1 else list(scales.pyramid.responses)
-        yield [rotation.candidate(path, each) for each in responses if varies(path)]
+        yield [rotation.candidate(path, each) for each in responses] if varies(path) else []
     else:
         yield []
